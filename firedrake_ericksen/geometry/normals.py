@@ -1,0 +1,145 @@
+"""Surface normals at the vertices. "Inward" points into the liquid crystal, and so out of a particle."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
+from .boundaries import Where, boundary_vertices, exterior_facets, parent_mesh
+
+NormalField: TypeAlias = Callable[[Array], Array]
+CREASE_ANGLE = np.radians(50)
+
+
+def attach_exact_normals(mesh: fd.MeshGeometry, normals: Mapping[int, NormalField]) -> None:
+    """Record, for some boundary ids, a function from points to vectors along the normal, of any length and sign."""
+    mesh.topology._ericksen_normals = dict(normals)
+
+
+def exact_normals(mesh: fd.MeshGeometry) -> dict[int, NormalField]:
+    """Return what `attach_exact_normals` recorded on this mesh or on the one that it refines."""
+    if hasattr(mesh.topology, "_ericksen_normals"):
+        return mesh.topology._ericksen_normals
+    parent = parent_mesh(mesh)
+    return {} if parent is None else exact_normals(parent)
+
+
+@dataclass
+class Surface:
+    """The facets of a boundary, known in full on every rank.
+
+    Attributes
+    ----------
+    corners
+        The global vertex numbers of each facet.
+    normals
+        The inward normal of each facet, times its area.
+    """
+
+    corners: np.ndarray
+    normals: Array
+    centres: Array
+
+    @classmethod
+    def of(cls, vertices: Vertices, where: Where) -> "Surface":
+        """Collect the facets on `where`."""
+        mesh = vertices.mesh
+        dimension = mesh.topological_dimension
+        facets = exterior_facets(mesh, where)
+        coordinates = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, mesh.geometric_dimension)
+        points = coordinates[mesh.coordinates.exterior_facet_node_map().values[facets, : dimension + 1]]
+        nodes = vertices.space.exterior_facet_node_map().values[facets]
+        local = mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1)[facets].astype(int)
+        # FIAT numbers a facet by the vertex opposite, except on an interval.
+        opposite = np.arange(dimension + 1) == (1 - local if dimension == 1 else local)[:, None]
+        face = points[~opposite].reshape(len(facets), dimension, mesh.geometric_dimension)
+        edges = face[:, 1:] - face[:, :1]
+        inward = points[opposite] - face[:, 0]
+        gram = edges @ edges.transpose(0, 2, 1)
+        inward -= (np.linalg.solve(gram, edges @ inward[:, :, None]) * edges).sum(axis=1)
+        normals = normalised(inward) * np.sqrt(np.linalg.det(gram))[:, None]
+        mine = vertices.numbers[nodes[~opposite]].reshape(len(facets), dimension), normals, face.mean(axis=1)
+        return cls(*(np.concatenate(mesh.comm.allgather(part)) for part in mine))
+
+    def smooth_patches(self) -> np.ndarray:
+        """Label the facets by the piece of surface that they belong to. Creases separate the pieces."""
+        count, size = self.corners.shape
+        facet = np.repeat(np.arange(count), size)
+        incidence = coo_array((np.ones(count * size), (facet, self.corners.ravel()))).tocsr()
+        first, second = (incidence @ incidence.T).nonzero()
+        unit = normalised(self.normals)
+        smooth = dots(unit[first], unit[second]) > np.cos(CREASE_ANGLE)
+        links = coo_array((np.ones(smooth.sum()), (first[smooth], second[smooth])), shape=(count, count))
+        return connected_components(links, directed=False)[1]
+
+
+def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0) -> Array:
+    """Return the unit normals on `where`, and zero elsewhere.
+
+    They are exact where the geometry is known, and otherwise the mean over the facets around a vertex, weighted by
+    area. `signs` is +1 for inward and -1 for outward, for all facets or for each.
+    """
+    surface = Surface.of(vertices, where)
+    rows = surface.corners - (vertices.numbers[0] if vertices.owned else 0)
+    mine = (rows >= 0) & (rows < vertices.owned)
+    normals = np.zeros((vertices.owned, surface.normals.shape[1]))
+    np.add.at(normals, rows[mine], (surface.normals.T * signs).T[mine.nonzero()[0]])
+    normals /= np.maximum(lengths(normals), np.finfo(float).tiny)[:, None]
+    for boundary, field in exact_normals(vertices.mesh).items():
+        known = np.flatnonzero(boundary_vertices(vertices, boundary))
+        exact = normalised(field(vertices.points[known]))
+        agreement = dots(exact, normals[known])
+        # On a rim, `where` may hold the neighbouring face instead of the curved one, or both.
+        along = np.abs(agreement) > 0.9
+        normals[known[along]] = (exact.T * np.sign(agreement)).T[along]
+    return normals
+
+
+def agreeing_signs(
+    vertices: Vertices, surfaces: Sequence[Where], given: Sequence[tuple[Array, Array]]
+) -> list[Array]:
+    """Choose the sign of the normal on each facet of each surface, so that they force no needless defect.
+
+    Each smooth patch is summarised by its mean direction and by how much it points away from its own centre. Patch
+    after patch takes the sign that agrees with the summaries so far: facing plates become parallel, and concentric
+    spheres both radial.
+
+    Parameters
+    ----------
+    given
+        The points and the directors, on this rank, of the anchoring that has no choice of sign.
+    """
+    if not surfaces:
+        return []
+    parts = [Surface.of(vertices, where) for where in surfaces]
+    whole = Surface(*map(np.concatenate, zip(*((p.corners, p.normals, p.centres) for p in parts), strict=True)))
+    patches, areas = whole.smooth_patches(), lengths(whole.normals)
+    members = [patches == patch for patch in range(patches.max() + 1)]
+    summaries = [_summary(whole.centres[each], normalised(whole.normals[each]), areas[each]) for each in members]
+    settled = np.zeros(whole.centres.shape[1] + 1)
+    for pair in given:
+        points, directors = (np.concatenate(vertices.comm.allgather(array)) for array in pair)
+        settled += _summary(points, directors[:, : points.shape[1]], np.ones(len(points)))
+    signs = np.empty(len(patches))
+    # Rounding makes the order independent of the partition, and so of the number of ranks.
+    order = [(-round(areas[each].sum() / areas.sum(), 6), *np.round(-summary, 6)) for each, summary in
+             zip(members, summaries, strict=True)]  # fmt: skip
+    for patch in sorted(range(len(members)), key=order.__getitem__):
+        summary = summaries[patch]
+        agreement = summary @ settled
+        if abs(agreement) < 0.05:
+            agreement = summary[np.abs(np.round(summary, 6)).argmax()]
+        signs[members[patch]] = sign = 1.0 if agreement > 0 else -1.0
+        settled += sign * summary
+    return np.split(signs, np.cumsum([len(part.corners) for part in parts])[:-1])
+
+
+def _summary(points: Array, directions: Array, weights: Array) -> Array:
+    offsets = points - np.average(points, axis=0, weights=weights)
+    radius = max(np.average(lengths(offsets), weights=weights), np.finfo(float).tiny)
+    return np.average(np.column_stack([directions, dots(directions, offsets) / radius]), axis=0, weights=weights)

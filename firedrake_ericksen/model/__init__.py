@@ -1,0 +1,1 @@
+"""The energy, its terms and the anchoring. The model knows no solver."""

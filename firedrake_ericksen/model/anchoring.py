@@ -1,0 +1,130 @@
+"""Strong anchoring: given values of s and n on parts of the boundary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..geometry.boundaries import Where, boundary_vertices
+from ..geometry.normals import agreeing_signs, vertex_normals
+from ..numerics.checks import Scalar, Vector, as_expression, describe
+from ..numerics.vertices import Array, Mask, Vertices, lengths, padded
+
+NORMAL_DIRECTIONS = ("inward", "outward", "normal")
+
+
+class StrongAnchoring:
+    """Fixes s and n on a boundary.
+
+    Parameters
+    ----------
+    where
+        What `DirichletBC` takes, a boundary's name, or a list of names and ids.
+    s
+        The degree of orientation, in (0, 1).
+    n
+        The director, which is normalised at the vertices. Only its values on `where` matter. It may also be the
+        surface's normal: "inward" (into the liquid crystal, so out of a particle), "outward", or "normal", which
+        chooses the sign on each surface so that facing plates agree.
+    """
+
+    def __init__(self, where: Where, s: Scalar, n: Vector | str) -> None:
+        if isinstance(n, str) and n not in NORMAL_DIRECTIONS:
+            raise ValueError(f"the anchored director must be a vector or one of {NORMAL_DIRECTIONS}, not {n!r}")
+        self.where = where
+        self.s = as_expression(s, "the anchored s")
+        self.n = n if isinstance(n, str) else as_expression(n, "the anchored director")
+
+    def parameters(self) -> dict[str, Any]:
+        """Return what a saved run records of the anchoring."""
+        return {"where": describe(self.where), "s": describe(self.s), "n": describe(self.n)}
+
+
+@dataclass(frozen=True)
+class AnchoredValues:
+    """All strong anchoring at the vertices.
+
+    Attributes
+    ----------
+    source
+        The position in the list of the anchoring that holds each vertex, or -1.
+    s, n
+        The values, which are zero at free vertices.
+    given_length
+        The length of the director before it was normalised.
+    """
+
+    source: np.ndarray
+    s: Array
+    n: Array
+    given_length: Array
+
+    @property
+    def mask(self) -> Mask:
+        """Which vertices are anchored."""
+        return self.source >= 0
+
+    def impose(self, s: Array, n: Array) -> tuple[Array, Array]:
+        """Return s and n overwritten by the anchoring."""
+        return np.where(self.mask, self.s, s), np.where(self.mask[:, None], self.n, n)
+
+
+def scalar_values(vertices: Vertices, value: Scalar, name: str) -> Array:
+    """Evaluate what must be a scalar at the vertices."""
+    expression = as_expression(value, name)
+    if expression.ufl_shape:
+        raise ValueError(f"{name} must be a scalar, but has components of shape {expression.ufl_shape}")
+    return vertices.evaluate(expression)
+
+
+def director_values(vertices: Vertices, value: Vector, components: int, name: str) -> Array:
+    """Evaluate what must be a vector with this many components at the vertices."""
+    expression = as_expression(value, name)
+    if expression.ufl_shape != (components,):
+        hint = ". For a 3D director on this mesh, pass director_dim=3" if expression.ufl_shape == (3,) else ""
+        raise ValueError(f"{name} must have {components} components, but has the shape {expression.ufl_shape}{hint}")
+    return vertices.evaluate(expression)
+
+
+def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring], components: int) -> AnchoredValues:
+    """Evaluate and check the anchoring as it is now. Where two boundaries meet, the later one wins."""
+    source = np.full(vertices.owned, -1)
+    masks = [boundary_vertices(vertices, each.where) for each in anchoring]
+    for index, mask in enumerate(masks):
+        source[mask] = index
+    s, n, length = np.zeros(vertices.owned), np.zeros((vertices.owned, components)), np.ones(vertices.owned)
+    directors = _directors(vertices, anchoring, masks, components)
+    for index, each in enumerate(anchoring):
+        held = source == index
+        s[held] = scalar_values(vertices, each.s, f"the anchored s on {each.where!r}")[held]
+        vertices.refuse(held & ~((s > 0) & (s < 1)), f"the anchored s on {each.where!r} is not in (0, 1)")
+        length[held] = lengths(directors[index][held])
+        vertices.refuse(~np.isfinite(length), f"the anchored director on {each.where!r} is NaN or infinite")
+        negligible = 1e-12 * vertices.max(length[held])
+        vertices.refuse(held & (length <= negligible), f"the anchored director on {each.where!r} is zero")
+        n[held] = directors[index][held] / length[held, None]
+    return AnchoredValues(source, s, n, length)
+
+
+def _directors(
+    vertices: Vertices, anchoring: Sequence[StrongAnchoring], masks: Sequence[Mask], components: int
+) -> dict[int, Array]:
+    def normals(where: Where, signs: Array | float) -> Array:
+        return padded(vertex_normals(vertices, where, signs))[:, :components]
+
+    directors, unsigned = {}, {}
+    for index, each in enumerate(anchoring):
+        if not isinstance(each.n, str):
+            directors[index] = director_values(vertices, each.n, components, f"the anchored director on {each.where!r}")
+        elif each.n == "normal":
+            unsigned[index] = each.where
+        else:
+            directors[index] = normals(each.where, 1.0 if each.n == "inward" else -1.0)
+    if unsigned:
+        with np.errstate(all="ignore"):
+            units = {index: np.nan_to_num(values / lengths(values)[:, None]) for index, values in directors.items()}
+        given = [(vertices.points[masks[index]], unit[masks[index]]) for index, unit in units.items()]
+        signs = agreeing_signs(vertices, list(unsigned.values()), given)
+        directors |= {index: normals(where, sign) for (index, where), sign in zip(unsigned.items(), signs, strict=True)}
+    return directors

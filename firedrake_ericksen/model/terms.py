@@ -1,0 +1,187 @@
+"""Terms of the energy, each a function from the fields s and n to a UFL form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import ufl
+from ufl import as_vector, cross, dot, dx, grad, inner, min_value
+from ufl.core.expr import Expr
+from ufl.domain import extract_unique_domain
+
+from ..geometry.boundaries import Where, boundary_measure
+from ..numerics.checks import Scalar, Vector, coefficient, describe
+
+Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
+
+
+def elastic_energy(kappa: Scalar, s: Expr, n: Expr) -> ufl.Form:
+    """Return E_1 = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2, which degree 2 integrates exactly."""
+    return (kappa * inner(n, n) * inner(grad(s), grad(s)) + s**2 * inner(grad(n), grad(n))) / 2 * dx(degree=2)
+
+
+def relaxed_elastic_energy(kappa: Scalar, s: Expr, u: Expr) -> ufl.Form:
+    """Return 1/2 int (kappa - 1) |grad s|^2 + |grad u|^2, which is E_1 in terms of u = s n where |n| = 1."""
+    return ((kappa - 1) * inner(grad(s), grad(s)) + inner(grad(u), grad(u))) / 2 * dx(degree=0)
+
+
+class EnergyTerm(ABC):
+    """A term with parameters. A plain function `(s, n) -> form` is a term too.
+
+    A saved run records the public attributes of a term.
+
+    Attributes
+    ----------
+    convex_quadratic
+        Set this if the term is a convex quadratic in n for each s, and in s for each n. The gradient flow keeps its
+        energy law with such terms, and refuses the others.
+    """
+
+    convex_quadratic = False
+
+    @abstractmethod
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+
+
+def term_name(term: Term) -> str:
+    """Return the name under which a term appears in histories and messages."""
+    return getattr(term, "__name__", type(term).__name__).strip("<>")
+
+
+def term_parameters(term: Term) -> dict[str, Any]:
+    """Return what a saved run records of a term."""
+    public = {key: value for key, value in getattr(term, "__dict__", {}).items() if not key.startswith("_")}
+    return {"type": term_name(term), **{key: describe(value) for key, value in public.items()}}
+
+
+class WeakAnchoring(EnergyTerm):
+    """W/2 int s^2 (|n|^2 - (n . e)^2) + W_s/2 int (s - s_0)^2 over a surface.
+
+    Parameters
+    ----------
+    where
+        Boundary names or ids.
+    strength
+        W.
+    easy_axis
+        The direction e, of any length, or "normal" for the surface's normal.
+    preferred_s
+        s_0. Without it, the second integral is left out.
+    s_strength
+        W_s, by default W.
+    """
+
+    convex_quadratic = True
+
+    def __init__(
+        self,
+        where: Where,
+        strength: Scalar,
+        easy_axis: Vector | str,
+        preferred_s: Scalar | None = None,
+        *,
+        s_strength: Scalar | None = None,
+    ) -> None:
+        if isinstance(easy_axis, str) and easy_axis != "normal":
+            raise ValueError(f"easy_axis must be a vector or 'normal', not {easy_axis!r}")
+        if preferred_s is None and s_strength is not None:
+            raise ValueError("s_strength needs a preferred_s")
+        self.where = where
+        self.strength = coefficient(strength, "strength", sign="non-negative")
+        self.easy_axis = easy_axis if isinstance(easy_axis, str) else coefficient(easy_axis, "easy_axis", rank=1)
+        self.preferred_s = None if preferred_s is None else coefficient(preferred_s, "preferred_s", sign="non-negative")
+        s_strength = self.strength if s_strength is None else s_strength
+        self.s_strength = coefficient(s_strength, "s_strength", sign="non-negative")
+        if isinstance(self.easy_axis, fd.Constant) and not self.easy_axis.values().any():
+            raise ValueError("easy_axis must not be zero")
+
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+        mesh = extract_unique_domain(s)
+        if isinstance(self.easy_axis, str):
+            alignment = dot(_in_space(n), _in_space(fd.FacetNormal(mesh))) ** 2
+        else:
+            axis = _like_the_director(self.easy_axis, n, "easy_axis")
+            alignment = dot(n, axis) ** 2 / inner(axis, axis)
+        density = self.strength / 2 * s**2 * (inner(n, n) - alignment)
+        if self.preferred_s is not None:
+            density += self.s_strength / 2 * (s - self.preferred_s) ** 2
+        return density * boundary_measure(mesh, self.where)
+
+
+class PlanarAnchoring(EnergyTerm):
+    """W/2 int s^2 (n . normal)^2 over a surface: every direction in the surface is easy."""
+
+    convex_quadratic = True
+
+    def __init__(self, where: Where, strength: Scalar) -> None:
+        self.where = where
+        self.strength = coefficient(strength, "strength", sign="non-negative")
+
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+        mesh = extract_unique_domain(s)
+        tilt = dot(_in_space(n), _in_space(fd.FacetNormal(mesh)))
+        return self.strength / 2 * s**2 * tilt**2 * boundary_measure(mesh, self.where)
+
+
+class ExternalField(EnergyTerm):
+    """-chi/2 int s ((n . H)^2 - |H|^2 / 3), for a given magnetic or electric field H.
+
+    The director turns along the field where the anisotropy chi is positive, and across it where chi is negative.
+    """
+
+    def __init__(self, anisotropy: Scalar, field: Vector) -> None:
+        self.anisotropy = coefficient(anisotropy, "anisotropy")
+        self.field = coefficient(field, "field", rank=1)
+
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+        field = _like_the_director(self.field, n, "field")
+        return -self.anisotropy / 2 * s * (dot(n, field) ** 2 - inner(field, field) / 3) * dx
+
+
+class FrankElasticity(EnergyTerm):
+    """Three elastic constants and chirality, in units of the model's one constant and in its place.
+
+    With k0 the least of the three constants, s^2 |grad n|^2 / 2 becomes s^2 / 2 times
+
+        k0 |grad n|^2 + (splay - k0) (div n)^2 + (twist - k0) (n . curl n)^2 + (bend - k0) |n x curl n|^2
+        + twist (2 q0 n . curl n + q0^2).
+
+    This is Frank's energy with k0 as the coefficient of the saddle-splay tr(grad n)^2 - (div n)^2. A positive q0
+    favours the right-handed helix (cos q0 z, sin q0 z, 0). The form is the difference to the one-constant energy.
+    """
+
+    def __init__(self, splay: Scalar, twist: Scalar, bend: Scalar, q0: Scalar = 0) -> None:
+        self.splay = coefficient(splay, "splay", sign="positive")
+        self.twist = coefficient(twist, "twist", sign="positive")
+        self.bend = coefficient(bend, "bend", sign="positive")
+        self.q0 = coefficient(q0, "q0")
+
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+        least = min_value(self.splay, min_value(self.twist, self.bend))
+        d = ufl.as_matrix([list(_in_space(grad(n)[i, :])) if i < len(n) else [0, 0, 0] for i in range(3)])
+        curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])
+        twisting, bending = dot(_in_space(n), curl), cross(_in_space(n), curl)
+        density = (
+            (least - 1) * inner(d, d)
+            + (self.splay - least) * ufl.tr(d) ** 2
+            + (self.twist - least) * twisting**2
+            + (self.bend - least) * inner(bending, bending)
+            + self.twist * (2 * self.q0 * twisting + self.q0**2)
+        )
+        return s**2 / 2 * density * dx
+
+
+def _in_space(vector: Expr) -> Expr:
+    return as_vector([vector[i] if i < len(vector) else 0 for i in range(3)])
+
+
+def _like_the_director(vector: Expr, n: Expr, name: str) -> Expr:
+    if len(vector) != len(n):
+        raise ValueError(f"{name} has {len(vector)} components, but the director has {len(n)}")
+    return vector

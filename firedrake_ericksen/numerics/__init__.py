@@ -1,0 +1,1 @@
+"""Checks, MPI helpers, vertex arrays and PETSc solves: what every other layer stands on."""

@@ -1,0 +1,56 @@
+"""Forms that are assembled many times, with Firedrake's set-up paid once."""
+
+import firedrake as fd
+import ufl
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+
+from .vertices import Array, Mask
+
+
+class RepeatedForm:
+    """A form whose coefficients change between assemblies. Each assembly overwrites the last."""
+
+    def __init__(self, form: ufl.Form, **options: object) -> None:
+        self._assembler = get_assembler(form, **options)
+        self._tensor = None
+
+    def _assemble(self) -> fd.Cofunction | fd.Matrix:
+        self._tensor = self._assembler.assemble(tensor=self._tensor)
+        return self._tensor
+
+    def number(self) -> float:
+        """Assemble a functional."""
+        return float(self._assembler.assemble())
+
+    def vector(self) -> Array:
+        """Assemble a linear form, and return a copy of its rows for the owned vertices."""
+        return self._assemble().dat.data_ro.copy()
+
+    def matrix(self) -> PETSc.Mat:
+        """Assemble a bilinear form."""
+        return self._assemble().petscmat
+
+
+def as_vec(values: Array, comm: PETSc.Comm, size: tuple[int, int]) -> PETSc.Vec:
+    """View a contiguous array as a PETSc vector of the given local and global size."""
+    return PETSc.Vec().createWithArray(values.reshape(-1), size=size, comm=comm)
+
+
+def multiply(matrix: PETSc.Mat, values: Array) -> Array:
+    """Return the product of a square matrix and an array, in the array's shape."""
+    size, comm = matrix.getSizes()[0], matrix.comm
+    product = values.copy()
+    matrix.mult(as_vec(values.copy(), comm, size), as_vec(product, comm, size))
+    return product
+
+
+def decouple(matrix: PETSc.Mat, fixed: Mask, added_diagonal: Array | float = 0.0) -> PETSc.Mat:
+    """Clear the `fixed` rows and columns in place, but for the diagonal, which keeps the matrix's scale."""
+    diagonal = matrix.getDiagonal()
+    diagonal.array[:] += added_diagonal
+    free = diagonal.duplicate()
+    free.array[:] = ~fixed
+    matrix.diagonalScale(free, free)
+    matrix.setDiagonal(diagonal)
+    return matrix

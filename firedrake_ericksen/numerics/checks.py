@@ -1,0 +1,85 @@
+"""Checks on users' numbers, and their conversion to UFL."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+Scalar: TypeAlias = float | ufl.core.expr.Expr
+Vector: TypeAlias = Sequence[Scalar] | np.ndarray | ufl.core.expr.Expr
+
+
+def is_uniform(value: Any) -> bool:
+    """Tell whether `value` is a Constant or a Function in the "R" space."""
+    if isinstance(value, fd.Function):
+        return value.ufl_element().family() == "Real"
+    return isinstance(value, fd.Constant)
+
+
+def positive(value: Any, name: str) -> float:
+    """Return `value` as a float, which must be positive and finite."""
+    if not (isinstance(value, Real) or (is_uniform(value) and value.ufl_shape == ())):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {float(value)}")
+    return float(value)
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """Return `value`, which must be an integer that is at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}")
+    return int(value)
+
+
+def as_expression(value: Scalar | Vector, name: str) -> ufl.core.expr.Expr:
+    """Convert to UFL. Numbers become Constants, so that one compiled kernel serves all their values."""
+    if isinstance(value, ufl.core.expr.Expr):
+        return value
+    if isinstance(value, Real):
+        return fd.Constant(float(value))
+    if isinstance(value, tuple | list | np.ndarray) and len(value) > 0:
+        if all(isinstance(entry, Real) for entry in value):
+            return fd.Constant([float(entry) for entry in value])
+        return ufl.as_vector([as_expression(entry, name) for entry in value])
+    raise TypeError(f"{name} must be a number, a tuple, a UFL expression or a Function, not {value!r}")
+
+
+def coefficient(value: Scalar | Vector, name: str, *, rank: int = 0, sign: str = "") -> ufl.core.expr.Expr:
+    """Convert a material coefficient to UFL, and check it as far as its values are at hand.
+
+    Parameters
+    ----------
+    rank
+        0 for a scalar, 1 for a vector.
+    sign
+        "positive", "non-negative", or empty for any sign.
+    """
+    expression = as_expression(value, name)
+    if len(expression.ufl_shape) != rank:
+        raise ValueError(f"{name} must be a {'vector' if rank else 'scalar'}, but has the shape {expression.ufl_shape}")
+    if isinstance(expression, fd.Constant | fd.Function):
+        values = expression.dat.data_ro
+        wrong = ~np.isfinite(values)
+        if sign:
+            wrong |= values <= 0 if sign == "positive" else values < 0
+        comm = expression.comm if isinstance(expression, fd.Function) else MPI.COMM_SELF
+        if examples := comm.allreduce(values[wrong][:1].tolist()):
+            raise ValueError(f"{name} must be {sign + ' and ' if sign else ''}finite, not {examples[0]}")
+    return expression
+
+
+def describe(value: Any) -> Any:
+    """Return a parameter as JSON data. One that varies in space is recorded as "field"."""
+    if is_uniform(value):
+        return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
+    if isinstance(value, tuple | list | np.ndarray):
+        return [describe(entry) for entry in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if value is None or isinstance(value, str | int | float) else "field"

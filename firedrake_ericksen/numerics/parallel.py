@@ -1,0 +1,35 @@
+"""Keeping the ranks in step, so that an error on one does not leave the others waiting."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from mpi4py import MPI
+
+T = TypeVar("T")
+
+
+@contextmanager
+def shared_errors(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank if the block raises on any."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    culprit = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if culprit == comm.size:
+        return
+    # Only built-in errors are sure to survive the trip to another rank.
+    portable = failure if type(failure).__module__ == "builtins" else RuntimeError(str(failure))
+    received = comm.bcast(portable, root=culprit)
+    raise received if failure is None else failure
+
+
+def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on rank 0, and give its value or its error to every rank."""
+    value = None
+    with shared_errors(comm):
+        if comm.rank == 0:
+            value = action()
+    return value if comm.size == 1 else comm.bcast(value, root=0)  # type: ignore[return-value]

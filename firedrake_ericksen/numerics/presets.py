@@ -1,0 +1,86 @@
+"""Default PETSc options, and how users' options are laid over them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import petsctools
+from firedrake.petsc import PETSc
+
+Parameters: TypeAlias = dict[str, Any]
+
+# Always a Krylov method that watches the true residual: the preconditioner then cannot change the answer.
+CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-8, "ksp_max_it": 10_000}
+
+MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": True,
+    "pc_gamg_coarse_eq_limit": 200,
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 2,
+    "mg_levels_pc_type": "jacobi",
+}
+
+
+def has_package(name: str) -> bool:
+    """Tell whether PETSc was built with an external package."""
+    return PETSc.Sys.hasExternalPackage(name)
+
+
+def cholesky(mesh: fd.MeshGeometry) -> Parameters:
+    """Return the best sparse Cholesky factorisation that this PETSc has, or multigrid where it has none."""
+    if mesh.comm.size > 1:
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"} if has_package("mumps") else MULTIGRID
+    if has_package("suitesparse"):
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+    return {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+
+
+def incomplete_factorisation(mesh: fd.MeshGeometry) -> Parameters:
+    """Return ICC(0) on each rank's block."""
+    return {"pc_type": "icc"} if mesh.comm.size == 1 else {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+
+
+def for_elliptic_problems(mesh: fd.MeshGeometry) -> Parameters:
+    """Return the preconditioner for a matrix like the Laplacian's."""
+    return cholesky(mesh) if mesh.topological_dimension < 3 else MULTIGRID
+
+
+def for_one_application(mesh: fd.MeshGeometry) -> Parameters:
+    """x"""
+    return for_elliptic_problems(mesh)
+
+
+def for_time_steps(mesh: fd.MeshGeometry) -> Parameters:
+    """Return the preconditioner for a mass matrix plus a short time step times a stiffness matrix."""
+    return cholesky(mesh) if mesh.topological_dimension < 3 else incomplete_factorisation(mesh)
+
+
+class SolverOptions:
+    """A user's `solver_parameters` and `options_prefix`, shared out among the linear solves of one solver.
+
+    Parameters
+    ----------
+    solves
+        The names of the solves. Parameters that start with none of them go to the first.
+    """
+
+    def __init__(self, parameters: Mapping[str, Any] | None, prefix: str | None, solves: Sequence[str]) -> None:
+        prefix = "ericksen_" if prefix is None else prefix
+        self.prefix = prefix if prefix.endswith("_") or not prefix else f"{prefix}_"
+        self._parameters: dict[str, Parameters] = {solve: {} for solve in solves}
+        for key, value in petsctools.flatten_parameters(dict(parameters or {})).items():
+            solve, _, option = key.partition("_")
+            if solve in solves:
+                self._parameters[solve][option] = value
+            else:
+                self._parameters[solves[0]][key] = value
+
+    def select(self, solve: str, preset: Mapping[str, Any]) -> tuple[Parameters, str]:
+        """Return the parameters and the prefix of one solve. PETSc lays the command line over them."""
+        prefix, given = f"{self.prefix}{solve}_", self._parameters[solve]
+        default = preset.get("pc_type", "")
+        if PETSc.Options(prefix).getString("pc_type", given.get("pc_type", default)) != default:
+            # The settings of one preconditioner, such as its factorisation package, can break another.
+            preset = {key: value for key, value in preset.items() if "pc_" not in key and not key.startswith("mg_")}
+        return {**preset, **given}, prefix

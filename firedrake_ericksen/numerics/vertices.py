@@ -1,0 +1,127 @@
+"""P1 fields as arrays with one row for each vertex that this rank owns."""
+
+from functools import cached_property
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def dots(first: Array, second: Array) -> Array:
+    """Return the dot product of each pair of rows."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def lengths(vectors: Array) -> Array:
+    """Return the length of each row."""
+    return np.sqrt(dots(vectors, vectors))
+
+
+def normalised(vectors: Array) -> Array:
+    """Return the rows scaled to unit length."""
+    return vectors / lengths(vectors)[:, None]
+
+
+def tangential(vectors: Array, unit_directors: Array) -> Array:
+    """Return v - (v . n) n for each pair of rows."""
+    return vectors - dots(vectors, unit_directors)[:, None] * unit_directors
+
+
+def padded(vectors: Array) -> Array:
+    """Return the rows with zeros appended to make three components."""
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+class Vertices:
+    """The vertices of a mesh, with reductions that give the same number on every rank."""
+
+    def __init__(self, mesh: fd.MeshGeometry) -> None:
+        self.mesh = mesh
+        self.comm = mesh.comm
+        self.space = fd.FunctionSpace(mesh, "CG", 1)
+        self.owned: int = self.space.node_set.size
+
+    def vector_space(self, components: int) -> fd.FunctionSpace:
+        """Return the P1 space of vectors, which is numbered like the scalar one."""
+        return fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=components)
+
+    def function(self, values: Array, name: str | None = None) -> fd.Function:
+        """Return a new P1 Function with these vertex values."""
+        field = fd.Function(self.space if values.ndim == 1 else self.vector_space(values.shape[1]), name=name)
+        field.dat.data_wo[...] = values.reshape(field.dat.data_ro.shape)
+        return field
+
+    def evaluate(self, expression: ufl.core.expr.Expr) -> Array:
+        """Return the values of a scalar or vector expression at the vertices."""
+        shape = (self.owned, *expression.ufl_shape)
+        if isinstance(expression, fd.Constant):
+            return np.broadcast_to(expression.values(), shape).copy()
+        space = self.vector_space(shape[1]) if expression.ufl_shape else self.space
+        if not (isinstance(expression, fd.Function) and expression.function_space() == space):
+            expression = fd.Function(space).interpolate(expression)
+        return expression.dat.data_ro.reshape(shape).copy()
+
+    @cached_property
+    def points(self) -> Array:
+        """The coordinates."""
+        return self.evaluate(self.mesh.coordinates)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The integral of each vertex's hat function."""
+        return fd.assemble(fd.TestFunction(self.space) * fd.dx).dat.data_ro.copy()
+
+    @cached_property
+    def volume(self) -> float:
+        """The measure of the domain."""
+        return self.sum(self.weights)
+
+    @cached_property
+    def diameter(self) -> float:
+        """The diagonal of the domain's bounding box."""
+        return float(np.linalg.norm([self.max(axis) - self.min(axis) for axis in self.points.T]))
+
+    @cached_property
+    def numbers(self) -> NDArray[np.int64]:
+        """The global number of each owned vertex and then of each ghost."""
+        return self.space.dof_dset.lgmap.indices.astype(np.int64)
+
+    def sum(self, values: Array | float) -> float:
+        """Return the sum over all ranks."""
+        return self.comm.allreduce(float(np.sum(values)))
+
+    def dot(self, first: Array, second: Array) -> float:
+        """Return the Euclidean product over all ranks."""
+        return self.comm.allreduce(float(np.vdot(first, second)))
+
+    def max(self, values: Array) -> float:
+        """Return the largest value on any rank."""
+        return self.comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
+
+    def min(self, values: Array) -> float:
+        """Return the smallest value on any rank."""
+        return self.comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN)
+
+    def any(self, mask: Mask) -> bool:
+        """Tell whether the mask is set anywhere on any rank."""
+        return self.comm.allreduce(bool(mask.any()), MPI.LOR)
+
+    def refuse(self, wrong: Mask, message: str) -> None:
+        """Raise a ValueError on every rank if any vertex is `wrong`, and say where one is."""
+        if self.any(wrong):
+            point = min(self.comm.allreduce(self.points[wrong][:1].tolist()))
+            raise ValueError(f"{message}, at ({', '.join(f'{coordinate:.6g}' for coordinate in point)})")
+
+    def filling_a_cell(self, mask: Mask) -> Mask:
+        """Return the vertices of the cells on which the mask is set throughout."""
+        cells = self.space.cell_node_list
+        with_ghosts = self.function(mask.astype(float)).dat.data_ro_with_halos
+        filling = np.zeros(len(with_ghosts), dtype=bool)
+        filling[cells[with_ghosts[cells].all(axis=1)]] = True
+        return filling[: self.owned]
