@@ -92,8 +92,7 @@ class WeakAnchoring(EnergyTerm):
         self.strength = coefficient(strength, "strength", sign="non-negative")
         self.easy_axis = easy_axis if isinstance(easy_axis, str) else coefficient(easy_axis, "easy_axis", rank=1)
         self.preferred_s = None if preferred_s is None else coefficient(preferred_s, "preferred_s", sign="non-negative")
-        s_strength = self.strength if s_strength is None else s_strength
-        self.s_strength = coefficient(s_strength, "s_strength", sign="non-negative")
+        self.s_strength = None if s_strength is None else coefficient(s_strength, "s_strength", sign="non-negative")
         if isinstance(self.easy_axis, fd.Constant) and not self.easy_axis.values().any():
             raise ValueError("easy_axis must not be zero")
 
@@ -107,7 +106,7 @@ class WeakAnchoring(EnergyTerm):
             alignment = dot(n, axis) ** 2 / inner(axis, axis)
         density = self.strength / 2 * s**2 * (inner(n, n) - alignment)
         if self.preferred_s is not None:
-            density += self.s_strength / 2 * (s - self.preferred_s) ** 2
+            density += (self.strength if self.s_strength is None else self.s_strength) / 2 * (s - self.preferred_s) ** 2
         return density * boundary_measure(mesh, self.where)
 
 

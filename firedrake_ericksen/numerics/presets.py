@@ -16,9 +16,9 @@ MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": True,
     "pc_gamg_coarse_eq_limit": 200,
-    "mg_levels_ksp_type": "chebyshev",
-    "mg_levels_ksp_max_it": 2,
-    "mg_levels_pc_type": "jacobi",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
 }
 
 
@@ -44,11 +44,6 @@ def incomplete_factorisation(mesh: fd.MeshGeometry) -> Parameters:
 def for_elliptic_problems(mesh: fd.MeshGeometry) -> Parameters:
     """Return the preconditioner for a matrix like the Laplacian's."""
     return cholesky(mesh) if mesh.topological_dimension < 3 else MULTIGRID
-
-
-def for_one_application(mesh: fd.MeshGeometry) -> Parameters:
-    """x"""
-    return for_elliptic_problems(mesh)
 
 
 def for_time_steps(mesh: fd.MeshGeometry) -> Parameters:

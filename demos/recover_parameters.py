@@ -1,0 +1,67 @@
+"""Recover kappa and an anchoring strength from a noisy observation of a cell, with firedrake.adjoint."""
+
+import numpy as np
+from firedrake import COMM_WORLD, Function, FunctionSpace, UnitSquareMesh, assemble, dx, exp, inner
+from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation
+from firedrake.randomfunctiongen import PCG64, Generator
+from matplotlib.figure import Figure
+
+from firedrake_ericksen import (
+    DoubleWell,
+    EnergyMinimizer,
+    EricksenProblem,
+    Script,
+    State,
+    StrongAnchoring,
+    WeakAnchoring,
+    name_boundaries,
+    plot_state,
+)
+
+TRUE, GUESS, NOISE = {"kappa": 0.8, "W": 3.0}, {"kappa": 3.0, "W": 0.7}, 0.02
+
+with Script(__doc__, solvers=["minimizer"]) as script:
+    cells = 16 if script.quick else 48
+    mesh = name_boundaries(UnitSquareMesh(cells, cells), {"left": 1, "bottom": 3, "top": 4})
+    kappa, strength = (Function(FunctionSpace(mesh, "R", 0), val=value) for value in TRUE.values())
+    problem = EricksenProblem(
+        mesh,
+        kappa,
+        potential=DoubleWell(c_dw=0.1),
+        anchoring=[StrongAnchoring("bottom", s=0.75, n=(1, 0))],
+        terms=[WeakAnchoring("top", strength, easy_axis=(0.3, 1))],
+    )
+    minimizer = EnergyMinimizer(problem)
+    truth, random = minimizer.solve().state, Generator(PCG64(seed=1))
+    observed = State(*(random.normal(f.function_space(), 0, NOISE) for f in (truth.s, truth.n)))
+    observed.s.assign(observed.s + truth.s)
+    observed.n.assign(observed.n + truth.n)
+
+    # Logarithms keep both parameters positive.
+    logarithms = [Function(kappa.function_space(), val=np.log(value)) for value in GUESS.values()]
+    continue_annotation()
+    for parameter, logarithm in zip((kappa, strength), logarithms, strict=True):
+        parameter.interpolate(exp(logarithm))
+    state = minimizer.solve().state
+    misfit = assemble(((state.s - observed.s) ** 2 + inner(state.n - observed.n, state.n - observed.n)) * dx) / NOISE**2
+    pause_annotation()
+
+    path = [list(GUESS.values())]
+    functional = ReducedFunctional(misfit, [Control(each) for each in logarithms])
+    minimize(functional, method="L-BFGS-B", tol=1e-9, callback=lambda x: path.append(np.exp(x)))
+    kappa.assign(path[-1][0])
+    strength.assign(path[-1][1])
+    result = script.solve(minimizer)
+    script.say(*(f"{name} = {found:.4f} (true {TRUE[name]})" for name, found in zip(TRUE, path[-1], strict=True)))
+
+    plot_state({"observed": observed, "recovered": result}, script.output / "state.png")
+    if COMM_WORLD.rank == 0:
+        figure = Figure(figsize=(5, 3.4), layout="constrained")
+        axes = figure.subplots()
+        for name, label, values in zip(TRUE, (r"$\kappa$", "$W$"), np.transpose(path), strict=True):
+            (curve,) = axes.plot(values, "o-", label=label)
+            axes.axhline(TRUE[name], color=curve.get_color(), linestyle="--", label=f"true {label}")
+        axes.set(xlabel="iteration of L-BFGS-B", ylabel="value")
+        axes.locator_params(axis="x", integer=True)
+        axes.legend()
+        figure.savefig(script.output / "parameters.png", dpi=160)

@@ -1,0 +1,1 @@
+"""What a state shows: defects, samples and micrographs."""

@@ -1,0 +1,176 @@
+"""A state collected on one rank as plain arrays, which is where all analysis starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from pyadjoint import no_annotations
+
+from ..model.state import State
+from ..numerics.parallel import on_root
+from ..numerics.vertices import Array, Vertices, padded
+from ..solvers.result import Result
+
+T = TypeVar("T")
+Source: TypeAlias = State | Result
+
+
+def axis_number(axis: str) -> int:
+    """Return 0, 1 or 2 for "x", "y" or "z"."""
+    if axis not in ("x", "y", "z"):
+        raise ValueError(f"axis must be 'x', 'y' or 'z', not {axis!r}")
+    return "xyz".index(axis)
+
+
+def axes_across(axis: str) -> list[int]:
+    """Return the numbers of the two other axes, in the order of a picture's horizontal and vertical."""
+    return [other for other in range(3) if other != axis_number(axis)]
+
+
+def subsimplices(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct faces of the cells with this many corners, and in how many cells each lies."""
+    choices = list(combinations(range(cells.shape[1]), corners))
+    faces = np.sort(cells, axis=1)[:, choices].reshape(-1, corners)
+    faces = faces[np.lexsort(faces.T)]
+    first = np.flatnonzero(np.diff(faces, axis=0, prepend=-1).any(axis=1))
+    return faces[first], np.diff(first, append=len(faces))
+
+
+@dataclass
+class Grid:
+    """The mesh and the fields. Points and directors are padded to three components."""
+
+    points: Array
+    cells: np.ndarray
+    s: Array
+    n: Array
+    director_dim: int
+
+    @property
+    def dimension(self) -> int:
+        """The dimension of the cells."""
+        return self.cells.shape[1] - 1
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper corner of the bounding box."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @cached_property
+    def size(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        """The facets that belong to one cell only."""
+        facets, counts = subsimplices(self.cells, self.dimension)
+        return facets[counts == 1]
+
+    def probe(self, points: Array) -> tuple[Array, Array]:
+        """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks."""
+        from vtkmodules.util.numpy_support import vtk_to_numpy
+        from vtkmodules.vtkCommonDataModel import vtkPolyData
+        from vtkmodules.vtkFiltersCore import vtkProbeFilter
+
+        targets = vtkPolyData()
+        targets.SetPoints(self._vtk_points(points.reshape(-1, 3) * (np.arange(3) < self.dimension)))
+        probe = vtkProbeFilter()
+        probe.SetInputData(targets)
+        probe.SetSourceData(self._vtk)
+        probe.SetComputeTolerance(False)
+        probe.SetTolerance(1e-9)
+        probe.Update()
+        data = probe.GetOutput().GetPointData()
+        inside = np.where(vtk_to_numpy(data.GetArray("vtkValidPointMask")), 1.0, np.nan)
+        s, n = vtk_to_numpy(data.GetArray("s")) * inside, vtk_to_numpy(data.GetArray("n")) * inside[:, None]
+        return s.reshape(points.shape[:-1]), n.reshape(points.shape)
+
+    def level_set(self, values: Array, level: float) -> "Grid":
+        """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
+        from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+        from vtkmodules.vtkFiltersCore import vtkContourFilter
+
+        self._vtk.GetPointData().SetScalars(numpy_to_vtk(values - level, deep=True))
+        contour = vtkContourFilter()
+        contour.SetInputData(self._vtk)
+        contour.SetValue(0, 0.0)
+        contour.Update()
+        surface = contour.GetOutput()
+        if surface.GetNumberOfPolys() == 0:
+            return Grid(np.empty((0, 3)), np.empty((0, 3), int), np.empty(0), np.empty((0, 3)), self.director_dim)
+        points = self.bounds[0] + self.size * vtk_to_numpy(surface.GetPoints().GetData())
+        triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
+        s, n = (vtk_to_numpy(surface.GetPointData().GetArray(name)).copy() for name in "sn")
+        return Grid(points, triangles, s, n, self.director_dim)
+
+    def _vtk_points(self, points: Array) -> Any:
+        from vtkmodules.util.numpy_support import numpy_to_vtk
+        from vtkmodules.vtkCommonCore import vtkPoints
+
+        # VTK's tolerances are absolute, so it sees a domain of unit size.
+        converted = vtkPoints()
+        converted.SetData(numpy_to_vtk((points - self.bounds[0]) / self.size, deep=True))
+        return converted
+
+    @cached_property
+    def _vtk(self) -> Any:
+        from vtkmodules import vtkCommonDataModel as model
+        from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
+
+        cells = model.vtkCellArray()
+        cells.SetData(self.dimension + 1, numpy_to_vtkIdTypeArray(self.cells.astype(np.int64).ravel(), deep=True))
+        grid = model.vtkUnstructuredGrid()
+        grid.SetPoints(self._vtk_points(self.points))
+        grid.SetCells({1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}[self.dimension], cells)
+        add_point_data(grid, s=self.s, n=self.n)
+        return grid
+
+
+def add_point_data(dataset: Any, **fields: Array) -> None:
+    """Attach named arrays to the points of a VTK data set."""
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+
+    for name, values in fields.items():
+        array = numpy_to_vtk(values, deep=True)
+        array.SetName(name)
+        dataset.GetPointData().AddArray(array)
+
+
+def state_of(source: Source) -> State:
+    """Return the state itself, or that of a result."""
+    if not isinstance(source, Source):
+        raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
+    return source.state if isinstance(source, Result) else source
+
+
+@no_annotations
+def gather(source: Source) -> Grid | None:
+    """Return the whole state on rank 0, and None on the others."""
+    state = state_of(source)
+    mesh, vertices = state.mesh, Vertices(state.mesh)
+    cells = vertices.numbers[vertices.space.cell_node_list[: mesh.cell_set.size]]
+    mine = [vertices.points, cells, vertices.evaluate(state.s), vertices.evaluate(state.n)]
+    if periodic := mesh.coordinates.function_space().finat_element.is_dg():
+        nodes = mesh.coordinates.cell_node_map().values[:, : cells.shape[1]]
+        mine[0] = mesh.coordinates.dat.data_ro[nodes].reshape(-1, mesh.geometric_dimension)
+    parts = [mesh.comm.gather(array, root=0) for array in mine]
+    if mesh.comm.rank != 0:
+        return None
+    points, cells, s, n = map(np.concatenate, parts)
+    if periodic:
+        # Cut the mesh open: a vertex on the seam becomes one point on each side.
+        keys = np.column_stack([cells.ravel(), np.round(points / np.abs(points).max(), 9)])
+        _, first, renumbered = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        original = cells.ravel()[first]
+        points, cells, s, n = points[first], renumbered.reshape(cells.shape), s[original], n[original]
+    return Grid(padded(points), cells, s, padded(n), n.shape[1])
+
+
+def analyse(source: Source, action: Callable[[Grid], T]) -> T:
+    """Run `action` on the whole state on rank 0, and return its value on every rank."""
+    grid = gather(source)
+    return on_root(state_of(source).mesh.comm, lambda: action(grid))  # type: ignore[arg-type]

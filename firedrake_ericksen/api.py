@@ -1,0 +1,80 @@
+"""The public names. Each is a promise; all else in the package may change."""
+
+from .analysis.convergence import ExactSolution
+from .analysis.defects import Defect, find_defects
+from .analysis.optics import Micrograph, crossed_polarisers
+from .analysis.sampling import Samples, sample_line, sample_slice
+from .frontends.script import Script
+from .geometry.boundaries import boundary_measure, boundary_names, name_boundaries
+from .geometry.builders import ball_mesh, box_mesh, cylinder_mesh
+from .geometry.mesh_files import read_mesh
+from .geometry.particles import Ellipsoid, Sphere
+from .model.anchoring import StrongAnchoring
+from .model.potentials import DoubleWell, SplitPotential
+from .model.problem import EricksenProblem
+from .model.state import State
+from .model.terms import EnergyTerm, ExternalField, FrankElasticity, PlanarAnchoring, WeakAnchoring
+from .output.charts import plot_history, plot_micrograph
+from .output.checkpointing import solve_with_checkpoints
+from .output.figures import plot_isosurface, plot_profiles, plot_state
+from .output.paraview import export_vti
+from .output.run_folder import load_run, save_run
+from .output.studies import Study, study_cases, study_h, study_tau
+from .solvers.energy_minimizer import EnergyMinimizer
+from .solvers.gradient_flow import GradientFlow
+from .solvers.metrics import L2Metric, WeightedH1Metric
+from .solvers.multilevel import solve_adaptively, solve_coarse_to_fine
+from .solvers.result import Result
+from .solvers.stability import Stability
+
+__all__ = [
+    "Defect",
+    "DoubleWell",
+    "Ellipsoid",
+    "EnergyMinimizer",
+    "EnergyTerm",
+    "EricksenProblem",
+    "ExactSolution",
+    "ExternalField",
+    "FrankElasticity",
+    "GradientFlow",
+    "L2Metric",
+    "Micrograph",
+    "PlanarAnchoring",
+    "Result",
+    "Samples",
+    "Script",
+    "Sphere",
+    "SplitPotential",
+    "Stability",
+    "State",
+    "StrongAnchoring",
+    "Study",
+    "WeakAnchoring",
+    "WeightedH1Metric",
+    "ball_mesh",
+    "boundary_measure",
+    "boundary_names",
+    "box_mesh",
+    "crossed_polarisers",
+    "cylinder_mesh",
+    "export_vti",
+    "find_defects",
+    "load_run",
+    "name_boundaries",
+    "plot_history",
+    "plot_isosurface",
+    "plot_micrograph",
+    "plot_profiles",
+    "plot_state",
+    "read_mesh",
+    "sample_line",
+    "sample_slice",
+    "save_run",
+    "solve_adaptively",
+    "solve_coarse_to_fine",
+    "solve_with_checkpoints",
+    "study_cases",
+    "study_h",
+    "study_tau",
+]

@@ -1,0 +1,1 @@
+"""Command lines: the `ericksen` program, and what the demos share."""

@@ -1,0 +1,129 @@
+"""Gmsh files through PETSc's reader and Netgen files through Netgen's, on one rank.
+
+Both readers may crash on an incomplete file, so each is given a checked copy.
+"""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+
+from .boundaries import group_by_name
+from .mesh_arrays import FACE_SETS, NOT_SIMPLICIAL, MeshArrays
+
+
+def read_gmsh(path: Path) -> MeshArrays:
+    """Read format 2.2 or 4, text or binary. The ids are the tags of the physical groups."""
+    content = _contents(path)
+    header = re.search(rb"\$MeshFormat\s+(\d+)\S*\s+([01])", content)
+    if header is None:
+        raise ValueError("it is not a Gmsh mesh of format 2.2 or 4.1: there is no $MeshFormat section")
+    if not re.search(rb"\$EndNodes.*\$EndElements", content, re.DOTALL):
+        raise ValueError("it is truncated: its nodes or elements do not end")
+    names = re.search(rb"\$PhysicalNames(.*?)\$EndPhysicalNames\s*", content, re.DOTALL)
+    # PETSc drops the names and limits their length, and its periodic meshes are not plain arrays.
+    plain = content[header.start() : content.rindex(b"$EndElements")]
+    plain = plain.replace(names[0], b"", 1) if names else plain
+    options = {"spacedim": 3, "highorder": False, "periodic": False, "multiple_tags": int(header[1]) >= 4}
+    with (
+        _copy(plain + b"$EndElements\n", "mesh.msh") as copy,
+        petsctools.inserted_options(parameters={"dm_plex_gmsh": options}, options_prefix=""),
+    ):
+        try:
+            plex = PETSc.DMPlex().createFromFile(str(copy), comm=PETSc.COMM_SELF)
+        except PETSc.Error as error:
+            raise ValueError(f"it is damaged or unsupported ({str(error).splitlines()[-1].partition('] ')[2]})") from None
+    dimension = plex.getDimension()
+    arrays = MeshArrays(
+        plex.getCoordinatesLocal().array.reshape(-1, 3).copy(),
+        _corners(plex, range(*plex.getHeightStratum(0)), dimension + 1),
+    )
+    first_facet, last_facet = plex.getHeightStratum(1)
+    for tag in plex.getLabelIdIS(FACE_SETS).indices if plex.hasLabel(FACE_SETS) else ():
+        if tag > 0:  # format 2.2 gives 0 to what is in no group
+            facets = [each for each in plex.getStratumIS(FACE_SETS, tag).indices if first_facet <= each < last_facet]
+            arrays.facets[int(tag)] = _corners(plex, facets, dimension)
+    plex.destroy()
+    for group_dimension, tag, name in re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', names[1] if names else b""):
+        if int(group_dimension) == dimension - 1:
+            arrays.names[_decode(name)] = (*arrays.names.get(_decode(name), ()), int(tag))
+    return arrays
+
+
+def _corners(plex: PETSc.DMPlex, entities: range | list[int], count: int) -> np.ndarray:
+    corners = np.empty((len(entities), count), dtype=int)
+    for row, entity in enumerate(entities):
+        closure = plex.getTransitiveClosure(entity)[0]
+        if len(closure) != 2**count - 1:
+            raise ValueError(NOT_SIMPLICIAL)
+        corners[row] = closure[-count:]
+    return corners - plex.getDepthStratum(0)[0]
+
+
+def read_netgen(path: Path) -> MeshArrays:
+    """Read a .vol or .vol.gz file. The ids are those that Firedrake gives a Netgen mesh."""
+    from netgen.meshing import Mesh
+
+    content = _contents(path).replace(b"\r\n", b"\n")
+    if not re.search(rb"^mesh3d\b", content, re.MULTILINE):
+        raise ValueError("it is not a Netgen mesh: there is no line 'mesh3d'")
+    # What follows the mesh is an archive of Netgen's objects, which is not to be trusted.
+    text, end, _ = content.partition(b"\nendmesh")
+    if not end:
+        raise ValueError("it is truncated: there is no line 'endmesh'")
+    mesh = Mesh()
+    with _copy(_decode(text + end + b"\n").encode(), "mesh.vol") as copy:
+        try:
+            mesh.Load(str(copy))
+        except Exception as error:  # Netgen's exceptions have no common base
+            raise ValueError(f"it is damaged ({error})") from None
+    elements = {1: mesh.Elements1D(), 2: mesh.Elements2D(), 3: mesh.Elements3D()}
+    dimension = 3 if len(mesh.Elements3D()) else 2
+    cells = elements[dimension].NumPy()
+    if any(len(cell.vertices) != dimension + 1 for cell in elements[dimension]):
+        raise ValueError(NOT_SIMPLICIAL)
+    facets: dict[int, list[list[int]]] = {}
+    for facet in elements[dimension - 1]:
+        facets.setdefault(facet.index, []).append([vertex.nr - 1 for vertex in facet.vertices][:dimension])
+    return MeshArrays(
+        np.array(mesh.Coordinates()),
+        cells["nodes"][:, : dimension + 1] - 1,
+        {boundary: np.array(nodes) for boundary, nodes in facets.items()},
+        group_by_name(mesh.GetRegionNames(dim=dimension - 1)),
+    )
+
+
+def _contents(path: Path) -> bytes:
+    """Return the file's bytes, unpacked, and as UTF-8 if a byte-order mark tells the encoding."""
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (EOFError, OSError, zlib.error):
+            raise ValueError("it is truncated or damaged: gzip cannot unpack it") from None
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16", errors="replace").encode()
+    if not content.strip():
+        raise ValueError("it is empty")
+    return content.removeprefix(b"\xef\xbb\xbf")
+
+
+def _decode(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
+
+
+@contextmanager
+def _copy(content: bytes, name: str) -> Iterator[Path]:
+    with TemporaryDirectory() as folder:
+        Path(folder, name).write_bytes(content)
+        yield Path(folder, name)

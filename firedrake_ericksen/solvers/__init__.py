@@ -1,0 +1,1 @@
+"""Ways to an equilibrium. A solver knows no particular energy term and no file format."""

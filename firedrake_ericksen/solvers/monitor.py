@@ -1,0 +1,131 @@
+"""History, progress and callbacks, which all solvers share."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..model.problem import EricksenProblem
+from ..numerics.parallel import shared_errors
+from ..numerics.vertices import Array, dots
+from .result import Result, Row
+
+Callback: TypeAlias = Callable[[Result], object]
+SECONDS_BETWEEN_REPORTS = 5.0
+
+
+class Monitor:
+    """Follows one solve.
+
+    Attributes
+    ----------
+    stop_requested
+        Whether a callback has raised StopIteration on any rank.
+    """
+
+    def __init__(
+        self,
+        problem: EricksenProblem,
+        parameters: dict[str, Any],
+        history: Iterable[Row],
+        callbacks: Callback | Iterable[Callback],
+        progress: bool | None,
+    ) -> None:
+        self.history = list(history)
+        self.stop_requested = False
+        self._problem = problem
+        self._vertices = problem._vertices
+        self._parameters = parameters
+        self._callbacks = [callbacks] if callable(callbacks) else list(callbacks)
+        self._progress = progress
+        self._last_report = time.perf_counter()
+        self._started = self._last_report - (self.history[-1]["seconds"] if self.history else 0.0)
+
+    @property
+    def iterations(self) -> int:
+        """The iterations so far, the start not counted."""
+        return len(self.history) - 1
+
+    def record(self, s: Array, n: Array, energies: Mapping[str, float], **columns: Any) -> None:
+        """Add a row to the history."""
+        vertices, squares = self._vertices, dots(n, n)
+        row = {
+            "iteration": len(self.history),
+            "energy": sum(energies.values()),
+            **{f"energy_{name}": value for name, value in energies.items()},
+            "min_s": vertices.min(s),
+            "max_s": vertices.max(s),
+            "unit_length_error": vertices.dot(vertices.weights, np.abs(squares - 1)),
+            "max_director_length": vertices.max(squares) ** 0.5,
+            **columns,
+            "seconds": self._seconds(),
+        }
+        if not np.isfinite(row["energy"]):
+            culprit = next(name for name, value in energies.items() if not np.isfinite(value))
+            raise ValueError(f"the energy's part {culprit!r} is NaN or infinite at iteration {row['iteration']}")
+        self.history.append(row)
+        self.report(f"E = {row['energy']:.8g}, min s = {row['min_s']:.4g}", always=bool(self._progress))
+
+    def report(self, message: str, *, always: bool = False) -> None:
+        """Print a line of progress, if one is due."""
+        now = time.perf_counter()
+        due = always or now - self._last_report > SECONDS_BETWEEN_REPORTS
+        if due and self._progress is not False and self._vertices.comm.rank == 0:
+            print(f"{now - self._started:7.1f} s  iteration {self.iterations}: {message}", file=sys.stderr, flush=True)
+            self._last_report = now
+
+    def call_back(self, s: Array, n: Array, *, converged: bool = False) -> None:
+        """Show the callbacks the result so far."""
+        if not self._callbacks:
+            return
+        paused, result, comm = time.perf_counter(), self.result(s, n, converged=converged), self._vertices.comm
+        for callback in self._callbacks:
+            with shared_errors(comm):
+                try:
+                    callback(result)
+                except StopIteration:
+                    self.stop_requested = True
+        self.stop_requested = any(comm.allgather(self.stop_requested))
+        self._started += time.perf_counter() - paused
+
+    def result(self, s: Array, n: Array, *, converged: bool) -> Result:
+        """Return the result for the last row of the history."""
+        last = self.history[-1]
+        return Result(
+            state=self._problem._state_from_arrays(s, n),
+            energy=last["energy"],
+            min_s=last["min_s"],
+            unit_length_error=last["unit_length_error"],
+            iterations=self.iterations,
+            converged=converged,
+            seconds=self._seconds(),
+            director_steps=sum(row["director_steps"] for row in self.history) if "director_steps" in last else None,
+            history=list(self.history),
+            parameters=self._parameters,
+        )
+
+    def finish(self, s: Array, n: Array, *, converged: bool, obstacle: str) -> Result:
+        """Return the final result, and warn of what the user did not ask for."""
+        if not converged and not self.stop_requested:
+            warn(f"the solver stopped without converging: {obstacle}")
+        lowest = -1 / (self._problem.director_dim - 1)
+        # The flow's energy law holds only within the range. The minimizer's way to its result is of no consequence.
+        reached = self.history[-1:] if "stage" in self.history[-1] else self.history
+        low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)
+        if low <= lowest or high >= 1:
+            warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")
+        return self.result(s, n, converged=converged)
+
+    def _seconds(self) -> float:
+        return self._vertices.comm.bcast(time.perf_counter() - self._started, root=0)
+
+
+def warn(message: str) -> None:
+    """Issue a RuntimeWarning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals["__name__"].startswith(("firedrake_ericksen", "pyadjoint", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)

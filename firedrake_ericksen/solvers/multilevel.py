@@ -1,0 +1,135 @@
+"""Minimizing on a sequence of meshes, each from the solution on the one before."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import no_annotations
+
+from ..geometry.refinement import refine_cells
+from ..geometry.transfer import interpolate_across
+from ..model.problem import EricksenProblem
+from ..model.state import State
+from ..numerics.checks import positive, whole_number
+from ..numerics.vertices import Array, Mask, Vertices
+from .energy_minimizer import EnergyMinimizer
+from .result import Result
+
+Setup: TypeAlias = Callable[[fd.MeshGeometry], EricksenProblem | tuple[EricksenProblem, State]]
+MakeMinimizer: TypeAlias = Callable[[EricksenProblem], EnergyMinimizer]
+
+MARKED_SHARE = 0.4
+"""The cells that are refined hold this share of the squared error."""
+
+
+def solve_coarse_to_fine(
+    setup: Setup, meshes: Iterable[fd.MeshGeometry], *, minimizer: MakeMinimizer = EnergyMinimizer
+) -> list[Result]:
+    """Minimize on each mesh of a `MeshHierarchy` in turn, and return all the results.
+
+    The defects are freed on the coarsest mesh. The finer ones stay in its basin, and need fewer iterations.
+
+    Parameters
+    ----------
+    setup
+        Takes a mesh and returns the problem on it, or the problem and a start. Only the first start is used.
+    minimizer
+        Takes a problem and returns its solver, for example `partial(EnergyMinimizer, tol=1e-8)`.
+    """
+    results: list[Result] = []
+    for mesh in meshes:
+        results.append(_solve_level(setup, mesh, results[-1] if results else None, minimizer))
+    return results
+
+
+def solve_adaptively(
+    setup: Setup,
+    mesh: fd.MeshGeometry,
+    *,
+    tol: float | None = None,
+    max_vertices: int | None = None,
+    minimizer: MakeMinimizer = EnergyMinimizer,
+) -> list[Result]:
+    """Minimize, refine where the error is largest, which is around the defects, and repeat. Return all the results.
+
+    The estimate is sqrt(sum_F h_F int_F kappa [ds/dnu]^2 + s^2 [dn/dnu]^2) over the inner facets, relative to
+    the energy norm of the solution. A Netgen mesh keeps following its geometry.
+
+    Parameters
+    ----------
+    setup, minimizer
+        As for `solve_coarse_to_fine`.
+    tol
+        Stop when `result.error_estimate` is below this.
+    max_vertices
+        Never solve on a refined mesh with more vertices than this.
+    """
+    if tol is None and max_vertices is None:
+        raise ValueError("adaptive refinement needs a tol, max_vertices or both")
+    tol = 0.0 if tol is None else positive(tol, "tol")
+    budget = np.inf if max_vertices is None else whole_number(max_vertices, "max_vertices")
+    if mesh.topological_dimension < 2:
+        raise ValueError("adaptive refinement needs a 2D or 3D mesh")
+    results: list[Result] = []
+    last_level = False
+    while True:
+        result = _solve_level(setup, mesh, results[-1] if results else None, minimizer)
+        errors, vertices = _squared_errors(result), Vertices(mesh)
+        results.append(replace(result, error_estimate=(estimate := vertices.sum(errors) ** 0.5)))
+        if last_level or estimate <= max(tol, 1e-12) or not result.converged:
+            return results
+        # Smaller shares use up what is left of the budget.
+        for share in MARKED_SHARE / np.array([1, 2, 4, 8]):
+            mesh = refine_cells(vertices.mesh, _largest(errors, share, vertices))
+            if Vertices(mesh).space.dim() <= budget:
+                break
+            last_level = True
+        else:
+            return results
+
+
+def _solve_level(setup: Setup, mesh: fd.MeshGeometry, coarser: Result | None, minimizer: MakeMinimizer) -> Result:
+    made = setup(mesh)
+    problem, start = made if isinstance(made, tuple) else (made, None)
+    solver = minimizer(problem)
+    if coarser is not None:
+        solver.stay_in_basin = True
+        start = _moved(coarser.state, problem)
+    return solver.solve(start)
+
+
+@no_annotations
+def _moved(state: State, problem: EricksenProblem) -> State:
+    vertices = problem._vertices
+    s, n = interpolate_across(state.s, state.n, vertices)
+    # A vertex that has moved onto a curved boundary can lie outside the coarser mesh.
+    outside = np.isnan(s)
+    if vertices.any(outside):
+        automatic = problem.state()
+        s[outside], n[outside] = automatic.s.dat.data_ro[outside], automatic.n.dat.data_ro[outside]
+    return problem.state(s=vertices.function(s), n=vertices.function(n))
+
+
+@no_annotations
+def _squared_errors(result: Result) -> Array:
+    """Return each cell's share of the squared relative estimate."""
+    s, n, mesh = result.state.s, result.state.n, result.state.mesh
+    kappa, normal = fd.Constant(result.parameters["problem"]["kappa"]), fd.FacetNormal(mesh)
+    bend = fd.jump(fd.grad(n), normal)
+    jumps = kappa * fd.jump(fd.grad(s), normal) ** 2 + fd.avg(s) ** 2 * fd.inner(bend, bend)
+    height = fd.avg(fd.CellVolume(mesh)) / fd.FacetArea(mesh)
+    errors = fd.assemble(height * jumps * fd.avg(fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))) * fd.dS(degree=2))
+    vertices = Vertices(mesh)
+    return errors.dat.data_ro / (2 * result.history[-1]["energy_elastic"] + vertices.volume / vertices.diameter**2)
+
+
+def _largest(errors: Array, share: float, vertices: Vertices) -> Mask:
+    """Return the fewest cells that hold a share of the total (Doerfler's marking), by bisecting on the threshold."""
+    low, high, wanted = 0.0, vertices.max(errors), share * vertices.sum(errors)
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (middle, high) if vertices.sum(errors[errors >= middle]) >= wanted else (low, middle)
+    # The margin keeps cells together that only rounding tells apart.
+    return errors >= low * (1 - 1e-4)

@@ -1,0 +1,55 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from ..model.state import State
+
+Row: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of a solve, or its progress so far. The numbers are the same on every rank.
+
+    Attributes
+    ----------
+    unit_length_error
+        err_n, the L1 norm of the interpolant of |n|^2 - 1.
+    seconds
+        The wall time of the solve, without its callbacks.
+    director_steps
+        The gradient flow's steps in n, over all iterations.
+    stable, lowest_eigenvalue
+        The minimizer's stability test, or None where there was none.
+    error_estimate
+        From `solve_adaptively`, the estimate of the relative error in the energy norm.
+    history
+        One dictionary for the start and one for each iteration.
+    parameters
+        The data of the "problem" and the settings of the "solver".
+    """
+
+    state: State = field(repr=False)
+    energy: float
+    min_s: float
+    unit_length_error: float
+    iterations: int
+    converged: bool
+    seconds: float
+    director_steps: int | None = None
+    stable: bool | None = None
+    lowest_eigenvalue: float | None = None
+    error_estimate: float | None = None
+    history: list[Row] = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+
+    def __str__(self) -> str:
+        """Return a one-line summary."""
+        steps = "" if self.director_steps is None else f" ({self.director_steps} director steps)"
+        verdict = {None: "", True: ", stable", False: ", unstable"}[self.stable]
+        return (
+            f"{'converged' if self.converged else 'not converged'} after {self.iterations} iterations{steps} in "
+            f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
+            f"err_n = {self.unit_length_error:.3g}{verdict}"
+        )

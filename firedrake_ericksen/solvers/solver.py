@@ -1,0 +1,77 @@
+"""The interface that all solvers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import petsctools
+
+from ..model.problem import EricksenProblem
+from ..model.state import State
+from .monitor import Callback, Monitor
+from .result import Result, Row
+
+petsctools.add_citation(
+    "NochettoRuggeriYang2022",
+    """
+@article{NochettoRuggeriYang2022,
+  author  = {Ricardo H. Nochetto and Michele Ruggeri and Shuo Yang},
+  title   = {Gamma-convergent projection-free finite element methods for nematic liquid crystals: The {E}ricksen model},
+  journal = {SIAM Journal on Numerical Analysis},
+  volume  = {60},
+  number  = {2},
+  pages   = {856--887},
+  year    = {2022},
+}
+""",
+)
+
+
+class Solver(ABC):
+    """Finds an equilibrium of a problem."""
+
+    def __init__(self, problem: EricksenProblem) -> None:
+        if not isinstance(problem, EricksenProblem):
+            raise TypeError(f"a solver needs an EricksenProblem, not {type(problem).__name__}")
+        self.problem = problem
+        petsctools.cite("NochettoRuggeriYang2022")
+
+    def solve(
+        self, start: State | None = None, *, callbacks: Callback | Iterable[Callback] = (), progress: bool | None = None
+    ) -> Result:
+        """Solve from `start`, which is left unchanged.
+
+        Parameters
+        ----------
+        start
+            By default `problem.state()`.
+        callbacks
+            Each is called on every rank after each iteration, with the Result so far. One that raises StopIteration
+            ends the solve.
+        progress
+            True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
+        """
+        return self._solve(self.problem.state() if start is None else start, self._monitor([], callbacks, progress))
+
+    def resume(
+        self, earlier: Result, *, callbacks: Callback | Iterable[Callback] = (), progress: bool | None = None
+    ) -> Result:
+        """Continue an unfinished solve of the same problem, with its history and counts."""
+        if earlier.parameters["solver"]["type"] != type(self).__name__:
+            raise ValueError(f"{type(self).__name__} cannot resume a {earlier.parameters['solver']['type']}")
+        if earlier.converged:
+            return earlier
+        return self._solve(earlier.state, self._monitor(earlier.history, callbacks, progress))
+
+    def parameters(self) -> dict[str, Any]:
+        """Return everything that decides the result, apart from the mesh and the start."""
+        return {"problem": self.problem.parameters(), "solver": {"type": type(self).__name__, **self._settings()}}
+
+    def _monitor(self, history: list[Row], callbacks: Callback | Iterable[Callback], progress: bool | None) -> Monitor:
+        return Monitor(self.problem, self.parameters(), history, callbacks, progress)
+
+    @abstractmethod
+    def _settings(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _solve(self, start: State, monitor: Monitor) -> Result: ...

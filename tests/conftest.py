@@ -1,0 +1,46 @@
+"""Runs the tests on two workers, and leaves those for several ranks to test_mpi.py."""
+
+import fcntl
+import os
+
+import pytest
+
+UNDER_MPIEXEC = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    is_worker = hasattr(config, "workerinput")
+    if getattr(config.option, "numprocesses", 0) is None and not (UNDER_MPIEXEC or is_worker or config.option.usepdb):
+        config.option.numprocesses, config.option.dist = 2, "worksteal"
+    return (yield)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Keep the tests for the present number of ranks: mpi-pytest cannot start OpenMPI from within a test."""
+    items[:] = [item for item in items if item.get_closest_marker("parallel[match]")]
+    # Last, so that they find their kernels compiled.
+    items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
+
+
+@pytest.fixture(autouse=True)
+def share_the_cores(request, tmp_path_factory):
+    """MPI ranks that compete with another worker for a core are slower by orders of magnitude."""
+    if not hasattr(request.config, "workerinput"):
+        yield
+        return
+    common = tmp_path_factory.getbasetemp().parent
+    with (common / "cores.lock").open("w") as cores:
+        with (common / "queue.lock").open("w") as queue:
+            fcntl.flock(queue, fcntl.LOCK_EX)
+            fcntl.flock(cores, fcntl.LOCK_EX if request.node.get_closest_marker("alone") else fcntl.LOCK_SH)
+        yield
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A path that does not exist yet, the same on every rank."""
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD.bcast(tmp_path / "run")

@@ -1,0 +1,147 @@
+"""Derivatives through the equilibrium."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from cases import G, slab
+from firedrake import (
+    ConvergenceError,
+    Function,
+    FunctionSpace,
+    SpatialCoordinate,
+    UnitIntervalMesh,
+    UnitSquareMesh,
+    VectorFunctionSpace,
+    as_vector,
+    assemble,
+    cos,
+    dx,
+    sin,
+)
+from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, pause_annotation, taylor_test
+from pyadjoint import Tape, set_working_tape
+
+from firedrake_ericksen import (
+    DoubleWell,
+    EnergyMinimizer,
+    EricksenProblem,
+    ExternalField,
+    FrankElasticity,
+    PlanarAnchoring,
+    StrongAnchoring,
+    WeakAnchoring,
+)
+
+SCALARS = {"kappa": 1.3, "c_dw": 0.8, "weak": 2.0, "planar": 1.5, "chi": 1.2, "bend": 1.6, "angle": 0.3}
+FIELDS = ["field", "easy_axis", "anchored_s", "anchored_n"]
+
+
+def record(action):
+    tape = Tape()
+    set_working_tape(tape)
+    continue_annotation()
+    try:
+        return action(), tape
+    finally:
+        pause_annotation()
+
+
+def real(mesh, value):
+    return Function(FunctionSpace(mesh, "R", 0), val=value)
+
+
+@pytest.fixture(scope="module")
+def taped():
+    mesh = UnitSquareMesh(6, 6)
+    x, y = SpatialCoordinate(mesh)
+    m = SimpleNamespace(**{name: real(mesh, value) for name, value in SCALARS.items()})
+    m.anchored_n = Function(VectorFunctionSpace(mesh, "CG", 1)).interpolate(as_vector([2 + y, x + y]))
+    m.field, m.easy_axis = m.anchored_n.copy(deepcopy=True), m.anchored_n.copy(deepcopy=True)
+    m.anchored_s = Function(FunctionSpace(mesh, "CG", 1)).assign(0.6)
+    m.planar = Function(FunctionSpace(mesh, "DG", 0)).assign(1.5)
+    problem = EricksenProblem(
+        mesh,
+        m.kappa,
+        DoubleWell(m.c_dw),
+        [StrongAnchoring(1, m.anchored_s, m.anchored_n), StrongAnchoring(3, G, (cos(m.angle * x), sin(m.angle)))],
+        [
+            WeakAnchoring(2, m.weak, m.easy_axis),
+            PlanarAnchoring(4, m.planar),
+            ExternalField(m.chi, m.field),
+            FrankElasticity(1.2, 0.7, m.bend),
+        ],
+    )
+
+    def forward():
+        result = EnergyMinimizer(problem).solve()
+        return assemble((result.state.s**2 + x * result.state.n[1]) * dx) + 0.3 * result.energy
+
+    return (vars(m), *record(forward))
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("name", [*SCALARS, *FIELDS])
+def test_taylor_order_two(taped, name):
+    controls, functional, tape = taped
+    set_working_tape(tape)
+    reduced, direction = ReducedFunctional(functional, Control(controls[name])), controls[name].copy(deepcopy=True)
+    direction.dat.data[:] = 1.0
+    if name in FIELDS:
+        direction.dat.data[:] = np.random.default_rng(0).uniform(0, 1, direction.dat.data.shape)
+    try:
+        assert taylor_test(reduced, controls[name], direction) == pytest.approx(2, abs=0.1)
+    finally:
+        reduced(controls[name])
+
+
+@pytest.mark.parallel([1, 3])
+def test_the_slab_against_the_closed_form():
+    mesh = UnitIntervalMesh(64)
+    kappa, g = real(mesh, 2.0), real(mesh, G)
+    problem = slab(mesh, kappa, s=g)
+    result, tape = record(lambda: EnergyMinimizer(problem).solve(problem.state(G)))
+    assert len(tape.get_blocks()) == 1
+    angle = np.pi / (4 * np.sqrt(2.0))
+    exact = 2 * G**2 * (np.sin(angle) ** 2 - angle * np.sin(angle) * np.cos(angle)), 8 * G * np.sin(angle) ** 2
+    continue_annotation()
+    through_the_state = problem.energy(result.state)
+    pause_annotation()
+    for energy in (result.energy, through_the_state):
+        gradient = ReducedFunctional(energy, [Control(kappa), Control(g)]).derivative(apply_riesz=True)
+        assert [float(each) for each in gradient] == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_replay_stays_on_its_branch_and_leaves_the_users_data_alone():
+    mesh = UnitIntervalMesh(60)
+    q0 = real(mesh, 3.0)
+    anchoring, terms = [StrongAnchoring("on_boundary", G, (0, 1, 0))], [FrankElasticity(2.0, 1.0, 2.0, q0)]
+    problem = EricksenProblem(mesh, 1.0, DoubleWell(100.0), anchoring, terms, director_dim=3)
+    turn = 2 * np.pi * SpatialCoordinate(mesh)[0]
+    result, _ = record(lambda: EnergyMinimizer(problem).solve(problem.state(G, (0, cos(turn), sin(turn)))))
+    reduced = ReducedFunctional(result.energy, Control(q0))
+    # The untwisted state is lower, at G^2 / 2 * 2.8^2.
+    assert reduced(real(mesh, 2.8)) == pytest.approx(G**2 / 2 * (2 * np.pi - 2.8) ** 2, rel=0.02)
+    assert float(q0) == 3.0
+    assert taylor_test(reduced, q0, real(mesh, 1.0)) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parallel([1, 3])
+def test_no_gradient_of_a_state_that_has_not_converged():
+    mesh = UnitIntervalMesh(16)
+    kappa = real(mesh, 2.0)
+    with pytest.warns(RuntimeWarning, match="max_iterations"):
+        result, _ = record(EnergyMinimizer(slab(mesh, kappa, real(mesh, G)), max_iterations=2).solve)
+    with pytest.raises(ConvergenceError, match="has not converged"):
+        ReducedFunctional(result.energy, Control(kappa)).derivative()
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("check_stability", [True, False])
+def test_no_gradient_where_the_second_variation_is_singular(check_stability):
+    mesh = UnitIntervalMesh(16)
+    kappa = real(mesh, 2.0)
+    problem = EricksenProblem(mesh, kappa, DoubleWell(1.0), director_dim=3)
+    result, _ = record(EnergyMinimizer(problem, check_stability=check_stability).solve)
+    with pytest.raises(ConvergenceError, match="singular"):
+        ReducedFunctional(result.energy, Control(kappa)).derivative()

@@ -1,0 +1,148 @@
+"""Each demo runs with --quick and shows its physics."""
+
+import csv
+import runpy
+import sys
+
+import numpy as np
+import pytest
+from cases import ROOT, G, run
+
+from firedrake_ericksen import find_defects, load_run, sample_line
+
+DEMOS = ROOT / "demos"
+both_solvers = pytest.mark.parametrize("solver", ["flow", "minimizer"])
+
+
+@pytest.fixture
+def demo(request, monkeypatch, folder):
+    """Run the demo that the test is named after, and return its variables."""
+
+    def call(*arguments):
+        path = DEMOS / f"{request.function.__name__.removeprefix('test_')}.py"
+        monkeypatch.setattr(sys, "argv", [str(path), "--quick", "--output", str(folder), *arguments])
+        variables = runpy.run_path(str(path), run_name="__main__")
+        assert list(folder.glob("*.png"))
+        return variables
+
+    return call
+
+
+def table(folder, key):
+    return np.array([float(row[key] or "nan") for row in csv.DictReader((folder / "study.csv").read_text().splitlines())])
+
+
+def test_every_demo_has_a_test():
+    assert {f"test_{path.stem}" for path in DEMOS.glob("*.py")} <= globals().keys()
+
+
+@both_solvers
+def test_point_defect(demo, solver):
+    (defect,) = find_defects(demo("--solver", solver)["result"])
+    assert (defect.kind, defect.charge) == ("point", 1)
+    assert defect.position == pytest.approx((0.5, 0.5), abs=1 / 32)
+
+
+@both_solvers
+def test_plane_defect(demo, solver):
+    result = demo("--solver", solver)["result"]
+    (defect,) = find_defects(result)
+    assert defect.kind == "wall" and defect.position[2] == pytest.approx(0.5, abs=0.05)
+    assert sample_line(result, (0.5, 0.5, 0.2), (0.5, 0.5, 0.8), 2).n == pytest.approx(np.eye(3)[:2], abs=0.1)
+    assert 1 < result.energy / (2 * 0.2 * G**2) < 1.12
+
+
+@both_solvers
+@pytest.mark.parametrize("kappa", ["0.2", "2"])
+def test_cylinder(demo, solver, kappa):
+    result = demo("--solver", solver, "--kappa", kappa)["result"]
+    axis = sample_line(result, (0.5, 0.5, 0), (0.5, 0.5, 1), 11)
+    if kappa == "2":
+        assert axis.s.min() > 0.22 and np.abs(axis.n[:, 2]).min() > 0.9
+    else:
+        assert axis.s.max() < 0.02 and [defect.kind for defect in find_defects(result)] == ["line"]
+
+
+@both_solvers
+@pytest.mark.parametrize("kappa", ["0.1", "2"])
+def test_propeller(demo, solver, kappa):
+    result = demo("--solver", solver, "--kappa", kappa)["result"]
+    if kappa == "2":
+        assert result.min_s > 0.2 and abs(sample_line(result, (0.5, 0.5, 0), (0.5, 0.5, 1), 3).n[1, 2]) > 0.9
+        return
+    # On a circle around the axis, s is lowest on the four diagonals: the arms of the X.
+    angles = np.arange(8) * np.pi / 4
+    points = 0.5 + 0.4 * np.column_stack([np.cos(angles), np.sin(angles)])
+    s = np.array([sample_line(result, (*point, 0), (*point, 1), 11).s.mean() for point in points])
+    assert s[1::2].max() < 0.6 * s[::2].min()
+
+
+@both_solvers
+def test_saturn_ring(demo, solver):
+    (ring,) = find_defects(demo("--solver", solver)["result"])
+    assert ring.kind == "loop" and ring.size > 0.6
+    assert ring.position == pytest.approx([0.5] * 3, abs=0.02)
+
+
+@both_solvers
+def test_two_colloids(demo, solver):
+    result = demo("--solver", solver)["result"]
+    (eight,) = find_defects(result)
+    assert eight.kind == "loop" and eight.size > 0.7
+    assert sample_line(result, (0.5, 0.45, 0.5), (0.5, 0.55, 0.5), 3).s.max() < 0.225, "it passes between the spheres"
+
+
+@both_solvers
+def test_six_colloids(demo, solver):
+    largest = find_defects(demo("--solver", solver)["result"])[0]
+    assert largest.size > 0.9 and largest.position == pytest.approx([0.5] * 3, abs=0.05)
+
+
+def test_metric_study(demo, folder):
+    demo()
+    assert (np.diff(table(folder, "unit_length_error")) < 0).all() and len(table(folder, "energy")) == 5
+
+
+@both_solvers
+def test_h_study(demo, folder, solver):
+    demo("--solver", solver)
+    assert table(folder, "h") == pytest.approx(np.sqrt(2) / np.array([8, 16, 32]))
+    # s grows as r^(1 / sqrt(kappa)) from the core.
+    assert -np.diff(np.log2(table(folder, "min_s"))) == pytest.approx([2**-0.5] * 2, abs=0.2)
+
+
+def test_tau_study(demo, folder):
+    demo()
+    assert (np.diff(table(folder, "unit_length_error")) < 0).all()
+    assert 0.7 < table(folder, "unit_length_error_order")[-1] < 1.1
+
+
+def test_freedericksz(demo):
+    found = demo()
+    assert found["onset"] == pytest.approx(1, abs=0.005)
+    assert all((tilt > 10) == (ratio > 1) for ratio, tilt in zip(found["ratios"], found["tilts"], strict=True))
+
+
+def test_cholesteric(demo):
+    assert demo()["angle"][-1] == pytest.approx(2 * np.pi / 0.8, rel=0.01)
+
+
+def test_droplet(demo):
+    found = demo()
+    assert [(defect.kind, defect.charge) for defect in find_defects(found["result"])] == [("point", 1)]
+    assert found["image"].intensity[30].max() < 0.02 < 0.8 < found["image"].intensity.diagonal().max()
+
+
+def test_recover_parameters(demo):
+    assert demo()["path"][-1] == pytest.approx([0.8, 3.0], rel=0.05)
+
+
+def test_steer_defect(demo):
+    assert find_defects(demo()["after"])[0].position == pytest.approx((0.35, 0.2), abs=0.04)
+
+
+@pytest.mark.alone
+def test_a_demo_under_mpiexec(folder):
+    done = run(DEMOS / "point_defect.py", "--quick", "--output", folder, ranks=2)
+    assert done.returncode == 0 and done.stdout.count("point at") == 1, done.stderr
+    assert load_run(folder).converged and (folder / "state.png").exists()

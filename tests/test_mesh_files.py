@@ -1,0 +1,123 @@
+"""Every way of saving a mesh gives the same mesh, or a message that names the cause."""
+
+import gzip
+import re
+
+import numpy as np
+import pytest
+from cases import MESHES
+from firedrake import assemble, dx
+from netgen import occ
+
+from firedrake_ericksen import boundary_measure, boundary_names, read_mesh
+
+VARIANTS = MESHES / "gmsh_variants"
+NAMES = {"plaque inférieure": 1.0, "top plate": 1.0, "plates": 2.0}
+
+
+def fingerprint(mesh):
+    areas = {name: assemble(1 * boundary_measure(mesh, name)) for name in boundary_names(mesh)}
+    counts = {"vertices": mesh.coordinates.function_space().dim(), "cells": mesh.comm.allreduce(mesh.cell_set.size)}
+    return {**areas, **counts, "volume": assemble(1 * dx(mesh)), "dimension": mesh.geometric_dimension}
+
+
+@pytest.fixture(scope="module")
+def clean():
+    found = fingerprint(read_mesh(MESHES / "cell.msh"))
+    assert found == pytest.approx({**found, **NAMES, "volume": 1, "dimension": 3})
+    return found
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("name", ["binary", "v2", "v2_binary", "second_order", "save_all"])
+def test_gmsh_formats(clean, name):
+    assert fingerprint(read_mesh(VARIANTS / f"{name}.msh")) == pytest.approx(clean)
+
+
+def with_an_unused_node(text):
+    return re.sub(rb"\$Nodes\n(\d+)\n", lambda m: b"$Nodes\n%d\n9999 5 5 5\n" % (int(m[1]) + 1), text)
+
+
+def with_inverted_cells(text):
+    return re.sub(rb"(?m)^(\d*[02468] 4 2 \d+ \d+) (\d+) (\d+)", rb"\1 \3 \2", text)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace(b"\n", b"\r\n"),
+        lambda text: b"\xef\xbb\xbf" + text,
+        lambda text: text.decode().encode("cp1252"),
+        lambda text: text.decode().encode("utf-16"),
+        lambda text: text.decode().replace("é", "e\u0301").encode(),
+        with_an_unused_node,
+        with_inverted_cells,
+    ],
+)
+def test_files_as_people_have_them(clean, change, tmp_path):
+    original = (VARIANTS / "v2.msh").read_bytes()
+    assert change(original) != original
+    (tmp_path / "Cell 1.MSH").write_bytes(change(original))
+    assert fingerprint(read_mesh(tmp_path / "Cell 1.MSH")) == pytest.approx(clean)
+
+
+@pytest.mark.parallel([1, 3])
+def test_flat_meshes_become_2d():
+    found = fingerprint(read_mesh(VARIANTS / "flat.msh"))
+    assert found == pytest.approx({**found, **NAMES, "volume": 1, "dimension": 2})
+    found = fingerprint(read_mesh(MESHES / "disc.vol.gz"))
+    assert found == pytest.approx({**found, "rim": 2 * np.pi, "volume": np.pi, "dimension": 2}, rel=0.01)
+
+
+def test_netgen_formats(tmp_path):
+    packed = fingerprint(read_mesh(MESHES / "colloid.vol.gz"))
+    assert packed == pytest.approx({**packed, "sides": 4, "top": 1, "particle": 4 * np.pi * 0.15**2}, rel=0.03)
+    text = gzip.decompress((MESHES / "colloid.vol.gz").read_bytes())
+    (tmp_path / "windows.vol").write_bytes(text.replace(b"\n", b"\r\n"))
+    assert fingerprint(read_mesh(tmp_path / "windows.vol")) == pytest.approx(packed)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_second_order_netgen_meshes_with_accents(dimension, tmp_path):
+    shape = occ.Box((0, 0, 0), (1, 1, 1)) if dimension == 3 else occ.Rectangle(1, 1).Face()
+    (shape.faces if dimension == 3 else shape.edges).Min(occ.X).name = "côté gauche"
+    mesh = occ.OCCGeometry(shape).GenerateMesh(maxh=0.5)
+    vertices = len(mesh.Points())
+    mesh.SecondOrder()
+    mesh.Save(str(tmp_path / "cell.vol"))
+    found = fingerprint(read_mesh(tmp_path / "cell.vol"))
+    assert found == pytest.approx({**found, "côté gauche": 1, "volume": 1, "dimension": dimension, "vertices": vertices})
+
+
+@pytest.mark.parallel([1, 3])
+def test_step():
+    found = fingerprint(read_mesh(MESHES / "cell.step", cell_size=0.4))
+    assert found == pytest.approx({**found, "sides": 4, "top": 1, "bottom": 1, "volume": 1})
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize(
+    ("name", "cell_size", "message"),
+    [
+        ("gmsh_variants/quadrilaterals.msh", None, "quadrilaterals, hexahedra"),
+        ("gmsh_variants/surface_only.msh", None, "surface mesh only"),
+        ("cell.step", None, "needs a cell size"),
+        ("cell.step", 1e-4, "1e12 vertices, which do not fit"),
+        ("cell.step", -1, "positive"),
+        ("cell.msh", 0.1, "already a mesh"),
+        ("make_meshes.py", None, "known formats"),
+        ("nothing.msh", None, "no mesh file"),
+    ],
+)
+def test_unusable_files(name, cell_size, message):
+    with pytest.raises((ValueError, FileNotFoundError), match=message):
+        read_mesh(MESHES / name, cell_size=cell_size)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.6, 0.9])
+@pytest.mark.parametrize("name", ["cell.msh", "gmsh_variants/v2_binary.msh", "disc.vol.gz", "disc.vol", "cell.step"])
+def test_truncated_files(name, share, tmp_path):
+    whole = gzip.decompress((MESHES / f"{name}.gz").read_bytes()) if name == "disc.vol" else (MESHES / name).read_bytes()
+    (path := tmp_path / name.rpartition("/")[2]).write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(ValueError, match="truncated"):
+        read_mesh(path, cell_size=0.5 if name.endswith("step") else None)

@@ -1,0 +1,200 @@
+"""Saving, loading and resuming, within one process."""
+
+import csv
+import json
+import pickle
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+import pytest
+from cases import G, column, distance, point_defect, slab, slab_energy
+from firedrake import CheckpointFile, Constant, UnitIntervalMesh, UnitSquareMesh, dx
+
+from firedrake_ericksen import (
+    EnergyMinimizer,
+    EricksenProblem,
+    ExactSolution,
+    GradientFlow,
+    StrongAnchoring,
+    boundary_names,
+    find_defects,
+    load_run,
+    name_boundaries,
+    save_run,
+    solve_with_checkpoints,
+    study_h,
+    study_tau,
+)
+
+VERSION_1 = Path(__file__).with_name("run_version_1")
+
+
+def stop_at(iteration):
+    def callback(result):
+        if result.iterations == iteration:
+            raise StopIteration
+
+    return callback
+
+
+@pytest.mark.parallel([1, 3])
+def test_a_saved_run_is_whole_and_is_not_overwritten(folder):
+    problem, start = point_defect()
+    name_boundaries(problem.mesh, {"côtés": (1, 2)})
+    result = EnergyMinimizer(problem).solve(start)
+    save_run(result, folder)
+    loaded = load_run(folder)
+    assert (loaded.history, loaded.parameters, str(loaded)) == (result.history, result.parameters, str(result))
+    assert boundary_names(loaded.state.mesh) == {"côtés": (1, 2)}
+    assert find_defects(loaded)[0].position == pytest.approx(find_defects(result)[0].position)
+    with CheckpointFile(str(folder / "state.h5"), "r") as file:
+        assert file.load_function(file.load_mesh("mesh"), "n").ufl_shape == (2,)
+    assert json.loads((folder / "summary.json").read_bytes())["energy"] == result.energy
+    with (folder / "history.csv").open() as file:
+        assert [float(row["energy"]) for row in csv.DictReader(file)] == list(column(result, "energy"))
+    with pytest.raises(FileExistsError, match="already holds results"):
+        save_run(result, folder)
+    save_run(loaded, folder, overwrite=True)
+    assert load_run(folder).energy == result.energy
+
+
+@pytest.mark.parallel([1, 3])
+def test_version_1_opens_and_resumes(folder):
+    """The fixture is the flow of `point_defect(4)`, stopped after 3 iterations. It must never be made again."""
+    saved, (problem, start) = load_run(VERSION_1), point_defect(4)
+    assert (saved.iterations, saved.converged, len(saved.history)) == (3, False, 4)
+    assert boundary_names(saved.state.mesh) == {"left": (1,)}
+    if problem.mesh.comm.rank == 0:
+        shutil.copytree(VERSION_1, folder)
+    solver = GradientFlow(problem, 0.1, 0.1)
+    assert distance(solve_with_checkpoints(solver, None, folder, resume=True).state, solver.solve(start).state) < 1e-6
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize(("solver", "stop"), [("flow", 4), ("minimizer", 2), ("minimizer", 14)])
+def test_resuming_gives_the_unbroken_result_and_one_series_of_snapshots(folder, solver, stop):
+    problem, start = point_defect()
+    solver = GradientFlow(problem, 0.1, 0.1) if solver == "flow" else EnergyMinimizer(problem)
+    unbroken = solver.solve(start)
+    assert not solve_with_checkpoints(solver, start, folder, snapshot_every=10, callbacks=stop_at(stop)).converged
+    resumed = solve_with_checkpoints(solver, None, folder, snapshot_every=10, resume=True)
+    assert resumed.converged and resumed.energy == pytest.approx(unbroken.energy, rel=1e-9)
+    assert (resumed.director_steps, resumed.stable) == (unbroken.director_steps, unbroken.stable)
+    assert list(column(resumed, "iteration")) == list(range(resumed.iterations + 1))
+    series = list(ElementTree.parse(folder / "snapshots.pvd").iter("DataSet"))
+    expected = sorted({stop, *range(10, resumed.iterations, 10), resumed.iterations})
+    assert [int(entry.get("timestep")) for entry in series] == expected
+    assert all((folder / entry.get("file")).exists() for entry in series)
+
+
+def test_checkpoints_follow_the_clock(folder):
+    (problem, start), seen = point_defect(4), []
+
+    def look(result):
+        seen.append(load_run(folder).iterations if result.iterations > 1 else 0)
+
+    solve_with_checkpoints(GradientFlow(problem, 0.1, 0.1, tol=0.05), start, folder, checkpoint_seconds=1e-9, callbacks=look)
+    assert seen == list(range(len(seen))) and len(seen) > 1
+
+
+def flow(cells=4, kappa=1.0, tau=0.1, n=(1, 0), shift=0.0, weight=1.0):
+    mesh = UnitSquareMesh(cells, cells)
+    mesh.coordinates.dat.data[:] += shift
+
+    def own(s, n):
+        return Constant(weight) * s**2 * dx
+
+    own.convex_quadratic = True
+    anchoring = [StrongAnchoring(1, G, 2 * Constant(n))]
+    return GradientFlow(EricksenProblem(mesh, kappa, anchoring=anchoring, terms=[own]), tau, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"kappa": 2.0}, "problem.kappa was 1.0 and is now 2.0"),
+        ({"tau": 0.2}, "solver.tau_n was 0.1"),
+        ({"cells": 5}, "had 25 vertices and now has 36"),
+        ({"shift": 3.0}, "mesh is another one"),
+        ({"n": (0, 1)}, "anchoring or the mesh has changed"),
+        ({"weight": 2.0}, "had the energy"),
+    ],
+)
+def test_resuming_with_other_parameters_is_refused(folder, change, message):
+    solve_with_checkpoints(flow(), None, folder, callbacks=stop_at(1))
+    before = (folder / "state.h5").read_bytes()
+    with pytest.raises(ValueError, match=message):
+        solve_with_checkpoints(flow(**change), None, folder, resume=True)
+    assert (folder / "state.h5").read_bytes() == before
+
+
+def edit_state(change):
+    def damage(folder):
+        with h5py.File(folder / "state.h5", "r+") as file:
+            change(file)
+
+    return damage
+
+
+def cut(name):
+    return lambda folder: (folder / name).write_bytes((folder / name).read_bytes()[:-200])
+
+
+def newer_record(file):
+    record = json.loads(file.pop("firedrake_ericksen")[()].tobytes()) | {"format_version": 2}
+    file["firedrake_ericksen"] = np.frombuffer(json.dumps(record).encode(), dtype=np.uint8)
+
+
+DAMAGE = {
+    "state.h5 is truncated": cut("state.h5"),
+    "summary.json is truncated": cut("summary.json"),
+    "summary.json was not written by": lambda folder: (folder / "summary.json").write_text('{"energy": 1}'),
+    "state.h5 was not written by": edit_state(lambda file: file.pop("firedrake_ericksen")),
+    "version 2, which is newer": edit_state(newer_record),
+    "names_map holds code": edit_state(lambda f: f["topologies"].attrs.create("names_map", np.void(pickle.dumps(print)))),
+    "element_repr holds code": edit_state(lambda file: file["topologies"].attrs.create("element_repr", "print(1)")),
+    "not a run's folder": shutil.rmtree,
+}
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("message", DAMAGE)
+def test_a_bad_folder_gets_a_message(folder, message):
+    if UnitIntervalMesh(3).comm.rank == 0:
+        DAMAGE[message](shutil.copytree(VERSION_1, folder))
+    with pytest.raises((ValueError, FileNotFoundError), match=message):
+        load_run(folder)
+
+
+@pytest.mark.parallel([1, 3])
+def test_an_interrupted_study_keeps_its_rows_and_resumes(folder):
+    def setup(mesh):
+        if interrupt and mesh.coordinates.function_space().dim() > 20:
+            raise KeyboardInterrupt
+        return EnergyMinimizer(slab(mesh, 2.0))
+
+    def rows():
+        return list(csv.DictReader((folder / "study.csv").read_text().splitlines()))
+
+    interrupt, exact = True, ExactSolution(energy=slab_energy(2.0))
+    with pytest.raises(KeyboardInterrupt):
+        study_h(setup, UnitIntervalMesh(8), 2, exact=exact, folder=folder)
+    interrupt, finished = False, rows()
+    assert len(finished) == 2
+    with pytest.raises(FileExistsError):
+        study_h(setup, UnitIntervalMesh(8), 2, exact=exact, folder=folder)
+    study = study_h(setup, UnitIntervalMesh(8), 2, exact=exact, folder=folder, resume=True)
+    assert rows()[:2] == finished, "not solved again, or the seconds would differ"
+    assert study.rows[2]["energy_error_order"] == pytest.approx(2, abs=0.05)
+    assert str(study).count("\n") == 3 and (folder / "study.png").exists()
+
+
+def test_orders_without_an_exact_solution():
+    def setup(tau):
+        # The energy of a slab with kappa = 1 + tau^1.5 differs from its limit by O(tau^1.5).
+        return EnergyMinimizer(slab(8, 1 + tau**1.5))
+
+    assert study_tau(setup, [0.04, 0.03, 0.01]).rows[2]["energy_order"] == pytest.approx(1.5, abs=0.02)
