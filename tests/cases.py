@@ -31,7 +31,9 @@ def point_defect(cells=8, centre=(0.24, 0.41), **data):
 
 def twisted_cube(cells, kappa=0.2):
     mesh = UnitCubeMesh(cells, cells, cells)
-    problem = EricksenProblem(mesh, kappa, anchoring=[StrongAnchoring(5, G, (1, 0, 0)), StrongAnchoring(6, G, (0, 1, 0))])
+    problem = EricksenProblem(
+        mesh, kappa, anchoring=[StrongAnchoring(5, G, (1, 0, 0)), StrongAnchoring(6, G, (0, 1, 0))]
+    )
     return problem, problem.state(s=G, n=around(mesh, (0.24, 0.41, 0.3)))
 
 

@@ -48,7 +48,9 @@ def test_any_3d_mesh_can_be_refined():
     def hedgehog(mesh):
         return EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring("walls", G, "outward")])
 
-    results = solve_adaptively(hedgehog, name_boundaries(UnitCubeMesh(3, 3, 3), {"walls": range(1, 7)}), max_vertices=200)
+    results = solve_adaptively(
+        hedgehog, name_boundaries(UnitCubeMesh(3, 3, 3), {"walls": range(1, 7)}), max_vertices=200
+    )
     assert 64 < vertices(results[-1]) <= 200
     assert results[-1].error_estimate < results[0].error_estimate
 

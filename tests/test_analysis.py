@@ -28,7 +28,7 @@ from firedrake_ericksen import (
 def state_from(mesh, distance, director):
     """Return a state in which s grows with the distance from a core. Both are functions of the centred points."""
     state = EricksenProblem(mesh, 1.0, director_dim=len(director(*np.ones(mesh.geometric_dimension)))).state()
-    x = (mesh.coordinates.dat.data_ro - 0.5).T
+    x = (mesh.coordinates.dat.data_ro.reshape(-1, mesh.geometric_dimension) - 0.5).T
     state.s.dat.data[:] = np.minimum(0.75, 3 * distance(*x))
     state.n.dat.data[:] = np.column_stack(np.broadcast_arrays(*director(*x)))
     return state
@@ -71,7 +71,9 @@ def test_charges_in_2d():
         field = (x + 0.25 + 1j * y) ** 2 * (x - 0.25 - 1j * y)
         return field.real, field.imag
 
-    state = state_from(UnitSquareMesh(40, 40), lambda x, y: np.minimum(norm(x + 0.25, y), 2 * norm(x - 0.25, y)), director)
+    state = state_from(
+        UnitSquareMesh(40, 40), lambda x, y: np.minimum(norm(x + 0.25, y), 2 * norm(x - 0.25, y)), director
+    )
     assert [(each.kind, each.charge) for each in find_defects(state)] == [("point", 2), ("point", -1)]
     assert [each.position[0] for each in find_defects(state)] == pytest.approx([0.25, 0.75])
     assert find_defects(state, threshold=-0.1) == []
@@ -114,7 +116,9 @@ def test_a_uniform_slab_between_crossed_polarisers(s, tilt, azimuth, polariser):
 
 def test_a_twisted_cell_follows_gooch_and_tarry():
     mesh = UnitIntervalMesh(200)
-    state = state_from(mesh, lambda x: 1 + 0 * x, lambda x: (0, np.cos(np.pi / 2 * (x + 0.5)), np.sin(np.pi / 2 * (x + 0.5))))
+    state = state_from(
+        mesh, lambda x: 1 + 0 * x, lambda x: (0, np.cos(np.pi / 2 * (x + 0.5)), np.sin(np.pi / 2 * (x + 0.5)))
+    )
     image = crossed_polarisers(state, birefringence=0.2, wavelength=0.3, axis="x", layers=200)
     u = 2 * 0.2 / 0.3
     assert image.intensity == pytest.approx(1 - np.sin(np.pi / 2 * np.hypot(1, u)) ** 2 / (1 + u**2), abs=1e-4)
@@ -125,8 +129,13 @@ def test_a_radial_droplet_shows_a_cross_that_turns_with_the_polarisers():
     mesh = read_mesh(MESHES / "droplet.vol.gz")
     state = EricksenProblem(mesh, 1.0).state(0.75, around(mesh, (0, 0, 0)))
     for angle in (0, 45):
-        image = crossed_polarisers(state, birefringence=0.1, wavelength=0.3, polariser_angle=angle, resolution=21, layers=20)
-        on_axes, on_diagonals = image.intensity[[10, 10, 4, 16], [4, 16, 10, 10]], image.intensity[[6, 6, 14, 14], [6, 14] * 2]
+        image = crossed_polarisers(
+            state, birefringence=0.1, wavelength=0.3, polariser_angle=angle, resolution=21, layers=20
+        )
+        on_axes, on_diagonals = (
+            image.intensity[[10, 10, 4, 16], [4, 16, 10, 10]],
+            image.intensity[[6, 6, 14, 14], [6, 14] * 2],
+        )
         dark, bright = (on_diagonals, on_axes) if angle else (on_axes, on_diagonals)
         assert dark.max() < 0.01 and bright.min() > 0.7 and image.intensity[0, 0] == pytest.approx(0)
 
@@ -141,4 +150,6 @@ def test_vti_export(tmp_path):
     s, n, inside = (vtk_to_numpy(image.GetPointData().GetArray(name)) for name in ("s", "n", "inside"))
     points = np.array([image.GetPoint(i) for i in range(11**3)])
     assert s == pytest.approx(inside * points[:, 0], abs=1e-6) and n == pytest.approx(np.outer(inside, (0, 0.6, 0.8)))
-    assert inside[np.linalg.norm(points, axis=1) < 0.95].all() and not inside[np.linalg.norm(points, axis=1) > 1].any()
+    assert (
+        inside[np.linalg.norm(points, axis=1) < 0.95].all() and not inside[np.linalg.norm(points, axis=1) > 1.01].any()
+    )

@@ -10,6 +10,7 @@ from firedrake_ericksen import GradientFlow, load_run, save_run
 from firedrake_ericksen.frontends.cli import main
 
 CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"
+pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
 
 
 @pytest.fixture
@@ -53,7 +54,9 @@ def test_a_run_can_be_stopped_resumed_and_reported(ericksen, tmp_path):
     assert load_run("parts").director_steps == load_run("whole").director_steps
     assert load_run("parts").energy == pytest.approx(load_run("whole").energy, abs=1e-9)
     assert "defect: wall at" in ericksen("report parts --wavelength 0.5 --thickness 1 --vti 8")
-    assert all((tmp_path / "parts" / name).exists() for name in ("report_micrograph.png", "report_state.png", "grid.vti"))
+    assert all(
+        (tmp_path / "parts" / name).exists() for name in ("report_micrograph.png", "report_state.png", "grid.vti")
+    )
 
 
 def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
@@ -69,7 +72,14 @@ def test_the_terms_have_flags(ericksen):
     ericksen(f"solve {FLAT} --kappa 1 --c-dw 5 {terms} --output run --no-stability --stay-in-basin --max-iterations 1")
     assert load_run("run").parameters["problem"]["terms"] == [
         {"type": "PlanarAnchoring", "where": 12, "strength": 1.5},
-        {"type": "WeakAnchoring", "where": 11, "strength": 2, "easy_axis": [1, 1], "preferred_s": None, "s_strength": None},
+        {
+            "type": "WeakAnchoring",
+            "where": 11,
+            "strength": 2,
+            "easy_axis": [1, 1],
+            "preferred_s": None,
+            "s_strength": None,
+        },
         {"type": "ExternalField", "anisotropy": -1.2, "field": [-1, 0.5]},
         {"type": "FrankElasticity", "splay": 1.2, "twist": 0.7, "bend": 1.6, "q0": 0},
     ]

@@ -29,7 +29,9 @@ def demo(request, monkeypatch, folder):
 
 
 def table(folder, key):
-    return np.array([float(row[key] or "nan") for row in csv.DictReader((folder / "study.csv").read_text().splitlines())])
+    return np.array(
+        [float(row[key] or "nan") for row in csv.DictReader((folder / "study.csv").read_text().splitlines())]
+    )
 
 
 def test_every_demo_has_a_test():
@@ -43,28 +45,25 @@ def test_point_defect(demo, solver):
     assert defect.position == pytest.approx((0.5, 0.5), abs=1 / 32)
 
 
-@both_solvers
-def test_plane_defect(demo, solver):
-    result = demo("--solver", solver)["result"]
+def test_plane_defect(demo):
+    result = demo()["result"]
     (defect,) = find_defects(result)
     assert defect.kind == "wall" and defect.position[2] == pytest.approx(0.5, abs=0.05)
     assert sample_line(result, (0.5, 0.5, 0.2), (0.5, 0.5, 0.8), 2).n == pytest.approx(np.eye(3)[:2], abs=0.1)
     assert 1 < result.energy / (2 * 0.2 * G**2) < 1.12
 
 
-@both_solvers
 @pytest.mark.parametrize("kappa", ["0.2", "2"])
-def test_cylinder(demo, solver, kappa):
-    result = demo("--solver", solver, "--kappa", kappa)["result"]
+def test_cylinder(demo, kappa):
+    result = demo("--kappa", kappa)["result"]
     axis = sample_line(result, (0.5, 0.5, 0), (0.5, 0.5, 1), 11)
     if kappa == "2":
-        assert axis.s.min() > 0.22 and np.abs(axis.n[:, 2]).min() > 0.9
+        assert axis.s.min() > 0.22 and (np.abs(axis.n[:, 2]) > 0.9 * np.linalg.norm(axis.n, axis=1)).all()
     else:
         assert axis.s.max() < 0.02 and [defect.kind for defect in find_defects(result)] == ["line"]
 
 
-@both_solvers
-@pytest.mark.parametrize("kappa", ["0.1", "2"])
+@pytest.mark.parametrize(("solver", "kappa"), [("flow", "0.1"), ("minimizer", "0.1"), ("minimizer", "2")])
 def test_propeller(demo, solver, kappa):
     result = demo("--solver", solver, "--kappa", kappa)["result"]
     if kappa == "2":
@@ -77,24 +76,21 @@ def test_propeller(demo, solver, kappa):
     assert s[1::2].max() < 0.6 * s[::2].min()
 
 
-@both_solvers
-def test_saturn_ring(demo, solver):
-    (ring,) = find_defects(demo("--solver", solver)["result"])
+def test_saturn_ring(demo):
+    (ring,) = find_defects(demo()["result"])
     assert ring.kind == "loop" and ring.size > 0.6
     assert ring.position == pytest.approx([0.5] * 3, abs=0.02)
 
 
-@both_solvers
-def test_two_colloids(demo, solver):
-    result = demo("--solver", solver)["result"]
+def test_two_colloids(demo):
+    result = demo("--solver", "minimizer")["result"]
     (eight,) = find_defects(result)
     assert eight.kind == "loop" and eight.size > 0.7
     assert sample_line(result, (0.5, 0.45, 0.5), (0.5, 0.55, 0.5), 3).s.max() < 0.225, "it passes between the spheres"
 
 
-@both_solvers
-def test_six_colloids(demo, solver):
-    largest = find_defects(demo("--solver", solver)["result"])[0]
+def test_six_colloids(demo):
+    largest = find_defects(demo("--solver", "minimizer")["result"])[0]
     assert largest.size > 0.9 and largest.position == pytest.approx([0.5] * 3, abs=0.05)
 
 

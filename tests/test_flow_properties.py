@@ -76,7 +76,9 @@ def test_the_energy_law_holds_step_by_step(dimension, metric, terms, formulation
     fixed = DirichletBC(start.s.function_space(), 0, (1, 3)).nodes
     old = start
     for _ in range(2):
-        new = one_iteration(problem, old, tau_n, tau_s, metric=metric, formulation=formulation, max_director_steps=1).state
+        new = one_iteration(
+            problem, old, tau_n, tau_s, metric=metric, formulation=formulation, max_director_steps=1
+        ).state
         t, rate = quotient(new.n, old.n, tau_n), quotient(new.s, old.s, tau_s)
         lost_by_n = tau_n * assemble(metric(t, t)) + tau_n**2 * quadratic_part(problem, old.s, t)
         lost_by_s = tau_s * assemble(rate**2 * dx) + tau_s**2 * quadratic_part(problem, rate, new.n)

@@ -52,7 +52,8 @@ def test_a_box_with_a_tilted_ellipsoid_and_a_sphere():
 
 def test_finer_cells_near_particles():
     coarse, fine = (
-        box_mesh(cell_size=0.5, particles=[Sphere((0.5, 0.5, 0.5), 0.2)], particle_cell_size=size) for size in (None, 0.04)
+        box_mesh(cell_size=0.5, particles=[Sphere((0.5, 0.5, 0.5), 0.2)], particle_cell_size=size)
+        for size in (None, 0.04)
     )
     errors = [1 - area(mesh, "particles") / (4 * np.pi * 0.04) for mesh in (coarse, fine)]
     assert 0 < errors[1] < errors[0] / 3
@@ -90,7 +91,9 @@ def test_rods_may_lie_closer_than_their_bounding_spheres():
 
 
 @pytest.mark.parallel([1, 3])
-@pytest.mark.parametrize("make", [lambda: UnitIntervalMesh(6), lambda: UnitSquareMesh(3, 3), lambda: UnitCubeMesh(2, 2, 2)])
+@pytest.mark.parametrize(
+    "make", [lambda: UnitIntervalMesh(6), lambda: UnitSquareMesh(3, 3), lambda: UnitCubeMesh(2, 2, 2)]
+)
 def test_normals_of_facing_plates(make):
     mesh = name_boundaries(make(), {"plates": (1, 2)})
     points, inward = anchored_directors(mesh, ("plates", "inward"))

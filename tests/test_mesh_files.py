@@ -17,7 +17,10 @@ NAMES = {"plaque inférieure": 1.0, "top plate": 1.0, "plates": 2.0}
 
 def fingerprint(mesh):
     areas = {name: assemble(1 * boundary_measure(mesh, name)) for name in boundary_names(mesh)}
-    counts = {"vertices": mesh.coordinates.function_space().dim(), "cells": mesh.comm.allreduce(mesh.cell_set.size)}
+    counts = {
+        "vertices": mesh.comm.allreduce(len(mesh.coordinates.dat.data_ro)),
+        "cells": mesh.comm.allreduce(mesh.cell_set.size),
+    }
     return {**areas, **counts, "volume": assemble(1 * dx(mesh)), "dimension": mesh.geometric_dimension}
 
 
@@ -86,7 +89,9 @@ def test_second_order_netgen_meshes_with_accents(dimension, tmp_path):
     mesh.SecondOrder()
     mesh.Save(str(tmp_path / "cell.vol"))
     found = fingerprint(read_mesh(tmp_path / "cell.vol"))
-    assert found == pytest.approx({**found, "côté gauche": 1, "volume": 1, "dimension": dimension, "vertices": vertices})
+    assert found == pytest.approx(
+        {**found, "côté gauche": 1, "volume": 1, "dimension": dimension, "vertices": vertices}
+    )
 
 
 @pytest.mark.parallel([1, 3])
@@ -117,7 +122,9 @@ def test_unusable_files(name, cell_size, message):
 @pytest.mark.parametrize("share", [0.2, 0.6, 0.9])
 @pytest.mark.parametrize("name", ["cell.msh", "gmsh_variants/v2_binary.msh", "disc.vol.gz", "disc.vol", "cell.step"])
 def test_truncated_files(name, share, tmp_path):
-    whole = gzip.decompress((MESHES / f"{name}.gz").read_bytes()) if name == "disc.vol" else (MESHES / name).read_bytes()
+    whole = (
+        gzip.decompress((MESHES / f"{name}.gz").read_bytes()) if name == "disc.vol" else (MESHES / name).read_bytes()
+    )
     (path := tmp_path / name.rpartition("/")[2]).write_bytes(whole[: int(share * len(whole))])
     with pytest.raises(ValueError, match="truncated"):
         read_mesh(path, cell_size=0.5 if name.endswith("step") else None)

@@ -55,7 +55,9 @@ def test_the_later_anchoring_wins_and_only_boundary_values_matter():
 
 
 def test_an_edge_can_be_anchored_as_with_dirichlet_bc():
-    state = EricksenProblem(UnitCubeMesh(2, 2, 2), 1.0, anchoring=[StrongAnchoring([(1, 3)], 0.5, (1, 0, 0))]).state(0.1)
+    state = EricksenProblem(UnitCubeMesh(2, 2, 2), 1.0, anchoring=[StrongAnchoring([(1, 3)], 0.5, (1, 0, 0))]).state(
+        0.1
+    )
     assert (state.s.dat.data_ro == 0.5).sum() == 3
 
 
@@ -64,7 +66,9 @@ def test_an_edge_can_be_anchored_as_with_dirichlet_bc():
 def test_a_defect_may_sit_on_a_vertex(normalise):
     problem = square_problem(UnitSquareMesh(8, 8))
     n = around(problem.mesh, (0.5, 0.5))
-    result = GradientFlow(problem, 0.1, 0.1, tol=1e-3).solve(problem.state(G, n / sqrt(inner(n, n)) if normalise else n))
+    result = GradientFlow(problem, 0.1, 0.1, tol=1e-3).solve(
+        problem.state(G, n / sqrt(inner(n, n)) if normalise else n)
+    )
     assert result.converged and result.min_s < 0.3
 
 

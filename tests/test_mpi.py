@@ -4,6 +4,8 @@ from cases import ROOT, run
 
 @pytest.mark.alone
 def test_the_parallel_tests_pass_on_three_ranks():
-    done = run("-m", "pytest", "-m", "parallel[match]", "-xq", "-p", "no:cacheprovider", ranks=3, cwd=ROOT, timeout=1800)
+    done = run(
+        "-m", "pytest", "-m", "parallel[match]", "-xq", "-p", "no:cacheprovider", ranks=3, cwd=ROOT, timeout=1800
+    )
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
     assert done.stdout.count(" passed") == 3

@@ -10,15 +10,27 @@ from cases import ROOT, command, environment, point_defect, run
 from firedrake_ericksen import GradientFlow, load_run
 
 TESTS = ROOT / "tests"
-LIMIT = "resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))"
 SCRIPT = """
-import resource
 from cases import point_defect
 from firedrake_ericksen import Script
 
 with Script() as script:
     problem, start = point_defect(8)
     script.solve(script.solver(problem, tau_n=0.1, tau_s=0.01), start)
+"""
+FILLING_UP = """
+import resource
+from cases import point_defect
+from firedrake_ericksen import GradientFlow, Script, solve_with_checkpoints
+
+def fill_the_disk(result):
+    if result.iterations == 4:  # from now on, any write beyond 60 kB fails
+        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+
+with Script() as script:
+    problem, start = point_defect(8)
+    solver = GradientFlow(problem, 0.1, 0.01)
+    solve_with_checkpoints(solver, start, script.output, checkpoint_every=1, callbacks=fill_the_disk)
 """
 
 
@@ -44,7 +56,11 @@ def resume(folder, *arguments, **keywords):
 
 
 def assert_same(result, unbroken):
-    assert (result.converged, result.iterations, result.director_steps) == (True, unbroken.iterations, unbroken.director_steps)
+    assert (result.converged, result.iterations, result.director_steps) == (
+        True,
+        unbroken.iterations,
+        unbroken.director_steps,
+    )
     assert (result.energy, result.min_s) == pytest.approx((unbroken.energy, unbroken.min_s), abs=1e-8)
 
 
@@ -66,11 +82,8 @@ def test_a_kill_in_the_middle_of_a_write_and_a_resume_on_two_ranks(folder, unbro
     assert_same(load_run(folder), unbroken)
 
 
-def test_a_full_disk_leaves_the_last_checkpoint(folder, unbroken):
-    assert run("-c", SCRIPT, "--output", folder, "--max-iterations", 3, cwd=TESTS).returncode == 0
-    # The limit is set once all else has been loaded, and makes every write beyond it fail as on a full disk.
-    limited = SCRIPT.replace("    script.solve(", f"    {LIMIT}\n    script.solve(")
-    done = run("-c", limited, "--output", folder, "--resume", "--checkpoint-every", 1, cwd=TESTS)
+def test_a_full_disk_leaves_the_last_checkpoint(folder):
+    done = run("-c", FILLING_UP, "--output", folder, cwd=TESTS)
     assert done.returncode == 1 and "cannot write" in done.stderr and "Traceback" not in done.stderr
     assert load_run(folder).iterations == 3 and not list(folder.glob(".*partial"))
 

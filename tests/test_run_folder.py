@@ -96,7 +96,9 @@ def test_checkpoints_follow_the_clock(folder):
     def look(result):
         seen.append(load_run(folder).iterations if result.iterations > 1 else 0)
 
-    solve_with_checkpoints(GradientFlow(problem, 0.1, 0.1, tol=0.05), start, folder, checkpoint_seconds=1e-9, callbacks=look)
+    solve_with_checkpoints(
+        GradientFlow(problem, 0.1, 0.1, tol=0.05), start, folder, checkpoint_seconds=1e-9, callbacks=look
+    )
     assert seen == list(range(len(seen))) and len(seen) > 1
 
 
@@ -154,7 +156,9 @@ DAMAGE = {
     "summary.json was not written by": lambda folder: (folder / "summary.json").write_text('{"energy": 1}'),
     "state.h5 was not written by": edit_state(lambda file: file.pop("firedrake_ericksen")),
     "version 2, which is newer": edit_state(newer_record),
-    "names_map holds code": edit_state(lambda f: f["topologies"].attrs.create("names_map", np.void(pickle.dumps(print)))),
+    "names_map holds code": edit_state(
+        lambda f: f["topologies"].attrs.create("names_map", np.void(pickle.dumps(print)))
+    ),
     "element_repr holds code": edit_state(lambda file: file["topologies"].attrs.create("element_repr", "print(1)")),
     "not a run's folder": shutil.rmtree,
 }

@@ -112,7 +112,9 @@ def test_negative_anisotropy_turns_the_director_across_the_field():
 def test_cholesteric_pitch_and_handedness(q0):
     result = EnergyMinimizer(magnetic_cell(Y, (0, 0, 0), q0=q0, where=1)).solve()
     line = sample_line(result, [0], [1])
-    assert np.unwrap(np.arctan2(line.n[:, 2], line.n[:, 1])) == pytest.approx(q0 * line.points[:, 0], rel=3e-3, abs=1e-4)
+    assert np.unwrap(np.arctan2(line.n[:, 2], line.n[:, 1])) == pytest.approx(
+        q0 * line.points[:, 0], rel=3e-3, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("strength", [0.7, 30.0])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from pyadjoint import no_annotations
@@ -173,4 +173,4 @@ def gather(source: Source) -> Grid | None:
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:
     """Run `action` on the whole state on rank 0, and return its value on every rank."""
     grid = gather(source)
-    return on_root(state_of(source).mesh.comm, lambda: action(grid))  # type: ignore[arg-type]
+    return on_root(state_of(source).mesh.comm, lambda: action(cast(Grid, grid)))

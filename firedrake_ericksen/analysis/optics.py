@@ -90,7 +90,9 @@ def crossed_polarisers(
             delay = np.exp(2j * np.pi * (effective - ordinary_index) * depth / wavelength)
             light += ((delay - 1) * (light * slow).sum(axis=-1))[..., None] * slow
         intensity = np.abs(light @ [-polariser[1], polariser[0]]) ** 2
-        return Micrograph(intensity, pixels[:, 0, across[0]], pixels[0, :, across[1]], axis, wavelength, polariser_angle)
+        return Micrograph(
+            intensity, pixels[:, 0, across[0]], pixels[0, :, across[1]], axis, wavelength, polariser_angle
+        )
 
     return analyse(source, render)
 

@@ -75,4 +75,4 @@ def grid_lines(grid: Grid, resolution: int, axes: Sequence[int] = (0, 1, 2)) -> 
     extents = np.ptp(grid.bounds, axis=0)
     spacing = (extents[list(axes)].max() or grid.size) / (whole_number(resolution, "resolution", least=2) - 1)
     counts = np.where(extents > 0, np.maximum(np.round(extents / spacing), 1) + 1, 1).astype(int)
-    return [np.linspace(*grid.bounds[:, axis], counts[axis]) for axis in range(3)]
+    return [np.linspace(low, high, count) for low, high, count in zip(*grid.bounds, counts, strict=True)]

@@ -70,7 +70,8 @@ def info(options: Namespace) -> None:
     cells = mesh.comm.allreduce(mesh.cell_set.size)
     say(f"{mesh.geometric_dimension}D mesh of {vertices.space.dim()} vertices and {cells} cells, in {box}")
     say(f"{'id':>5}  {'facets':>7}  {'size':>10}  {'centre':<30}  name")
-    for boundary in [*boundary_ids(mesh), WHOLE_BOUNDARY]:
+    boundaries: list[int | str] = [*boundary_ids(mesh), WHOLE_BOUNDARY]
+    for boundary in boundaries:
         label = ", ".join(name for name, ids in names.items() if boundary in ids)
         try:
             surface = Surface.of(vertices, boundary)
@@ -88,7 +89,9 @@ def info(options: Namespace) -> None:
 
 def _problem(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
     given = [options.field, options.start, *(anchor[1] for anchor in options.anchor + options.weak_anchor)]
-    needs_three = options.q0 or mesh.geometric_dimension != 2 or any(isinstance(v, tuple) and len(v) == 3 for v in given)
+    needs_three = (
+        options.q0 or mesh.geometric_dimension != 2 or any(isinstance(v, tuple) and len(v) == 3 for v in given)
+    )
     components = options.director_dim or (3 if needs_three else 2)
 
     def where(name: str) -> str | int:

@@ -55,7 +55,9 @@ def brief_messages() -> Iterator[None]:
             raise SystemExit(130) from None
         except Exception as error:
             # Firedrake's class is known by name only, since Firedrake may not have been imported.
-            if not (isinstance(error, ValueError | OSError | ImportError) or type(error).__name__ == "ConvergenceError"):
+            if not (
+                isinstance(error, ValueError | OSError | ImportError) or type(error).__name__ == "ConvergenceError"
+            ):
                 raise
             fail(" ".join(str(error).split()))
 

@@ -100,9 +100,7 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
     return normals
 
 
-def agreeing_signs(
-    vertices: Vertices, surfaces: Sequence[Where], given: Sequence[tuple[Array, Array]]
-) -> list[Array]:
+def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequence[tuple[Array, Array]]) -> list[Array]:
     """Choose the sign of the normal on each facet of each surface, so that they force no needless defect.
 
     Each smooth patch is summarised by its mean direction and by how much it points away from its own centre. Patch

@@ -65,7 +65,7 @@ class Ellipsoid:
         offset = other.centre - self.centre
 
         def negative_contact(t: float) -> float:
-            return -t * (1 - t) * offset @ np.linalg.solve((1 - t) * self._shape + t * other._shape, offset)
+            return -t * (1 - t) * float(offset @ np.linalg.solve((1 - t) * self._shape + t * other._shape, offset))
 
         return -minimize_scalar(negative_contact, bounds=(0, 1), method="bounded").fun < (1 + CLEARANCE) ** 2
 

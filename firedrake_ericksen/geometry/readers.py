@@ -39,7 +39,9 @@ def read_gmsh(path: Path) -> MeshArrays:
         try:
             plex = PETSc.DMPlex().createFromFile(str(copy), comm=PETSc.COMM_SELF)
         except PETSc.Error as error:
-            raise ValueError(f"it is damaged or unsupported ({str(error).splitlines()[-1].partition('] ')[2]})") from None
+            raise ValueError(
+                f"it is damaged or unsupported ({str(error).splitlines()[-1].partition('] ')[2]})"
+            ) from None
     dimension = plex.getDimension()
     arrays = MeshArrays(
         plex.getCoordinatesLocal().array.reshape(-1, 3).copy(),
@@ -78,6 +80,9 @@ def read_netgen(path: Path) -> MeshArrays:
     text, end, _ = content.partition(b"\nendmesh")
     if not end:
         raise ValueError("it is truncated: there is no line 'endmesh'")
+    # Netgen cuts the names of edges at their first space.
+    edge_names = re.search(rb"(?ms)^cd2names$.*?^$", text)
+    text = text.replace(edge_names[0], re.sub(rb"(?<=\D) ", b"\x1f", edge_names[0])) if edge_names else text
     mesh = Mesh()
     with _copy(_decode(text + end + b"\n").encode(), "mesh.vol") as copy:
         try:
@@ -96,7 +101,7 @@ def read_netgen(path: Path) -> MeshArrays:
         np.array(mesh.Coordinates()),
         cells["nodes"][:, : dimension + 1] - 1,
         {boundary: np.array(nodes) for boundary, nodes in facets.items()},
-        group_by_name(mesh.GetRegionNames(dim=dimension - 1)),
+        group_by_name([name.replace("\x1f", " ") for name in mesh.GetRegionNames(dim=dimension - 1)]),
     )
 
 

@@ -81,7 +81,9 @@ class EricksenProblem:
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
         self._anchored_values()
-        self.energy_forms(fd.Function(self._vertices.space), fd.Function(self._vertices.vector_space(self.director_dim)))
+        self.energy_forms(
+            fd.Function(self._vertices.space), fd.Function(self._vertices.vector_space(self.director_dim))
+        )
 
     def energy_forms(self, s: Expr, n: Expr) -> dict[str, ufl.Form]:
         """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name."""

@@ -4,6 +4,7 @@ import firedrake as fd
 import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
+from ufl.algorithms import expand_derivatives
 
 from .vertices import Array, Mask
 
@@ -14,6 +15,12 @@ class RepeatedForm:
     def __init__(self, form: ufl.Form, **options: object) -> None:
         self._assembler = get_assembler(form, **options)
         self._tensor = None
+
+    @classmethod
+    def unless_zero(cls, form: ufl.Form, **options: object) -> "RepeatedForm | None":
+        """Return None for a derivative that vanishes identically, which Firedrake cannot assemble."""
+        expanded = expand_derivatives(form)
+        return None if expanded.empty() else cls(expanded, **options)
 
     def _assemble(self) -> fd.Cofunction | fd.Matrix:
         self._tensor = self._assembler.assemble(tensor=self._tensor)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mpi4py import MPI
 
@@ -28,8 +28,8 @@ def shared_errors(comm: MPI.Comm) -> Iterator[None]:
 
 def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run `action` on rank 0, and give its value or its error to every rank."""
-    value = None
+    value: Any = None
     with shared_errors(comm):
         if comm.rank == 0:
             value = action()
-    return value if comm.size == 1 else comm.bcast(value, root=0)  # type: ignore[return-value]
+    return value if comm.size == 1 else comm.bcast(value, root=0)

@@ -1,5 +1,7 @@
 """Coordinates in the planes that are orthogonal to the director at the vertices."""
 
+from functools import reduce
+
 import numpy as np
 from firedrake.petsc import PETSc
 
@@ -40,7 +42,7 @@ class TangentPlanes:
 
     def vectors(self, coordinates: Array) -> Array:
         """Return T x."""
-        return sum(self.basis[:, :, a] * column for a, column in enumerate(coordinates.T)).T  # type: ignore[union-attr]
+        return reduce(np.add, (self.basis[:, :, a] * column for a, column in enumerate(coordinates.T))).T
 
     def as_matrix(self, comm: PETSc.Comm) -> PETSc.Mat:
         """Return T as a sparse matrix."""

@@ -23,7 +23,7 @@ ISOSURFACE_VIEWS = ("from above", 90, -90), ("from the front", 0, -90), ("obliqu
 def plot_state(
     source: Source | Mapping[str, Source],
     path: PathName,
-    slices: Sequence[tuple[str, float]] | None = None,
+    slices: Sequence[tuple[str, float | None]] | None = None,
     *,
     logarithmic: bool = False,
 ) -> None:
@@ -45,7 +45,7 @@ def plot_state(
             _draw_profiles(grids, Path(path), *first.bounds)
             return
         planes = [("z", None)] if first.dimension == 2 else slices or [("z", None), ("y", None), ("x", None)]
-        panels = [(title, grid, *plane) for title, grid in grids.items() for plane in planes]
+        panels = [(title, grid, axis, at) for title, grid in grids.items() for axis, at in planes]
         columns = len(panels) if len(panels) <= 3 or len(planes) == 1 else len(planes)
         scale = _colour_scale(np.concatenate([grid.s for grid in grids.values()]), logarithmic)
         extents = np.ptp(first.bounds, axis=0)
@@ -100,7 +100,8 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
     shades = scale.cmap(np.linspace(0, 1, 60))
     clipped = np.clip(cut.s, levels[0] * 0.999 + levels[1] * 0.001, levels[-1] * 0.999 + levels[-2] * 0.001)
     if len(cut.cells):
-        axes.tricontourf(*cut.points[:, across].T, cut.cells, clipped, levels=levels, colors=shades)
+        x, y = cut.points[:, across].T
+        axes.tricontourf(x, y, clipped, triangles=cut.cells, levels=levels, colors=shades)
     points = slice_points(grid, axis, position, 2 * DIRECTORS_ACROSS + 1)[1::2, 1::2].reshape(-1, 3)
     s, n = grid.probe(points)
     shown = np.isfinite(s)
@@ -139,7 +140,8 @@ def _draw_profiles(grids: Mapping[str, Grid], path: Path, start: Any, end: Any) 
             lower.grid(alpha=0.3)
         all_axes[0, 0].set(ylabel="director")
         all_axes[0, -1].legend()
-        all_axes[1, 0].set(ylabel="degree of orientation $s$", ylim=(min(0, all_axes[1, 0].get_ylim()[0]), None))
+        low, high = all_axes[1, 0].dataLim.intervaly
+        all_axes[1, 0].set(ylabel="degree of orientation $s$", ylim=(min(0, low), 1.08 * max(high, 0.01)))
 
 
 def _draw_isosurface(grid: Grid, path: Path, level: float | None) -> None:

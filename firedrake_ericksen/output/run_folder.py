@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 1
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]
+_REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
 
 
 @no_annotations
@@ -43,7 +44,7 @@ def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
     record = on_root(comm, lambda: _checked_record(Path(folder)))
     state = read_state(Path(folder) / STATE, comm)
     name_boundaries(state.mesh, record["boundary_names"])
-    return Result(state=state, history=record["history"], **{name: record[name] for name in _SUMMARISED})
+    return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
 
 
 def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
@@ -103,7 +104,7 @@ def _checked_record(folder: Path) -> dict[str, Any]:
         raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}")
     record = read_record(folder / STATE)
     _require_known_format(record, folder / STATE)
-    if missing := {*_SUMMARISED, "history", "boundary_names"} - record.keys():
+    if missing := _REQUIRED - record.keys():
         raise ValueError(f"{folder / STATE} is damaged: its record lacks {', '.join(sorted(missing))}")
     return record
 

@@ -84,8 +84,8 @@ _ELEMENT_NAMES = {"FiniteElement", "VectorElement", "Cell", "interval", "triangl
 def _require_plain_data(attributes: h5py.AttributeManager) -> None:
     for key in attributes:
         if key.endswith(("_map", "_element")):
-            plain = {op.name for op, _, _ in pickletools.genops(attributes[key].tobytes())}
-            plain = plain <= _TABLE_OPCODES | _TEXT_OPCODES
+            opcodes = {op.name for op, _, _ in pickletools.genops(attributes[key].tobytes())}
+            plain = opcodes <= _TABLE_OPCODES | _TEXT_OPCODES
         elif key.endswith("_repr"):
             plain = all(
                 node.id in _ELEMENT_NAMES

@@ -192,7 +192,9 @@ def _plot_errors(study: Study, path: Path) -> None:
             if (values > 1e-14).any():
                 order = study.rows[-1][f"{key}_order"]
                 label = "change of E from the row before" if key == "energy" else LABELS[key]
-                axes.loglog(steps, values, marker=marker, label=label + ("" if order is None else f", order {order:.2f}"))
+                axes.loglog(
+                    steps, values, marker=marker, label=label + ("" if order is None else f", order {order:.2f}")
+                )
         axes.set(xscale="log", xlabel=r"$\tau$" if study.variable == "tau" else "$h$", ylabel="error")
         axes.set_xticks(steps, [f"{step:.3g}" for step in steps])
         axes.set_xticks([], minor=True)
@@ -203,7 +205,9 @@ def _plot_errors(study: Study, path: Path) -> None:
 
 def _plot_cases(study: Study, path: Path) -> None:
     with canvas(path, 10, 1.2 + 0.35 * len(study.rows)) as figure:
-        for axes, key in zip(figure.subplots(1, 3, sharey=True), ("iterations", "energy", "unit_length_error"), strict=True):
+        for axes, key in zip(
+            figure.subplots(1, 3, sharey=True), ("iterations", "energy", "unit_length_error"), strict=True
+        ):
             axes.plot([row[key] for row in study.rows], [row["case"] for row in study.rows], "o")
             axes.set(xlabel=LABELS[key], ylim=(len(study.rows) - 0.5, -0.5))
             axes.locator_params(axis="x", nbins=4)

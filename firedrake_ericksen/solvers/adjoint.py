@@ -11,7 +11,7 @@ import ufl
 from firedrake.petsc import PETSc
 from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
 from pyadjoint.block_variable import BlockVariable
-from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms import extract_coefficients
 
 from ..geometry.boundaries import boundary_measure
 from ..model.state import State
@@ -123,9 +123,7 @@ class EquilibriumBlock(Block):
         """Solve the adjoint equation, and assemble the derivative for each control."""
         _require_converged(self._result)
         load = np.zeros_like(self._values)
-        for columns, cofunction in zip((0, slice(1, None)), adj_inputs[:2], strict=True):
-            if cofunction is not None:
-                load[:, columns] = cofunction.dat.data_ro
+        load[:, 0], load[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in adj_inputs[:2])
         energy_weight = float(adj_inputs[2] or 0.0)
         with self._data_from_the_tape(inputs):
             second = self._minimization.second_variation
@@ -175,8 +173,7 @@ class EquilibriumBlock(Block):
     def _derivative(self, index: int, function: fd.Function) -> fd.Cofunction:
         if index not in self._derivatives:
             forms = [form for form, data in zip(self._lagrangian, self._sources, strict=True) if function in data]
-            form = expand_derivatives(fd.derivative(sum(forms), function))
-            self._derivatives[index] = None if form.empty() else RepeatedForm(form)
+            self._derivatives[index] = RepeatedForm.unless_zero(fd.derivative(sum(forms), function))
         derivative = fd.Cofunction(function.function_space().dual())
         if (assembler := self._derivatives[index]) is not None:
             derivative.dat.data_wo[...] = assembler.vector()

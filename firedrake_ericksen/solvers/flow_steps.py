@@ -75,9 +75,10 @@ class TangentStep(DirectorStep):
         self._vertices, self._n, self._tau = problem._vertices, state.n, tau
         space, mesh = self._vertices.space, problem.mesh
         self._elastic_form = RepeatedForm(scalar_director_form(problem, state.s))
-        terms = _terms(problem, state)
-        self._terms_form = RepeatedForm(second_variation(sum(terms), state.n), mat_type="aij") if terms else None
-        self._torque_form = RepeatedForm(fd.derivative(sum(terms), state.n)) if terms else None
+        self._terms_form = self._torque_form = None
+        if terms := _terms(problem, state):
+            self._terms_form = RepeatedForm.unless_zero(second_variation(sum(terms), state.n), mat_type="aij")
+            self._torque_form = RepeatedForm.unless_zero(fd.derivative(sum(terms), state.n))
         self._metric = RepeatedForm(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
         self._scalar = self._metric.copy()
         self._planes = TangentPlanes(state.n.dat.data_ro, anchored)

@@ -1,7 +1,5 @@
 """The two energies that the minimizer descends: the true one, and a relaxed one in which defects move freely."""
 
-from functools import cached_property
-
 import firedrake as fd
 import numpy as np
 import ufl
@@ -59,7 +57,10 @@ class _FieldEnergy:
     def __init__(self, problem: EricksenProblem, anchored: Mask, **compiler_options: int) -> None:
         self.problem, self.vertices, self.anchored = problem, problem._vertices, anchored
         self.field = fd.Function(self.vertices.vector_space(1 + problem.director_dim))
-        self.scalar, self.vector = self.field[0], ufl.as_vector([self.field[1 + i] for i in range(problem.director_dim)])
+        self.scalar, self.vector = (
+            self.field[0],
+            ufl.as_vector([self.field[1 + i] for i in range(problem.director_dim)]),
+        )
         self.forms = self._forms()
         self._compiler = {"form_compiler_parameters": compiler_options}
         self._parts = EnergyParts(self.forms, **self._compiler)
@@ -98,6 +99,11 @@ class UnitLengthLandscape(_FieldEnergy):
         # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
         weight = ufl.sqrt(self.scalar**2 + TINY_S**2)
         self._director_form = RepeatedForm(second_variation(elastic_energy(0, weight, scalar), scalar))
+        self._direction, self._curvature = fd.Function(self.field.function_space()), None
+        if others := [form for name, form in self.forms.items() if name != "elastic"]:
+            curvature = fd.derivative(fd.derivative(sum(others), self.field, self._direction), self.field)
+            cheaply = {"quadrature_degree": 2, "mode": "vanilla"}
+            self._curvature = RepeatedForm.unless_zero(curvature, form_compiler_parameters=cheaply)
         self._preconditioned_at: Array | None = None
         self._age = 0
 
@@ -139,19 +145,11 @@ class UnitLengthLandscape(_FieldEnergy):
         """
         self.load(values)
         reactions = np.zeros_like(self.field.dat.data_ro)
-        if len(self.forms) > 1:
-            direction, curvature = self._curvature
+        if self._curvature is not None:
             for component in range(reactions.shape[1] if self.problem.terms else 1):
-                direction.dat.data_wo[...] = np.eye(reactions.shape[1])[component]
-                reactions[:, component] = np.abs(curvature.vector()[:, component])
+                self._direction.dat.data_wo[...] = np.eye(reactions.shape[1])[component]
+                reactions[:, component] = np.abs(self._curvature.vector()[:, component])
         return reactions if self.problem.terms else reactions[:, :2]
-
-    @cached_property
-    def _curvature(self) -> tuple[fd.Function, RepeatedForm]:
-        direction = fd.Function(self.field.function_space())
-        others = sum(form for name, form in self.forms.items() if name != "elastic")
-        form = fd.derivative(fd.derivative(others, self.field, direction), self.field)
-        return direction, RepeatedForm(form, form_compiler_parameters={"quadrature_degree": 2, "mode": "vanilla"})
 
     @PETSc.Log.EventDecorator("EricksenPreconditioner")
     def precondition(self, vector: Array) -> Array:
