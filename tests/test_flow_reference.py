@@ -41,6 +41,7 @@ def few_iterations(problem, start, count=2, **keywords):
     [
         {"preset": "multigrid"},
         {"preset": "incomplete"},
+        {"solver_parameters": {"pc_type": "gamg"}},
         {"solver_parameters": {"pc_type": "jacobi", "s": {"pc_type": "gamg"}}},
         {"solver_parameters": {"n": {"ksp_type": "preonly", "pc_type": "lu"}}},
         {"formulation": "saddle_point", "preset": "schur"},
@@ -48,8 +49,9 @@ def few_iterations(problem, start, count=2, **keywords):
     ],
     ids=str,
 )
-def test_the_linear_solver_does_not_change_the_iterates(keywords):
-    problem, start = point_defect(16)
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_linear_solver_does_not_change_the_iterates(dimension, keywords):
+    problem, start = point_defect(16) if dimension == 2 else twisted_cube(6)
     default, other = few_iterations(problem, start), few_iterations(problem, start, **keywords)
     assert other.director_steps == default.director_steps
     assert distance(other.state, default.state) < 1e-6

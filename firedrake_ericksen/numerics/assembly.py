@@ -34,8 +34,12 @@ class RepeatedForm:
         """Assemble a linear form, and return a copy of its rows for the owned vertices."""
         return self._assemble().dat.data_ro.copy()
 
-    def matrix(self) -> PETSc.Mat:
-        """Assemble a bilinear form."""
+    def matrix(self, overwriting: "RepeatedForm | None" = None) -> PETSc.Mat:
+        """Assemble a bilinear form, perhaps into the matrix of another on the same spaces, which saves allocating."""
+        if overwriting is not None:
+            if overwriting._tensor is None:
+                overwriting._tensor = self._assembler.allocate()
+            self._tensor = overwriting._tensor
         return self._assemble().petscmat
 
 

@@ -12,10 +12,11 @@ Parameters: TypeAlias = dict[str, Any]
 # Always a Krylov method that watches the true residual: the preconditioner then cannot change the answer.
 CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-8, "ksp_max_it": 10_000}
 
-MULTIGRID = {
-    "pc_type": "gamg",
-    "pc_gamg_reuse_interpolation": True,
-    "pc_gamg_coarse_eq_limit": 200,
+MULTIGRID = {"pc_type": "gamg", "pc_gamg_reuse_interpolation": True, "pc_gamg_coarse_eq_limit": 200}
+
+# Cheaper than Chebyshev smoothing, but it fails on the singular coarse blocks of a tangent system.
+SCALAR_MULTIGRID = {
+    **MULTIGRID,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
@@ -43,7 +44,7 @@ def incomplete_factorisation(mesh: fd.MeshGeometry) -> Parameters:
 
 def for_elliptic_problems(mesh: fd.MeshGeometry) -> Parameters:
     """Return the preconditioner for a matrix like the Laplacian's."""
-    return cholesky(mesh) if mesh.topological_dimension < 3 else MULTIGRID
+    return cholesky(mesh) if mesh.topological_dimension < 3 else SCALAR_MULTIGRID
 
 
 def for_time_steps(mesh: fd.MeshGeometry) -> Parameters:

@@ -95,7 +95,7 @@ class UnitLengthLandscape(_FieldEnergy):
         self._order_solver = ComponentSolver(problem, anchored, options, "s")
         self._director_solver = ComponentSolver(problem, anchored, options, "n")
         scalar = fd.Function(self.vertices.space)
-        self._order_form = RepeatedForm(second_variation(elastic_energy(problem.kappa, scalar, self.vector), scalar))
+        self.order_form = RepeatedForm(second_variation(elastic_energy(problem.kappa, scalar, self.vector), scalar))
         # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
         weight = ufl.sqrt(self.scalar**2 + TINY_S**2)
         self._director_form = RepeatedForm(second_variation(elastic_energy(0, weight, scalar), scalar))
@@ -135,8 +135,9 @@ class UnitLengthLandscape(_FieldEnergy):
             return
         self._preconditioned_at, self._age = weight, 0
         reactions = self.reactions(values)
-        self._order_solver.update(self._order_form.matrix(), reactions[:, :1] + self.mass[:, None])
-        self._director_solver.update(self._director_form.matrix(), reactions[:, 1:] + (weight * self.mass)[:, None])
+        self._order_solver.update(self.order_form.matrix(), reactions[:, :1] + self.mass[:, None])
+        stiffness = self._director_form.matrix(overwriting=self.order_form)
+        self._director_solver.update(stiffness, reactions[:, 1:] + (weight * self.mass)[:, None])
 
     def reactions(self, values: Array) -> Array:
         """Return the size of the lumped second derivative of all but the elastic energy, component by component.
@@ -179,7 +180,7 @@ class RelaxedLandscape(_FieldEnergy):
         reactions, weight = true.reactions(start), start[:, :1] ** 2 + self.SMOOTHING**2
         # dn = du / s across the director, and ds is the one component of du along it.
         diagonals = reactions[:, 1:] / weight + reactions[:, :1] / true.problem.director_dim + self.mass[:, None]
-        self._solver.update(RepeatedForm(fd.inner(fd.grad(v), fd.grad(w)) * fd.dx).matrix(), diagonals)
+        self._solver.update(RepeatedForm(fd.inner(fd.grad(v), fd.grad(w)) * fd.dx).matrix(true.order_form), diagonals)
 
     def _forms(self) -> dict[str, ufl.Form]:
         forms = self.problem.energy_forms(self.scalar, self.vector / self.scalar)
