@@ -47,6 +47,7 @@ def compare(name, build, target):
     print(
         f"{name}, {start.s.function_space().dim()} vertices: flow {flow_seconds:.1f} s, minimizer {seconds:.2f} s. "
         f"Ratio {verdict(flow_seconds / seconds, target)}\n"
+        f"    flow {flow}\n    minimizer {minimum}\n"
         f"    E = {minimum.energy:.6f} against {normalised:.6f} for the flow's result normalised: "
         f"{'met' if minimum.energy <= normalised else 'MISSED'}\n"
         f"    stable: {test.stable}. Test over solve {verdict(test_seconds / seconds, 2, at_most=True)}",

@@ -44,12 +44,14 @@ class LinearSolver:
         The Krylov iterations of all solves so far.
     """
 
-    def __init__(self, matrix: PETSc.Mat, parameters: Parameters, prefix: str) -> None:
+    def __init__(
+        self, matrix: PETSc.Mat, parameters: Parameters, prefix: str, preconditioned_by: PETSc.Mat | None = None
+    ) -> None:
         self.matrix = matrix
         self.prefix = prefix
         self.iterations = 0
         self.ksp = PETSc.KSP().create(matrix.comm)
-        self.ksp.setOperators(matrix)
+        self.ksp.setOperators(matrix, preconditioned_by)
         self._options = petsctools.OptionsManager(parameters, prefix)
         self._solution, self._right_side = matrix.createVecs()
         self.needs_setup = True
@@ -85,10 +87,10 @@ class SequenceSolver:
     """
 
     MEMORY = 6
-    SETUP_COST_IN_ITERATIONS = 20
+    SETUP_COST_IN_ITERATIONS = 40
 
-    def __init__(self, matrix: PETSc.Mat, parameters: Parameters, prefix: str) -> None:
-        self.solver = LinearSolver(matrix, parameters, prefix).configure()
+    def __init__(self, solver: LinearSolver) -> None:
+        self.solver, matrix = solver.configure(), solver.matrix
         self._comm = matrix.comm.tompi4py()
         # Backward differences of the right sides and solutions: the same span, but far less collinear.
         self._differences = np.zeros((self.MEMORY, 2, matrix.getLocalSize()[0]))
@@ -123,8 +125,8 @@ class SequenceSolver:
         return (np.linalg.solve(gram, products[:, -1] / scale) / scale) @ solutions
 
     def _solve_directly(self, right_side: Array) -> Array:
-        self.solver.needs_setup = True
         solution = self.solver.solve(right_side)
+        self.solver.needs_setup = True
         residual = right_side - multiply(self.solver.matrix, solution)
         left, initial = self._comm.allreduce(np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)]))
         require_small_residual(self.solver.prefix, np.sqrt(left / initial) if initial else 0.0)

@@ -1,12 +1,12 @@
 """Coordinates in the planes that are orthogonal to the director at the vertices."""
 
-from functools import reduce
-
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .assembly import as_vec
-from .vertices import Array, Mask, normalised, tangential
+from .assembly import as_vec, multiply
+from .vertices import Array, Mask
+
+SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
 class TangentPlanes:
@@ -15,38 +15,105 @@ class TangentPlanes:
     Attributes
     ----------
     basis
-        Indexed by Cartesian component, vertex and tangent direction.
+        Indexed by tangent direction, Cartesian component and vertex. NumPy is quickest with the long axis last.
     """
 
     def __init__(self, directors: Array, anchored: Mask) -> None:
         self.anchored = anchored
         count, components = directors.shape
-        self.basis = np.empty((components, count, components - 1))
-        self._first = np.eye(components)[np.abs(directors).argmin(axis=1)]
+        self.basis = np.empty((components - 1, components, count))
+        self._first = np.eye(components)[:, np.abs(directors).argmin(axis=1)]
         self.follow(directors)
 
     def follow(self, directors: Array) -> None:
         """Carry the bases along with the directors, so that coordinates and preconditioners stay meaningful."""
-        unit = normalised(directors)
-        if unit.shape[1] == 2:
-            self.basis[0, :, 0], self.basis[1, :, 0] = -unit[:, 1], unit[:, 0]
+        n = _unit_columns(np.ascontiguousarray(directors.T))
+        if len(n) == 2:
+            self.basis[0] = -n[1], n[0]
         else:
-            self._first = normalised(tangential(self._first, unit))
-            self.basis[:, :, 0], self.basis[:, :, 1] = self._first.T, np.cross(unit, self._first).T
-        self.basis *= ~self.anchored[:, None]
+            t = self._first = _unit_columns(self._first - np.einsum("cv,cv->v", self._first, n) * n)
+            self.basis[0], self.basis[1] = t, [n[c - 2] * t[c - 1] - n[c - 1] * t[c - 2] for c in range(3)]
+        self.basis *= ~self.anchored
 
     def coordinates(self, vectors: Array) -> Array:
         """Return T^T v."""
-        directions = range(self.basis.shape[2])
-        return np.column_stack([np.einsum("cv,vc->v", self.basis[:, :, a], vectors) for a in directions])
+        return np.einsum("acv,cv->av", self.basis, np.ascontiguousarray(vectors.T)).T
 
     def vectors(self, coordinates: Array) -> Array:
         """Return T x."""
-        return reduce(np.add, (self.basis[:, :, a] * column for a, column in enumerate(coordinates.T))).T
+        return np.einsum("acv,av->cv", self.basis, np.ascontiguousarray(coordinates.T)).T
 
-    def as_matrix(self, comm: PETSc.Comm) -> PETSc.Mat:
-        """Return T as a sparse matrix."""
-        return _block_diagonal(self.basis.transpose(1, 0, 2), comm)
+
+class TangentSystem:
+    """The system T^T (B x I + C) T, with a scalar matrix B that acts on each component alike and an optional C.
+
+    Attributes
+    ----------
+    operator
+        Follows the planes at no cost. It reads only B, which is a quarter of the memory of the whole matrix in 3D.
+    matrix
+        The assembled system, for preconditioners. It is as of the last call of `assemble`.
+    """
+
+    def __init__(self, scalar: PETSc.Mat, planes: TangentPlanes) -> None:
+        directions, components, count = planes.basis.shape
+        self.coupling: PETSc.Mat | None = None
+        self._scalar, self._planes, self._comm = scalar, planes, scalar.comm
+        self._repeater = _block_diagonal(np.ones((count, 1, directions)), self._comm)
+        self.matrix = self._repeated().duplicate()
+        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self, comm=self._comm).setUp()
+        self._size = self.matrix.getSizes()[0]
+        self._components, self._products = np.empty((2, components, count))
+        self._views = [
+            [as_vec(row, self._comm, scalar.getSizes()[0]) for row in rows]
+            for rows in zip(self._components, self._products, strict=True)
+        ]
+
+    def mult(self, operator: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Compute y = A x, for PETSc. The rows of anchored vertices are zero, which a Krylov method does not see."""
+        planes = self._planes
+        shape = planes.basis.shape[2], planes.basis.shape[0]
+        np.einsum("acv,av->cv", planes.basis, np.ascontiguousarray(x.array_r.reshape(shape).T), out=self._components)
+        for component, product in self._views:
+            self._scalar.mult(component, product)
+        if self.coupling is not None:
+            self._products += multiply(self.coupling, self._components.T).T
+        for direction, column in zip(planes.basis, y.array_w.reshape(shape).T, strict=True):
+            column[:] = np.einsum("cv,cv->v", direction, self._products)
+
+    def assemble(self) -> None:
+        """Compute `matrix` for the present planes.
+
+        Its entry for the directions a, b at the vertices i, j is the sum over c of T[a, c, i] B[i, j] T[b, c, j].
+        Each term is a diagonal scaling of B with its entries repeated.
+        """
+        planes, term = self._planes, self._repeated()
+        modes = [as_vec(entries.copy(), self._comm, self._size) for entries in planes.basis.transpose(1, 2, 0)]
+        diagonal = term.getDiagonal()
+        diagonal.array[:] *= np.repeat(planes.anchored, len(planes.basis))
+        self.matrix.zeroEntries()
+        for mode in modes:
+            scaled = term.copy()
+            scaled.diagonalScale(mode, mode)
+            self.matrix.axpy(1.0, scaled, SAME_PATTERN)
+            scaled.destroy()
+        term.destroy()
+        if self.coupling is not None:
+            term = self.coupling.ptap(_block_diagonal(planes.basis.T, self._comm))
+            self.matrix.axpy(1.0, term, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            term.destroy()
+        self.matrix.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
+        if len(planes.basis) > 1:
+            # The tangential parts of the constant vectors, which algebraic multigrid must represent.
+            self.matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=self._comm))
+
+    def _repeated(self) -> PETSc.Mat:
+        return self._scalar.ptap(self._repeater)
+
+
+def _unit_columns(vectors: Array) -> Array:
+    return vectors / np.sqrt(np.einsum("cv,cv->v", vectors, vectors))
 
 
 def _block_diagonal(blocks: Array, comm: PETSc.Comm) -> PETSc.Mat:
@@ -56,47 +123,3 @@ def _block_diagonal(blocks: Array, comm: PETSc.Comm) -> PETSc.Mat:
     row_starts = np.arange(0, blocks.size + 1, width, dtype=PETSc.IntType)
     csr = row_starts, np.broadcast_to(columns, blocks.shape).ravel(), blocks.ravel()
     return PETSc.Mat().createAIJ(((count * height, None), (count * width, None)), (height, width), csr=csr, comm=comm)
-
-
-class TangentMatrix:
-    """The matrix T^T (B x I) T, for a scalar matrix B that acts on each component alike.
-
-    Its entry for the directions a and b at the vertices i and j is the sum over c of T[c, i, a] B[i, j] T[c, j, b].
-    Each term is a diagonal scaling of B with its entries repeated, so new planes need no assembly.
-    """
-
-    def __init__(self, scalar: PETSc.Mat, planes: TangentPlanes) -> None:
-        _, count, directions = planes.basis.shape
-        self._planes = planes
-        self._repeater = _block_diagonal(np.ones((count, 1, directions)), scalar.comm)
-        self._repeated = scalar.ptap(self._repeater)
-        self._term = self._repeated.duplicate()
-        self.matrix = self._repeated.duplicate()
-        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._anchored_diagonal = self.matrix.createVecLeft()
-        self.set_scalar_matrix(scalar)
-
-    def set_scalar_matrix(self, scalar: PETSc.Mat) -> None:
-        """Take a new B with the same sparsity."""
-        scalar.ptap(self._repeater, result=self._repeated)
-        self._repeated.getDiagonal(self._anchored_diagonal)
-        self._anchored_diagonal.array[:] *= np.repeat(self._planes.anchored, self._planes.basis.shape[2])
-
-    def update(self) -> None:
-        """Compute the matrix for the present planes."""
-        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        for component, entries in enumerate(self._planes.basis):
-            target = self._term if component else self.matrix
-            scaling = as_vec(entries, self.matrix.comm, self._anchored_diagonal.getSizes())
-            self._repeated.copy(target, same)
-            target.diagonalScale(scaling, scaling)
-            if component:
-                self.matrix.axpy(1.0, target, same)
-        self.matrix.setDiagonal(self._anchored_diagonal, PETSc.InsertMode.ADD_VALUES)
-
-    def tell_multigrid(self) -> None:
-        """Attach the tangential parts of the constant vectors, which algebraic multigrid must represent."""
-        if self._planes.basis.shape[2] > 1:
-            size = self._anchored_diagonal.getSizes()
-            modes = [as_vec(entries, self.matrix.comm, size).copy() for entries in self._planes.basis]
-            self.matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=self.matrix.comm))

@@ -13,14 +13,13 @@ from ..model.problem import EricksenProblem
 from ..model.state import State
 from ..numerics import presets
 from ..numerics.assembly import RepeatedForm, decouple, multiply
-from ..numerics.linear_solver import SequenceSolver, failed_solve, naming_the_solve, require_small_residual
+from ..numerics.linear_solver import LinearSolver, SequenceSolver, failed_solve, naming_the_solve, require_small_residual
 from ..numerics.presets import Parameters, SolverOptions
-from ..numerics.tangent_planes import TangentMatrix, TangentPlanes
+from ..numerics.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
 from ..numerics.vertices import Array, Mask
 from .metrics import Metric
 from .variations import scalar_director_form, second_variation
 
-SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
 def _terms(problem: EricksenProblem, state: State) -> list[ufl.Form]:
@@ -82,16 +81,16 @@ class TangentStep(DirectorStep):
         self._metric = RepeatedForm(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
         self._scalar = self._metric.copy()
         self._planes = TangentPlanes(state.n.dat.data_ro, anchored)
-        self._system = TangentMatrix(self._scalar, self._planes)
+        self._system = TangentSystem(self._scalar, self._planes)
         preconditioner = {
             None: presets.for_time_steps(mesh),
             "direct": presets.cholesky(mesh),
             "incomplete": presets.incomplete_factorisation(mesh),
             "multigrid": presets.MULTIGRID,
         }[preset]
-        self._sequence = SequenceSolver(
-            self._system.matrix, *options.select("n", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
-        )
+        parameters, prefix = options.select("n", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
+        parameters.setdefault("pc_use_amat", False)
+        self._sequence = SequenceSolver(LinearSolver(self._system.operator, parameters, prefix, self._system.matrix))
 
     @PETSc.Log.EventDecorator("EricksenDirectorSetup")
     def begin(self) -> None:
@@ -99,21 +98,17 @@ class TangentStep(DirectorStep):
         self._elastic = self._elastic_form.matrix()
         self._metric.copy(self._scalar, SAME_PATTERN)
         self._scalar.axpy(self._tau, self._elastic, SAME_PATTERN)
-        self._system.set_scalar_matrix(self._scalar)
-        self._terms = self._terms_form.matrix() if self._terms_form else None
+        if self._terms_form is not None:
+            self._system.coupling = self._terms_form.matrix()
+            self._system.coupling.scale(self._tau)
         self._gradient = self._energy_gradient()
 
     @PETSc.Log.EventDecorator("EricksenDirectorStep")
     def advance(self) -> tuple[float, int]:
         """Make one step, and return the change of the energy and the Krylov iterations."""
         planes, solver = self._planes, self._sequence.solver
-        self._system.update()
-        if self._terms is not None:
-            reduced = self._terms.ptap(planes.as_matrix(self._terms.comm))
-            self._system.matrix.axpy(self._tau, reduced, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            reduced.destroy()
         if solver.needs_setup:
-            self._system.tell_multigrid()
+            self._system.assemble()
         step = self._tau * planes.vectors(self._sequence.solve(-planes.coordinates(self._gradient)))
         self._n.dat.data[...] += step
         planes.follow(self._n.dat.data_ro)
@@ -232,7 +227,7 @@ class OrderStep:
     def advance(self) -> int:
         """Make one step, and return the Krylov iterations."""
         matrix = decouple(self._matrix_form.matrix(), self._anchored)
-        self._sequence = self._sequence or SequenceSolver(matrix, *self._options)
+        self._sequence = self._sequence or SequenceSolver(LinearSolver(matrix, *self._options))
         free = ~self._anchored
         increment = self._sequence.solve(-self._force_form.vector() * free)
         self._s.dat.data[...] += increment * free
