@@ -18,7 +18,7 @@ REFERENCE = json.loads(Path(__file__).with_name("reference-values.json").read_te
 def test_reference_values(domain, name, formulation):
     problem, start = point_defect(16) if domain == "square" else twisted_cube(6)
     case, metric = REFERENCE[domain], L2Metric() if name == "L2" else WeightedH1Metric(1.8)
-    preset = "direct" if formulation == "saddle_point" and problem.mesh.comm.size > 1 else None
+    preset = "direct" if formulation == "saddle_point" else None
     result = GradientFlow(problem, case["tau_n"], case["tau_s"], 1e-6, metric, formulation, preset=preset).solve(start)
     found = {
         "start_energy": problem.energy(start),

@@ -47,7 +47,9 @@ def box_mesh(
     names = ("left", "right"), ("front", "back"), ("bottom", "top")
     for axis, (first, last) in zip((occ.X, occ.Y, occ.Z), names, strict=True):
         solid.faces.Min(axis).name, solid.faces.Max(axis).name = first, last
-    container = _Container(solid, lambda x: np.minimum(x - low, high - x).min(axis=1) > 0, groups={"sides": names[0] + names[1]})
+    container = _Container(
+        solid, lambda x: np.minimum(x - low, high - x).min(axis=1) > 0, groups={"sides": names[0] + names[1]}
+    )
     return container.mesh(list(particles), cell_size, particle_cell_size, comm)
 
 

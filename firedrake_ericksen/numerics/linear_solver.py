@@ -28,13 +28,6 @@ def naming_the_solve(prefix: str) -> Iterator[None]:
         raise failed_solve(prefix, str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)) from error
 
 
-def require_small_residual(prefix: str, relative_residual: float) -> None:
-    """Refuse the outcome of `ksp_type preonly`, which PETSc does not check, if it is not a solution."""
-    if not relative_residual < 1e-6:
-        cause = f"preonly left a relative residual of {relative_residual:.1e}; use a Krylov method or a direct solver"
-        raise failed_solve(prefix, cause)
-
-
 class LinearSolver:
     """A KSP that answers to PETSc's options and raises when it fails.
 
@@ -83,24 +76,25 @@ class SequenceSolver:
 
     The last solutions give the initial guess: the new right side is fitted by the last right sides, and the same
     combination of their solutions is taken. The preconditioner is kept until its age has cost about as many
-    iterations as a new one does.
+    iterations as a new one does. Without `remember`, neither is done.
     """
 
     MEMORY = 6
     SETUP_COST_IN_ITERATIONS = 40
 
-    def __init__(self, solver: LinearSolver) -> None:
+    def __init__(self, solver: LinearSolver, *, remember: bool = True) -> None:
         self.solver, matrix = solver.configure(), solver.matrix
         self._comm = matrix.comm.tompi4py()
         # Backward differences of the right sides and solutions: the same span, but far less collinear.
         self._differences = np.zeros((self.MEMORY, 2, matrix.getLocalSize()[0]))
         self._known = 0
+        self._afresh = not remember or solver.ksp.getType() == "preonly"
         self._counts_since_setup: list[int] = []
 
     def solve(self, right_side: Array) -> Array:
         """Solve with the matrix as it is now."""
-        if self.solver.ksp.getType() == "preonly":
-            return self._solve_directly(right_side)
+        if self._afresh:
+            return self._solve_afresh(right_side)
         solution = self.solver.solve(right_side, self._guess(right_side.reshape(-1)))
         self._remember(np.stack([right_side.reshape(-1), solution.reshape(-1)]))
         counts = self._counts_since_setup
@@ -124,10 +118,13 @@ class SequenceSolver:
         gram = products[:, :-1] / scale / scale[:, None] + 1e-13 * np.eye(self._known)
         return (np.linalg.solve(gram, products[:, -1] / scale) / scale) @ solutions
 
-    def _solve_directly(self, right_side: Array) -> Array:
+    def _solve_afresh(self, right_side: Array) -> Array:
         solution = self.solver.solve(right_side)
         self.solver.needs_setup = True
         residual = right_side - multiply(self.solver.matrix, solution)
         left, initial = self._comm.allreduce(np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)]))
-        require_small_residual(self.solver.prefix, np.sqrt(left / initial) if initial else 0.0)
+        # PETSc does not check the outcome of `ksp_type preonly`.
+        if self.solver.ksp.getType() == "preonly" and not left <= 1e-12 * initial:
+            cause = f"preonly left a relative residual of {np.sqrt(left / initial):.1e}; use a Krylov method"
+            raise failed_solve(self.solver.prefix, cause)
         return solution

@@ -44,12 +44,16 @@ def incomplete_factorisation(mesh: fd.MeshGeometry) -> Parameters:
 
 def for_elliptic_problems(mesh: fd.MeshGeometry) -> Parameters:
     """Return the preconditioner for a matrix like the Laplacian's."""
-    return cholesky(mesh) if mesh.topological_dimension < 3 else SCALAR_MULTIGRID
+    return cholesky(mesh) if mesh.topological_dimension < 3 and mesh.comm.size == 1 else SCALAR_MULTIGRID
 
 
 def for_time_steps(mesh: fd.MeshGeometry) -> Parameters:
     """Return the preconditioner for a mass matrix plus a short time step times a stiffness matrix."""
-    return cholesky(mesh) if mesh.topological_dimension < 3 else incomplete_factorisation(mesh)
+    if mesh.topological_dimension == 3:
+        return incomplete_factorisation(mesh)
+    # A parallel factorisation spends far longer communicating than these small systems take to solve.
+    blockwise = {"pc_type": "bjacobi", "sub_pc_type": "cholesky", "sub_pc_factor_mat_ordering_type": "nd"}
+    return cholesky(mesh) if mesh.comm.size == 1 else blockwise
 
 
 class SolverOptions:

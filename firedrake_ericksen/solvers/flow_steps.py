@@ -13,13 +13,12 @@ from ..model.problem import EricksenProblem
 from ..model.state import State
 from ..numerics import presets
 from ..numerics.assembly import RepeatedForm, decouple, multiply
-from ..numerics.linear_solver import LinearSolver, SequenceSolver, failed_solve, naming_the_solve, require_small_residual
+from ..numerics.linear_solver import LinearSolver, SequenceSolver
 from ..numerics.presets import Parameters, SolverOptions
 from ..numerics.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
 from ..numerics.vertices import Array, Mask
 from .metrics import Metric
 from .variations import scalar_director_form, second_variation
-
 
 
 def _terms(problem: EricksenProblem, state: State) -> list[ufl.Form]:
@@ -136,35 +135,27 @@ class SaddlePointStep(DirectorStep):
         preset: str | None,
         options: SolverOptions,
     ) -> None:
-        self._n, self._tau = state.n, tau
+        self._n, self._tau, self._free = state.n, tau, ~anchored[:, None]
         mixed = state.n.function_space() * problem._vertices.space
         (t, multiplier), (phi, test) = fd.TrialFunctions(mixed), fd.TestFunctions(mixed)
         energy = sum(_terms(problem, state), problem.energy_forms(state.s, state.n)["elastic"])
-        torque = fd.derivative(energy, state.n, phi)
+        stiffness = fd.derivative(fd.derivative(energy, state.n, phi), state.n, t)
         # Only vertex quadrature makes the constraint hold vertex by vertex.
         tangency = (multiplier * fd.dot(state.n, phi) + test * fd.dot(state.n, t)) * fd.dx(scheme="KMV", degree=1)
-        matrix = metric(t, phi) + fd.Constant(tau) * fd.derivative(torque, state.n, t) + tangency
         where = [part for each in problem.anchoring for part in resolve(problem.mesh, each.where)]
         bcs = [fd.DirichletBC(space, 0, where) for space in mixed] if where else []
-        self._solution = fd.Function(mixed)
-        parameters, self._prefix = options.select("n", self._preset(preset, problem.mesh))
-        with naming_the_solve(self._prefix):
-            self._solver = fd.LinearVariationalSolver(
-                fd.LinearVariationalProblem(matrix, -torque, self._solution, bcs),
-                solver_parameters=parameters,
-                options_prefix=self._prefix,
-            )
-        self._energy_form = RepeatedForm(energy)
+        self._form = RepeatedForm(metric(t, phi) + fd.Constant(tau) * stiffness + tangency, bcs=bcs, mat_type="aij")
+        self._torque_form = RepeatedForm(fd.derivative(energy, state.n))
+        self._vertices = problem._vertices
+        solver = LinearSolver(self._form.matrix(), *options.select("n", self._preset(preset, problem.mesh)))
+        # The exact Schur preset is the yardstick for preconditioners, so each of its solves starts afresh.
+        self._sequence = SequenceSolver(solver, remember=preset != "schur")
+        if solver.ksp.getPC().getType() == "fieldsplit":
+            solver.ksp.getPC().setFieldSplitIS(*zip("01", mixed.dof_dset.field_ises, strict=True))
 
     @staticmethod
     def _preset(name: str | None, mesh: fd.MeshGeometry) -> Parameters:
-        krylov = {
-            "mat_type": "aij",
-            "ksp_type": "fgmres",
-            "ksp_rtol": 1e-10,
-            "ksp_max_it": 2000,
-            "ksp_gmres_restart": 100,
-        }
+        krylov = {"ksp_type": "fgmres", "ksp_rtol": 1e-10, "ksp_max_it": 2000, "ksp_gmres_restart": 100}
         if name == "direct" or (name is None and mesh.topological_dimension < 3 and presets.has_package("mumps")):
             return {**krylov, "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
         inner = presets.cholesky(mesh) if name == "schur" else presets.MULTIGRID
@@ -185,23 +176,18 @@ class SaddlePointStep(DirectorStep):
 
     def begin(self) -> None:
         """Take the state's present s, for the steps that follow."""
-        self._energy = self._energy_form.number()
+        self._gradient = self._torque_form.vector()
 
     @PETSc.Log.EventDecorator("EricksenDirectorStep")
     def advance(self) -> tuple[float, int]:
         """Make one step, and return the change of the energy and the Krylov iterations."""
-        snes = self._solver.snes
-        self._solution.dat.zero()
-        with naming_the_solve(self._prefix):
-            try:
-                self._solver.solve()
-            except fd.ConvergenceError as error:
-                raise failed_solve(self._prefix, str(error).split("Reason:")[-1].strip()) from error
-        if snes.ksp.getType() == "preonly" and (size := snes.ksp.getRhs().norm()):
-            require_small_residual(self._prefix, snes.ksp.buildResidual().norm() / size)
-        self._n.dat.data[...] += self._tau * self._solution.dat[0].data_ro
-        before, self._energy = self._energy, self._energy_form.number()
-        return self._energy - before, snes.getLinearSolveIterations()
+        self._form.matrix()
+        before = self._gradient
+        solution = self._sequence.solve(np.concatenate([-(before * self._free).ravel(), np.zeros(len(before))]))
+        step = self._tau * solution[: before.size].reshape(before.shape) * self._free
+        self._n.dat.data[...] += step
+        self._gradient = self._torque_form.vector()
+        return self._vertices.dot(before + self._gradient, step) / 2, self._sequence.solver.ksp.getIterationNumber()
 
 
 class OrderStep:
