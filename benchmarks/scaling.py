@@ -1,7 +1,8 @@
 """Time and memory in 3D, against the size of the mesh and the number of ranks. About 10 minutes, on two idle cores.
 
 The problem is the escaped director in a cube (propeller.py with kappa = 2) on UnitCubeMesh. Each measurement is a
-process of its own, and memory is its peak, with the mesh and Firedrake itself, summed over the ranks.
+process of its own. Memory is its peak, summed over the ranks and with the mesh: "kB" per vertex in all, and "net kB"
+without what the libraries take for a tiny mesh.
 """
 
 import json
@@ -17,6 +18,7 @@ def work(solver, cells):
 
     from firedrake_ericksen import EnergyMinimizer, EricksenProblem, GradientFlow, StrongAnchoring
 
+    peaks = []
     for size in (6, cells):  # the small one compiles the kernels
         mesh = UnitCubeMesh(size, size, size)
         x, y, z = SpatialCoordinate(mesh)
@@ -30,15 +32,13 @@ def work(solver, cells):
             minimizer = EnergyMinimizer(problem, check_stability=False)
             result = minimizer.solve(start, progress=False)
             test_seconds, _ = timed(lambda: minimizer.stability(result.state))  # noqa: B023
+        peaks.append(COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1.024)
     vertices = start.s.function_space().dim()
-    memory = COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1.024 / vertices
     if COMM_WORLD.rank == 0:
         steps = result.director_steps or result.iterations
-        print(
-            json.dumps(
-                {"vertices": vertices, "steps": steps, "seconds": result.seconds, "test": test_seconds, "kB": memory}
-            )
-        )
+        times = {"seconds": result.seconds, "test": test_seconds}
+        memory = {"kB": peaks[1] / vertices, "net kB": (peaks[1] - peaks[0]) / vertices}
+        print(json.dumps({"vertices": vertices, "steps": steps, **times, **memory}))
 
 
 def measure(solver, cells, ranks=1):
@@ -51,7 +51,7 @@ def measure(solver, cells, ranks=1):
 def main():
     one, two = measure("flow", 40), measure("flow", 40, ranks=2)
     print(f"    speed-up {verdict(one['seconds'] / two['seconds'], 1.6)}")
-    print(f"    kB per vertex {verdict(one['kB'], 12, at_most=True)}")
+    print(f"    kB per vertex {verdict(one['kB'], 12, at_most=True)}, net {verdict(one['net kB'], 12, at_most=True)}")
     one, two = measure("minimizer", 40), measure("minimizer", 40, ranks=2)
     print(f"    speed-up {verdict(one['seconds'] / two['seconds'], 1.6)}")
     small, large, two = measure("minimizer", 30), measure("minimizer", 66), measure("minimizer", 66, ranks=2)

@@ -38,4 +38,5 @@ if __name__ == "__main__":
         problem, start = two_colloids(0.06 if script.quick else 0.025)
         result = script.solve(script.solver(problem, tau_n=0.0025, tau_s=0.0025), start)
         plot_state(result, script.output / "state.png")
-        plot_isosurface(result, script.output / "isosurface.png", level=0.2 if script.quick else 0.12)
+        # At the paper's level of 0.12 the outer arcs come apart.
+        plot_isosurface(result, script.output / "isosurface.png", level=0.2 if script.quick else 0.16)

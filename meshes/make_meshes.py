@@ -51,7 +51,8 @@ def gmsh_meshes():
         bottom, top = (5, 6) if dimension == 3 else (1, 3)
         gmsh.model.addPhysicalGroup(dimension - 1, [bottom], 11, "plaque inférieure")
         gmsh.model.addPhysicalGroup(dimension - 1, [top], 12, "top plate")
-        gmsh.model.addPhysicalGroup(dimension - 1, [bottom, top], 13, "plates")
+        # A reversed entity is saved with a negative tag.
+        gmsh.model.addPhysicalGroup(dimension - 1, [-bottom, top], 13, "plates")
         gmsh.model.addPhysicalGroup(dimension, [1], 1, "liquid crystal")
         size = 0.4 if dimension == 3 else 0.2
         options = {"MeshSizeMin": size, "MeshSizeMax": size, "RecombineAll": recombine, "SaveAll": save_all}

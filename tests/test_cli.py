@@ -101,6 +101,8 @@ def test_the_terms_have_flags(ericksen):
         (f"solve {CELL} --kappa 1 --output {CELL}", 1, "is a file"),
         (f"solve {MESHES}/cell.step --kappa 1 --cell-size 1e-5", 1, "do not fit"),
         ("resume nowhere", 1, "not a run's folder"),
+        (f"solve {CELL} --kappa 1 -anchor plates=normal", 2, "-anchor needs two dashes"),
+        (f"solve {FLAT} --kappa 1 --q0 2 --director-dim 2", 1, "cannot twist"),
         ("slove", 2, "invalid choice"),
     ],
 )

@@ -176,3 +176,18 @@ def test_progress_and_callbacks(capsys):
     assert [each.iterations for each in seen] == list(range(1, result.iterations + 1))
     assert [problem.energy(each.state) for each in seen] == pytest.approx(column(result, "energy")[1:])
     assert capsys.readouterr().err.count("min s") == result.iterations + 1
+
+
+def test_a_solver_follows_its_problem_when_that_changes():
+    problem = slab(16, 2.0)
+    minimizer = EnergyMinimizer(problem)
+    minimizer.solve()
+    problem.kappa = Constant(0.5)
+    assert minimizer.solve().energy == pytest.approx(slab_energy(0.5), rel=0.01)
+
+
+def test_a_failed_stability_test_does_not_lose_the_minimum():
+    problem, start = point_defect(16)
+    with pytest.warns(RuntimeWarning, match="eigensolver .* did not converge"):
+        result = EnergyMinimizer(problem, solver_parameters={"stability": {"eps_max_it": 1}}).solve(start)
+    assert result.converged and result.stable is None

@@ -76,7 +76,7 @@ def _add_solver_options(parser: Parser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--solver", choices=("minimizer", "flow"), default="minimizer", help="default: minimizer")
     add("--start", type=_vector, metavar="X,Y[,Z]", help="a uniform start (default: extended from the anchoring)")
-    add("--tol", type=_number, default=1e-6, help="default 1e-6")
+    add("--tol", type=_number, help="default 1e-6, for the flow times longest side^(dimension - 2)")
     add("--stay-in-basin", action="store_true", help="minimizer: find the local minimum near the start")
     add("--no-stability", action="store_true", help="minimizer: do not test for a saddle")
     add("--tau-n", type=_number, metavar="T", help="flow: the time step of n (default: longest side^2 / 100)")

@@ -104,6 +104,8 @@ def _problem(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
     terms: list[Term] = [PlanarAnchoring(where(name), strength) for name, strength in options.planar_anchor]
     for name, axis, strength in options.weak_anchor:
         terms.append(WeakAnchoring(where(name), strength, vector(axis), options.preferred_s))
+    if options.preferred_s is not None and not options.weak_anchor:
+        raise ValueError("--preferred-s needs a --weak-anchor")
     if options.field is not None:
         terms.append(ExternalField(1.0 if options.anisotropy is None else options.anisotropy, vector(options.field)))
     elif options.anisotropy is not None:
@@ -125,12 +127,18 @@ def _solver(problem: EricksenProblem, options: Namespace) -> Solver:
         if options.tau_n is not None or options.tau_s is not None:
             raise ValueError("the minimizer has no time steps: --tau-n and --tau-s need --solver flow")
         switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
-        return EnergyMinimizer(problem, tol=options.tol, **switches, **limit_keywords(options))
+        return EnergyMinimizer(
+            problem, tol=1e-6 if options.tol is None else options.tol, **switches, **limit_keywords(options)
+        )
+    if options.stay_in_basin or options.no_stability:
+        raise ValueError("--stay-in-basin and --no-stability are for the minimizer, not for the flow")
+    # The flow's steps and tolerance have units, which the defaults take from the mesh.
     vertices = problem._vertices
     longest_side = max(vertices.max(axis) - vertices.min(axis) for axis in vertices.points.T)
     tau_n = longest_side**2 / 100 if options.tau_n is None else options.tau_n
     tau_s = tau_n if options.tau_s is None else options.tau_s
-    return GradientFlow(problem, tau_n, tau_s, options.tol, **limit_keywords(options))
+    tol = 1e-6 * longest_side ** (problem.mesh.geometric_dimension - 2) if options.tol is None else options.tol
+    return GradientFlow(problem, tau_n, tau_s, tol, **limit_keywords(options))
 
 
 def _summarise(result: Result, folder: Path, threshold: float | None = None) -> None:

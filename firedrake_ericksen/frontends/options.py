@@ -5,6 +5,8 @@ import difflib
 import os
 import re
 import sys
+import time
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,11 +34,21 @@ def fail(message: str, status: int = 1) -> NoReturn:
     if is_first_rank():
         print(f"error: {message}", file=sys.stderr, flush=True)
     if "mpi4py.MPI" in sys.modules:
-        sys.modules["mpi4py.MPI"].COMM_WORLD.barrier()
+        _wait_for_the_others(sys.modules["mpi4py.MPI"].COMM_WORLD, message, status)
     elif not is_first_rank():
         # mpiexec kills the other ranks at the first failure, perhaps before the message is out.
         status = 0
     raise SystemExit(status)
+
+
+def _wait_for_the_others(world: Any, message: str, status: int) -> None:
+    """Abort if they never come, as when a script's own code fails on one rank."""
+    arrival, deadline = world.Ibarrier(), time.monotonic() + 30
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            print(f"error on rank {world.rank} alone: {message}", file=sys.stderr, flush=True)
+            world.Abort(status)
+        time.sleep(0.01)
 
 
 @contextmanager
@@ -54,12 +66,17 @@ def brief_messages() -> Iterator[None]:
         except KeyboardInterrupt:
             raise SystemExit(130) from None
         except Exception as error:
-            # Firedrake's class is known by name only, since Firedrake may not have been imported.
-            if not (
-                isinstance(error, ValueError | OSError | ImportError) or type(error).__name__ == "ConvergenceError"
-            ):
+            if not _is_about_the_input(error):
                 raise
             fail(" ".join(str(error).split()))
+
+
+def _is_about_the_input(error: Exception) -> bool:
+    """Tell whether the package refused something. A mistake in a script's own code needs its traceback."""
+    modules = {frame.f_globals["__name__"] for frame, _ in traceback.walk_tb(error.__traceback__)} - {__name__}
+    # Firedrake's class is known by name only, since Firedrake may not have been imported.
+    refusal = isinstance(error, ValueError | OSError | ImportError) or type(error).__name__ == "ConvergenceError"
+    return refusal and any(name.startswith("firedrake_ericksen.") for name in modules)
 
 
 class Parser(argparse.ArgumentParser):
@@ -74,9 +91,15 @@ class Parser(argparse.ArgumentParser):
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Parse what is not PETSc's. A misspelt option is named before a missing one, which it may be the cause of."""
-        words = _without_petsc_options(sys.argv[1:] if args is None else args)
+        given = sys.argv[1:] if args is None else args
         known = [option for action in self._actions for option in action.option_strings]
-        for option in (word.partition("=")[0] for word in words if word.startswith("--") and not self._subparsers):
+        for word in given:
+            if f"-{word.partition('=')[0]}" in known and word not in ("-help", "-version"):
+                self.error(f"{word} needs two dashes")
+        if self._subparsers:
+            return super().parse_known_args(given, namespace)
+        words = _without_petsc_options(given)
+        for option in (word.partition("=")[0] for word in words if word.startswith("--")):
             if option not in known:
                 similar = difflib.get_close_matches(option, known, n=1)
                 self.error(f"unknown option {option}" + (f"; did you mean {similar[0]}?" if similar else ""))

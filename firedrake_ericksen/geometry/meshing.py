@@ -38,7 +38,11 @@ def mesh_shape(shape: Any, dimension: int, cell_size: float, comm: MPI.Comm) -> 
     pieces = shape.solids if dimension == 3 else shape.faces
     require_room(sum(abs(piece.mass) for piece in pieces), dimension, cell_size, comm)
     with shared_errors(comm):
-        netgen_mesh = OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=cell_size)
+        failure = ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}")
+        try:
+            netgen_mesh = OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=cell_size)
+        except Exception as error:  # Netgen's exceptions have no common base
+            raise failure from error
         if len(netgen_mesh.Elements3D() if dimension == 3 else netgen_mesh.Elements2D()) == 0:
-            raise ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}")
+            raise failure
     return fd.Mesh(netgen_mesh, comm=comm)

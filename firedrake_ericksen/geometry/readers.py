@@ -5,6 +5,7 @@ Both readers may crash on an incomplete file, so each is given a checked copy.
 
 import gzip
 import re
+import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,10 @@ def read_gmsh(path: Path) -> MeshArrays:
     # PETSc drops the names and limits their length, and its periodic meshes are not plain arrays.
     plain = content[header.start() : content.rindex(b"$EndElements")]
     plain = plain.replace(names[0], b"", 1) if names else plain
+    try:
+        plain = _without_signs(plain, binary=header[2] == b"1")
+    except struct.error:
+        raise ValueError("it is damaged: its $Entities cannot be read") from None
     options = {"spacedim": 3, "highorder": False, "periodic": False, "multiple_tags": int(header[1]) >= 4}
     with (
         _copy(plain + b"$EndElements\n", "mesh.msh") as copy,
@@ -57,6 +62,25 @@ def read_gmsh(path: Path) -> MeshArrays:
         if int(group_dimension) == dimension - 1:
             arrays.names[_decode(name)] = (*arrays.names.get(_decode(name), ()), int(tag))
     return arrays
+
+
+def _without_signs(content: bytes, *, binary: bool) -> bytes:
+    """Make the physical tags positive. Gmsh negates that of a reversed curve or surface, which PETSc then drops."""
+    section = re.search(rb"\$Entities\r?\n(.*?)\$EndEntities", content, re.DOTALL)
+    if section is None:
+        return content
+    # In a text file the other signs are those of boxes and orientations, which PETSc does not use.
+    entities = bytearray(section[1] if binary else re.sub(rb"(?<=\s)-", b"", section[1]))
+    position = 32
+    for dimension, count in enumerate(struct.unpack_from("4Q", entities) if binary else ()):
+        for _ in range(count):
+            position += 4 + 8 * (6 if dimension else 3)
+            for _ in range(2 if dimension else 1):  # the physical tags, then the bounding entities
+                (length,) = struct.unpack_from("Q", entities, position)
+                tags = struct.unpack_from(f"{length}i", entities, position + 8)
+                struct.pack_into(f"{length}i", entities, position + 8, *map(abs, tags))
+                position += 8 + 4 * length
+    return content[: section.start(1)] + entities + content[section.end(1) :]
 
 
 def _corners(plex: PETSc.DMPlex, entities: range | list[int], count: int) -> np.ndarray:
@@ -97,11 +121,13 @@ def read_netgen(path: Path) -> MeshArrays:
     facets: dict[int, list[list[int]]] = {}
     for facet in elements[dimension - 1]:
         facets.setdefault(facet.index, []).append([vertex.nr - 1 for vertex in facet.vertices][:dimension])
+    # A facet's id is the number of its descriptor, which need not be that of its boundary condition.
+    names = [face.bcname for face in mesh.FaceDescriptors()] if dimension == 3 else mesh.GetRegionNames(dim=1)
     return MeshArrays(
         np.array(mesh.Coordinates()),
         cells["nodes"][:, : dimension + 1] - 1,
         {boundary: np.array(nodes) for boundary, nodes in facets.items()},
-        group_by_name([name.replace("\x1f", " ") for name in mesh.GetRegionNames(dim=dimension - 1)]),
+        group_by_name([name.replace("\x1f", " ") for name in names]),
     )
 
 

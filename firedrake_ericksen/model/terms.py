@@ -162,6 +162,8 @@ class FrankElasticity(EnergyTerm):
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
+        if len(n) == 2 and describe(self.q0) != 0:
+            raise ValueError("a director with 2 components cannot twist, so q0 needs director_dim=3")
         least = min_value(self.splay, min_value(self.twist, self.bend))
         d = ufl.as_matrix([list(_in_space(grad(n)[i, :])) if i < len(n) else [0, 0, 0] for i in range(3)])
         curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])

@@ -24,7 +24,7 @@ from ..solvers.monitor import Callback
 from ..solvers.result import Result
 from ..solvers.solver import Solver
 from . import paraview
-from .run_folder import STATE, SUMMARY, PathName, claim_folder, load_run, write_checkpoint
+from .run_folder import STATE, SUMMARY, PathName, claim_folder, forget_run, load_run, write_checkpoint
 
 
 def solve_with_checkpoints(
@@ -42,7 +42,7 @@ def solve_with_checkpoints(
 ) -> Result:
     """Solve, and save the run in a folder as it goes and at its end.
 
-    On SIGTERM or Ctrl-C the iteration is finished and saved, and SystemExit or KeyboardInterrupt is raised. A second
+    On SIGTERM or Ctrl-C the last whole iteration is saved, and SystemExit or KeyboardInterrupt is raised. A second
     Ctrl-C stops at once.
 
     Parameters
@@ -69,6 +69,7 @@ def solve_with_checkpoints(
             result = solver.resume(earlier, callbacks=callbacks, progress=progress)
         else:
             claim_folder(folder, comm, overwrite=overwrite)
+            on_root(comm, lambda: forget_run(folder))
             result = solver.solve(start, callbacks=callbacks, progress=progress)
         saver.save_final(result)
     if received := max(comm.allgather(max(saver.signals, default=0))):
@@ -96,6 +97,10 @@ class _Saver:
             self._save(result, snapshot=bool(snapshot))
         if self.signals:
             raise StopIteration
+
+    def is_urgent(self) -> bool:
+        """Tell the monitor not to wait for the end of a long iteration."""
+        return bool(self.signals)
 
     @no_annotations
     def save_final(self, result: Result) -> None:

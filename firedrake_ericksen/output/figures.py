@@ -89,6 +89,8 @@ def _colour_scale(s: np.ndarray, logarithmic: bool) -> Any:
 
 
 def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float | None, scale: Any) -> None:
+    from matplotlib.tri import Triangulation
+
     along, across, cut = axis_number(axis), axes_across(axis), grid
     position = slice_position(grid, axis, position)
     if grid.dimension == 3:
@@ -101,7 +103,7 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
     clipped = np.clip(cut.s, levels[0] * 0.999 + levels[1] * 0.001, levels[-1] * 0.999 + levels[-2] * 0.001)
     if len(cut.cells):
         x, y = cut.points[:, across].T
-        axes.tricontourf(x, y, clipped, triangles=cut.cells, levels=levels, colors=shades)
+        axes.tricontourf(Triangulation(x, y, cut.cells), clipped, levels=levels, colors=shades)
     points = slice_points(grid, axis, position, 2 * DIRECTORS_ACROSS + 1)[1::2, 1::2].reshape(-1, 3)
     s, n = grid.probe(points)
     shown = np.isfinite(s)

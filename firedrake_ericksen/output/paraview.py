@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.grid import Grid, Source, add_point_data, analyse
 from ..analysis.sampling import grid_lines
 from ..model.state import State
-from ..numerics.parallel import on_root
+from ..numerics.parallel import on_root, shared_errors
 from . import atomic
 
 STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pvd"
@@ -18,7 +18,8 @@ STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pv
 def write_state(state: State, folder: Path, index: str = STATE_INDEX) -> None:
     """Write s and n, each rank its own part."""
     named = state.copy()
-    fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(named.s, named.n)
+    with shared_errors(state.mesh.comm):
+        fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(named.s, named.n)
 
 
 def write_snapshot(state: State, folder: Path, iteration: int) -> None:

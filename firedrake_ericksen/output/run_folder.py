@@ -23,6 +23,7 @@ PathName: TypeAlias = str | PathLike[str]
 FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 1
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
+_FILES = SUMMARY, STATE, HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]
 _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
 
@@ -53,16 +54,20 @@ def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
     def claim() -> None:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file, not a folder")
-        ours = (STATE, SUMMARY, HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX)
-        if not overwrite and any((folder / name).exists() for name in ours):
+        if not overwrite and any((folder / name).exists() for name in _FILES):
             raise FileExistsError(f"{folder} already holds results: resume them, overwrite them or use another folder")
         folder.mkdir(parents=True, exist_ok=True)
         atomic.require_space(folder, 1)
-        if (folder / paraview.SNAPSHOT_INDEX).exists():
-            shutil.rmtree(folder / paraview.SNAPSHOTS, ignore_errors=True)
-            (folder / paraview.SNAPSHOT_INDEX).unlink()
 
     on_root(comm, claim)
+
+
+def forget_run(folder: Path) -> None:
+    """Remove a run that is to be overwritten, so that it cannot be taken for the new one if that fails."""
+    if (folder / paraview.SNAPSHOT_INDEX).exists():
+        shutil.rmtree(folder / paraview.SNAPSHOTS, ignore_errors=True)
+    for name in _FILES:
+        (folder / name).unlink(missing_ok=True)
 
 
 @no_annotations

@@ -19,7 +19,7 @@ from ..solvers.solver import Solver
 from . import atomic
 from .canvas import canvas
 from .checkpointing import solve_with_checkpoints
-from .run_folder import PathName
+from .run_folder import PathName, forget_run
 
 Case: TypeAlias = Solver | tuple[Solver, State]
 TABLE, PLOT = "study.csv", "study.png"
@@ -92,7 +92,9 @@ def study_h(
         Further keywords for `solve_with_checkpoints`.
     """
     hierarchy = fd.MeshHierarchy(mesh, whole_number(refinements, "refinements"))
-    cases = {_largest_diameter(level): partial(setup, level) for level in hierarchy}
+    # Halved by definition: the longest edge of refined tetrahedra shrinks less at first, which would inflate orders.
+    coarsest = _largest_diameter(mesh)
+    cases = {coarsest / 2**level: partial(setup, each) for level, each in enumerate(hierarchy)}
     return _run("h", cases, exact, folder, resume, overwrite, checkpoints)
 
 
@@ -147,6 +149,8 @@ def _run(
             run = Path(folder, f"run_{number}")
             if number == 1 and not (resume or overwrite) and on_root(comm, Path(folder, TABLE).exists):
                 raise FileExistsError(f"{folder} already holds a study: resume it, overwrite it or use another folder")
+            if number == 1 and overwrite:
+                on_root(comm, partial(_forget, Path(folder)))
             again = resume and on_root(comm, run.exists)
             result = solve_with_checkpoints(solver, start, run, resume=again, overwrite=overwrite, **checkpoints or {})
         row = {variable: value, "vertices": result.state.s.function_space().dim()}
@@ -157,6 +161,12 @@ def _run(
         if folder is not None:
             on_root(comm, partial(_save, study, Path(folder)))
     return study
+
+
+def _forget(folder: Path) -> None:
+    (folder / TABLE).unlink(missing_ok=True)
+    for run in folder.glob("run_[0-9]*"):
+        forget_run(run)
 
 
 def _largest_diameter(mesh: fd.MeshGeometry) -> float:

@@ -77,7 +77,8 @@ class EnergyMinimizer(Solver):
         return {"tol": self.tol, "stay_in_basin": self.stay_in_basin, "check_stability": self.check_stability}
 
     def _prepared(self, anchored: AnchoredValues) -> Minimization:
-        self._minimization = self._minimization or Minimization(self.problem, anchored, self._options)
+        if self._minimization is None or not self._minimization.is_current(anchored):
+            self._minimization = Minimization(self.problem, anchored, self._options)
         return self._minimization
 
     def _solve(self, start: State, monitor: Monitor) -> Result:
@@ -87,18 +88,22 @@ class EnergyMinimizer(Solver):
         with stop_annotating():
             result = self._minimize(start, monitor, tol, relax=not self.stay_in_basin)
 
-        def replay(equilibrium: State) -> Result:
-            return self._minimize(equilibrium, self._monitor([], (), progress=False), tol, relax=False)
+        minimization = self._minimization
+        assert minimization is not None
 
-        assert self._minimization is not None
-        return EquilibriumBlock.record(result, self._minimization, replay, self._options)
+        def replay(equilibrium: State) -> Result:
+            return self._minimize(equilibrium, self._monitor([], (), False), tol, relax=False, reusing=minimization)
+
+        return EquilibriumBlock.record(result, minimization, replay, self._options)
 
     @PETSc.Log.EventDecorator("EricksenMinimize")
-    def _minimize(self, start: State, monitor: Monitor, tol: float, *, relax: bool) -> Result:
+    def _minimize(
+        self, start: State, monitor: Monitor, tol: float, *, relax: bool, reusing: Minimization | None = None
+    ) -> Result:
         if self.check_stability and not has_eigensolver():
             warn(f"{NO_EIGENSOLVER}, so the result may be a saddle and result.stable is None")
         anchored = self.problem._anchored_values()
-        minimization = self._prepared(anchored)
+        minimization = reusing or self._prepared(anchored)
         return minimization.run(
             minimization.values_of(start, anchored),
             monitor,

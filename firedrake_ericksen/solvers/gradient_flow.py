@@ -125,7 +125,11 @@ class GradientFlow(Solver):
             monitor.record(s, n, energies(), director_steps=0, krylov_iterations_n=0, krylov_iterations_s=0)
         converged, settled = False, True
         while settled and not (converged or monitor.stop_requested) and monitor.iterations < self.max_iterations:
+            last_director = n.copy()
             settled, steps, krylov_n = self._inner_loop(director_step, monitor)
+            if monitor.stop_requested:
+                n = last_director
+                break
             krylov_s = order_step.advance()
             before = monitor.history[-1]["energy"]
             monitor.record(
@@ -145,5 +149,7 @@ class GradientFlow(Solver):
             krylov_iterations += iterations
             if abs(change) < self.tol:
                 return True, count, krylov_iterations
+            if monitor.must_stop_at_once():
+                break
             monitor.report(f"director step {count} of the next changed E by {change:.2e}")
-        return False, self.max_director_steps, krylov_iterations
+        return False, count, krylov_iterations

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import ufl
+from tsfc.ufl_utils import extract_firedrake_constants
 
 from ..model.anchoring import AnchoredValues
 from ..model.problem import EricksenProblem
@@ -15,7 +17,7 @@ from .lbfgs import Point, descend
 from .monitor import Monitor, warn
 from .result import Result
 from .second_variation import SecondVariation
-from .stability import Stability, lowest_mode
+from .stability import EigensolverError, Stability, lowest_mode
 
 RELAXED_TOL = 5e-3
 MAX_RELAXED_ITERATIONS = 40
@@ -40,6 +42,13 @@ class Minimization:
         """The Hessian, which is only built on demand."""
         return SecondVariation(self.landscape)
 
+    def is_current(self, anchored: AnchoredValues) -> bool:
+        """Tell whether the forms are still the problem's. New values do not matter, but new objects do."""
+        landscape = self.landscape
+        present = self._problem.energy_forms(landscape.scalar, landscape.vector)
+        moved = landscape.vertices.any(anchored.mask != landscape.anchored)
+        return not moved and _identity(present) == _identity(landscape.forms)
+
     def values_of(self, state: State, anchored: AnchoredValues) -> Array:
         """Return the vertex values (s, n) of a state, with the present anchoring and unit directors."""
         s, n = self._problem._checked_arrays(state, anchored)
@@ -63,7 +72,11 @@ class Minimization:
             self._descend(self.landscape.evaluate(self._relaxed_proposal()), tol)
         if self.best.residual >= tol:
             self._descend(self.best, tol)
-        verdict = self._settle_in_a_minimum(tol) if check_stability else None
+        try:
+            verdict = self._settle_in_a_minimum(tol) if check_stability else None
+        except EigensolverError as error:
+            warn(f"{error}, so the result may be a saddle and result.stable is None")
+            verdict, check_stability = None, False
         obstacle = f"no step lowers the energy, at a residual of {self.best.residual:.1e}"
         if monitor.iterations >= max_iterations:
             obstacle = f"it reached the limit max_iterations={max_iterations}"
@@ -144,3 +157,10 @@ class Minimization:
         )
         if stage != "start":
             self._monitor.call_back(*self._fields())
+
+
+def _identity(forms: dict[str, ufl.Form]) -> list[tuple[str, list[int]]]:
+    return [
+        (form.signature(), [id(each) for each in (*form.coefficients(), *extract_firedrake_constants(form))])
+        for form in forms.values()
+    ]

@@ -77,6 +77,12 @@ class Monitor:
             print(f"{now - self._started:7.1f} s  iteration {self.iterations}: {message}", file=sys.stderr, flush=True)
             self._last_report = now
 
+    def must_stop_at_once(self) -> bool:
+        """Ask, within an iteration, the callbacks that have a method `is_urgent`."""
+        if askable := [callback.is_urgent for callback in self._callbacks if hasattr(callback, "is_urgent")]:
+            self.stop_requested = any(self._vertices.comm.allgather(any(ask() for ask in askable)))
+        return self.stop_requested
+
     def call_back(self, s: Array, n: Array, *, converged: bool = False) -> None:
         """Show the callbacks the result so far."""
         if not self._callbacks:

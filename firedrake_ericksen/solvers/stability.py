@@ -23,6 +23,10 @@ RESIDUAL = 0.3
 NO_EIGENSOLVER = "the stability test needs slepc4py, which is not installed (pip install 'firedrake[slepc]')"
 
 
+class EigensolverError(ConvergenceError):
+    """The stability test has no answer."""
+
+
 @dataclass(frozen=True)
 class Stability:
     """The lowest eigenpair of the second variation.
@@ -87,7 +91,7 @@ def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
             eps.setTolerances(eps.getTolerances()[0] / 100)
             eps.solve()
     if eps.getConverged() < 1:
-        raise ConvergenceError(f"the eigensolver -{prefix}* did not converge in {eps.getIterationNumber()} iterations")
+        raise EigensolverError(f"the eigensolver -{prefix}* did not converge in {eps.getIterationNumber()} iterations")
     eigenvalue = eps.getEigenpair(0, vector).real
     eps.destroy()
     mode = second.variation(vector.array_r)
