@@ -104,9 +104,6 @@ def read_netgen(path: Path) -> MeshArrays:
     text, end, _ = content.partition(b"\nendmesh")
     if not end:
         raise ValueError("it is truncated: there is no line 'endmesh'")
-    # Netgen cuts the names of edges at their first space.
-    edge_names = re.search(rb"(?ms)^cd2names$.*?^$", text)
-    text = text.replace(edge_names[0], re.sub(rb"(?<=\D) ", b"\x1f", edge_names[0])) if edge_names else text
     mesh = Mesh()
     with _copy(_decode(text + end + b"\n").encode(), "mesh.vol") as copy:
         try:
@@ -123,11 +120,14 @@ def read_netgen(path: Path) -> MeshArrays:
         facets.setdefault(facet.index, []).append([vertex.nr - 1 for vertex in facet.vertices][:dimension])
     # A facet's id is the number of its descriptor, which need not be that of its boundary condition.
     names = [face.bcname for face in mesh.FaceDescriptors()] if dimension == 3 else mesh.GetRegionNames(dim=1)
+    if dimension < mesh.dim and (edge_names := re.search(rb"(?ms)^cd2names$.*?^$", text)):
+        # Netgen cuts these at their first space.
+        names = re.findall(r"(?m)^\d+\t(.*)$", _decode(edge_names[0]))
     return MeshArrays(
         np.array(mesh.Coordinates()),
         cells["nodes"][:, : dimension + 1] - 1,
         {boundary: np.array(nodes) for boundary, nodes in facets.items()},
-        group_by_name([name.replace("\x1f", " ") for name in names]),
+        group_by_name(names),
     )
 
 
