@@ -1,4 +1,4 @@
-"""The vertices that adaptive refinement needs for the error of a uniform mesh. About 10 minutes.
+"""The vertices that adaptive refinement needs for the error of a uniform mesh. About 5 minutes.
 
 The error is that of the energy. For the point defect in a disc the exact energy is known. For the ring around a small
 sphere it is extrapolated from the last adaptive meshes, on which the error falls as vertices^(-2/3).
@@ -61,13 +61,14 @@ def compare(setup, make_mesh, uniform_sizes, coarse_size, budget, exact=None):
     )
     for size in uniform_sizes:
         (count,), (energy,) = figures([minimizer(setup(make_mesh(size))).solve(progress=False)])
-        # The first adaptive mesh from which on the error stays below that of the uniform one.
-        enough = vertices[np.maximum.accumulate(errors[::-1])[::-1] <= abs(energy - exact)]
-        share = verdict(enough[0] / count, 0.2, at_most=True) if len(enough) else "not reached"
+        # Interpolated between the adaptive meshes, on the bound below which their error stays.
+        bound = np.log(np.maximum.accumulate(errors[::-1]))
+        enough = np.exp(np.interp(np.log(abs(energy - exact)), bound, np.log(vertices[::-1]), left=np.inf))
+        share = verdict(enough / count, 0.2, at_most=True)
         print(f"    Uniform {count:.0f}: {abs(energy - exact):.2e}. Share of its vertices {share}", flush=True)
 
 
 if "ring" not in sys.argv:
-    compare(point_defect, disc, (0.02, 0.01, 0.005), 0.3, 40_000, exact=np.pi * np.sqrt(2) * 0.75**2)
+    compare(point_defect, disc, (0.01, 0.005), 0.3, 20_000, exact=np.pi * np.sqrt(2) * 0.75**2)
 if "point" not in sys.argv:
-    compare(ring, box, (0.04, 0.025), 0.15, 80_000)
+    compare(ring, box, (0.025, 0.02), 0.15, 35_000)

@@ -1,7 +1,7 @@
 """Recover kappa and an anchoring strength from a noisy observation of a cell, with firedrake.adjoint."""
 
 import numpy as np
-from firedrake import COMM_WORLD, Function, FunctionSpace, UnitSquareMesh, assemble, dx, exp, inner
+from firedrake import COMM_WORLD, Function, FunctionSpace, UnitSquareMesh, assemble, dx, inner
 from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation
 from firedrake.randomfunctiongen import PCG64, Generator
 from matplotlib.figure import Figure
@@ -37,18 +37,18 @@ with Script(__doc__, solvers=["minimizer"]) as script:
     observed.s.assign(observed.s + truth.s)
     observed.n.assign(observed.n + truth.n)
 
-    # Logarithms keep both parameters positive.
-    logarithms = [Function(kappa.function_space(), val=np.log(value)) for value in GUESS.values()]
+    kappa.assign(GUESS["kappa"])
+    strength.assign(GUESS["W"])
     continue_annotation()
-    for parameter, logarithm in zip((kappa, strength), logarithms, strict=True):
-        parameter.interpolate(exp(logarithm))
     state = minimizer.solve().state
     misfit = assemble(((state.s - observed.s) ** 2 + inner(state.n - observed.n, state.n - observed.n)) * dx) / NOISE**2
     pause_annotation()
 
     path = [list(GUESS.values())]
-    functional = ReducedFunctional(misfit, [Control(each) for each in logarithms])
-    minimize(functional, method="L-BFGS-B", tol=1e-9, callback=lambda x: path.append(np.exp(x)))
+    functional = ReducedFunctional(misfit, [Control(kappa), Control(strength)])
+    minimize(
+        functional, method="L-BFGS-B", bounds=[[0.1, 0.1], [10, 10]], tol=1e-7, callback=lambda x: path.append(x.copy())
+    )
     kappa.assign(path[-1][0])
     strength.assign(path[-1][1])
     result = script.solve(minimizer)

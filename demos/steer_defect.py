@@ -9,6 +9,7 @@ from firedrake import (
     assemble,
     cos,
     dx,
+    exp,
     sin,
 )
 from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation
@@ -24,7 +25,7 @@ with Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "targ
     on_rim = as_vector([x * cos(turn) - y * sin(turn), x * sin(turn) + y * cos(turn)])
     problem = EricksenProblem(
         mesh,
-        kappa=2.0,
+        kappa=0.5,  # a soft core, which the mesh hardly pins
         potential=DoubleWell(c_dw=0.3),
         anchoring=[StrongAnchoring("on_boundary", s=0.75, n=on_rim)],
     )
@@ -32,8 +33,8 @@ with Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "targ
 
     continue_annotation()
     before = minimizer.solve()
-    # The defect's position, as a smooth functional: the centroid of a power of the loss of order.
-    core = (0.75 - before.state.s) ** 8
+    # The defect's position, as a smooth functional: the centroid of a weight that peaks where s = 0.
+    core = exp(-25 * before.state.s)
     centroid = [assemble(core * coordinate * dx) / assemble(core * dx) for coordinate in (x, y)]
     miss = (centroid[0] - script.options.target_x) ** 2 + (centroid[1] - script.options.target_y) ** 2
     pause_annotation()

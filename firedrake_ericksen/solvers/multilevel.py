@@ -8,20 +8,17 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..geometry.refinement import refine_cells
+from ..geometry.refinement import refine
 from ..geometry.transfer import interpolate_across
 from ..model.problem import EricksenProblem
 from ..model.state import State
 from ..numerics.checks import positive, whole_number
-from ..numerics.vertices import Array, Mask, Vertices
+from ..numerics.vertices import Array, Vertices
 from .energy_minimizer import EnergyMinimizer
 from .result import Result
 
 Setup: TypeAlias = Callable[[fd.MeshGeometry], EricksenProblem | tuple[EricksenProblem, State]]
 MakeMinimizer: TypeAlias = Callable[[EricksenProblem], EnergyMinimizer]
-
-MARKED_SHARE = 0.4
-"""The cells that are refined hold this share of the squared error."""
 
 
 def solve_coarse_to_fine(
@@ -55,7 +52,7 @@ def solve_adaptively(
     """Minimize, refine where the error is largest, which is around the defects, and repeat. Return all the results.
 
     The estimate is sqrt(sum_F h_F int_F kappa [ds/dnu]^2 + s^2 [dn/dnu]^2) over the inner facets, relative to
-    the energy norm of the solution. A Netgen mesh keeps following its geometry.
+    the energy norm of the solution. A mesh of an OCC geometry is made anew by Netgen, and in others cells are split.
 
     Parameters
     ----------
@@ -73,21 +70,13 @@ def solve_adaptively(
     if mesh.topological_dimension < 2:
         raise ValueError("adaptive refinement needs a 2D or 3D mesh")
     results: list[Result] = []
-    last_level = False
-    while True:
+    while mesh is not None:
         result = _solve_level(setup, mesh, results[-1] if results else None, minimizer)
-        errors, vertices = _squared_errors(result), Vertices(mesh)
-        results.append(replace(result, error_estimate=(estimate := vertices.sum(errors) ** 0.5)))
-        if last_level or estimate <= max(tol, 1e-12) or not result.converged:
-            return results
-        # Smaller shares use up what is left of the budget.
-        for share in MARKED_SHARE / np.array([1, 2, 4, 8]):
-            mesh = refine_cells(vertices.mesh, _largest(errors, share, vertices))
-            if Vertices(mesh).space.dim() <= budget:
-                break
-            last_level = True
-        else:
-            return results
+        errors = _squared_errors(result)
+        estimate = Vertices(mesh).sum(errors) ** 0.5
+        results.append(replace(result, error_estimate=estimate))
+        mesh = refine(mesh, errors, budget) if result.converged and estimate > max(tol, 1e-12) else None
+    return results
 
 
 def _solve_level(setup: Setup, mesh: fd.MeshGeometry, coarser: Result | None, minimizer: MakeMinimizer) -> Result:
@@ -123,13 +112,3 @@ def _squared_errors(result: Result) -> Array:
     errors = fd.assemble(height * jumps * fd.avg(fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))) * fd.dS(degree=2))
     vertices = Vertices(mesh)
     return errors.dat.data_ro / (2 * result.history[-1]["energy_elastic"] + vertices.volume / vertices.diameter**2)
-
-
-def _largest(errors: Array, share: float, vertices: Vertices) -> Mask:
-    """Return the fewest cells that hold a share of the total (Doerfler's marking), by bisecting on the threshold."""
-    low, high, wanted = 0.0, vertices.max(errors), share * vertices.sum(errors)
-    for _ in range(30):
-        middle = (low + high) / 2
-        low, high = (middle, high) if vertices.sum(errors[errors >= middle]) >= wanted else (low, middle)
-    # The margin keeps cells together that only rounding tells apart.
-    return errors >= low * (1 - 1e-4)
