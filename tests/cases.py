@@ -70,8 +70,13 @@ def command(*words, ranks=1):
 
 
 def environment():
-    """Without what MPI_Init has added behind Python's back, which would confuse a new MPI job."""
-    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))}
+    """Without what MPI_Init has left there, which would confuse a new MPI job."""
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("OMPI_", "PMIX_", "ORTE_")) or name.startswith(("OMPI_ALLOW", "OMPI_MCA_rmaps"))
+    }
+    return {**kept, "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))}
 
 
 def run(*words, ranks=1, timeout=600, **keywords):

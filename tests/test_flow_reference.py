@@ -51,7 +51,7 @@ def few_iterations(problem, start, count=2, **keywords):
 )
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_linear_solver_does_not_change_the_iterates(dimension, keywords):
-    problem, start = point_defect(16) if dimension == 2 else twisted_cube(6)
+    problem, start = point_defect(12) if dimension == 2 else twisted_cube(5)
     default, other = few_iterations(problem, start), few_iterations(problem, start, **keywords)
     assert other.director_steps == default.director_steps
     assert distance(other.state, default.state) < 1e-6

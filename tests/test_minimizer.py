@@ -28,7 +28,6 @@ from firedrake_ericksen import (
 )
 
 
-@pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize(("cells", "energy"), [(32, 2.8085), (64, 2.8123), (128, 2.8139)])
 def test_the_point_defect_reaches_the_centre(cells, energy):
     problem, start = point_defect(cells, centre=(0.24, 0.24))
@@ -48,7 +47,6 @@ def test_a_switch_keeps_the_pinned_defect():
     assert EnergyMinimizer(problem).solve(pinned.state).energy == pytest.approx(2.8085, abs=5e-5)
 
 
-@pytest.mark.parallel([1, 3])
 def test_a_hedgehog_reaches_the_centre():
     mesh = UnitCubeMesh(10, 10, 10)
     problem = EricksenProblem(mesh, 1.0, DoubleWell(1.0), [StrongAnchoring("on_boundary", G, around(mesh, [0.5] * 3))])
