@@ -164,7 +164,9 @@ def test_a_mesh_without_free_vertices():
 def test_coarse_to_fine():
     results = solve_coarse_to_fine(square_problem, MeshHierarchy(UnitSquareMesh(16, 16), 2))
     assert [result.energy for result in results[1:]] == pytest.approx([2.8085, 2.8123], abs=5e-5)
-    assert results[-1].history[0]["energy"] < 1.01 * results[-1].energy
+    finest = square_problem(results[-1].state.mesh)
+    excess = np.array([results[-1].history[0]["energy"], finest.energy(finest.state())]) - results[-1].energy
+    assert excess[0] < excess[1] / 10, "the coarser solution is a far better start than the automatic one"
     assert "relaxed" not in column(results[-1], "stage")
 
 
