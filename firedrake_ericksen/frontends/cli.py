@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from pathlib import Path
 
 from .. import __version__
@@ -19,6 +20,8 @@ example: ericksen solve cell.msh --kappa 1 --c-dw 10 --anchor top=normal --ancho
 def main() -> None:
     """Run the command line."""
     options = build_parser().parse_args()
+    # Or PETSc lists our own options as misspelt ones of its own.
+    os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
     with brief_messages():
         from . import commands
 

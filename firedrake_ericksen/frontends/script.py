@@ -62,6 +62,8 @@ class Script:
         earlier.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
         shared.add_checkpoint_options(parser)
         self.options = options = parser.parse_args()
+        if not fd.PETSc.Options().hasName("options_left"):
+            fd.PETSc.Options()["options_left"] = "no"  # or PETSc lists our own options as misspelt
         self.quick: bool = options.quick
         name, existing = Path(sys.argv[0]).stem, options.resume or options.overwrite
         self.output: Path = options.output or on_root(
