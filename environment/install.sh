@@ -58,6 +58,7 @@ stage() {
     touch "$prefix/done/$2"
 }
 exec 3>&2
+trap 'trap - EXIT; echo "run: interrupted. Run the command again to continue." >&3; exit 130' INT TERM
 
 pin() { sed -n "s/^$1==//p" "$here/compiled.txt"; }
 

@@ -4,28 +4,31 @@ from .analysis.convergence import ExactSolution
 from .analysis.defects import Defect, find_defects
 from .analysis.optics import Micrograph, crossed_polarisers
 from .analysis.sampling import Samples, sample_line, sample_slice
+from .analysis.study import Study
+from .figures.charts import plot_history, plot_micrograph
+from .figures.isosurfaces import plot_isosurface
+from .figures.profiles import plot_profiles
+from .figures.slices import plot_state
+from .files.regular_grid import export_vti
+from .files.run_folder import load_run, save_run
 from .frontends.script import Script
 from .geometry.boundaries import boundary_measure, boundary_names, name_boundaries
 from .geometry.builders import ball_mesh, box_mesh, cylinder_mesh
-from .geometry.mesh_files import read_mesh
 from .geometry.particles import Ellipsoid, Sphere
+from .geometry.readers.mesh_files import read_mesh
 from .model.anchoring import StrongAnchoring
 from .model.potentials import DoubleWell, SplitPotential
 from .model.problem import EricksenProblem
 from .model.state import State
 from .model.terms import EnergyTerm, ExternalField, FrankElasticity, PlanarAnchoring, WeakAnchoring
-from .output.charts import plot_history, plot_micrograph
-from .output.checkpointing import solve_with_checkpoints
-from .output.figures import plot_isosurface, plot_profiles, plot_state
-from .output.paraview import export_vti
-from .output.run_folder import load_run, save_run
-from .output.studies import Study, study_cases, study_h, study_tau
-from .solvers.energy_minimizer import EnergyMinimizer
-from .solvers.gradient_flow import GradientFlow
-from .solvers.metrics import L2Metric, WeightedH1Metric
+from .runs.checkpointing import solve_with_checkpoints
+from .runs.studies import study_cases, study_h, study_tau
+from .solvers.flow.gradient_flow import GradientFlow
+from .solvers.flow.metrics import L2Metric, WeightedH1Metric
+from .solvers.minimizer.energy_minimizer import EnergyMinimizer
+from .solvers.minimizer.stability import Stability
 from .solvers.multilevel import solve_adaptively, solve_coarse_to_fine
 from .solvers.result import Result
-from .solvers.stability import Stability
 
 __all__ = [
     "Defect",

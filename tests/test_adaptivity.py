@@ -33,20 +33,20 @@ def test_refinement_gathers_at_the_defect_and_stops_at_the_tolerance():
     assert results[-1].min_s < 0.035 and vertices(results[-1]) < 16_641 / 20
 
 
-@pytest.mark.parallel(3)
+@pytest.mark.parallel([1, 3])
 def test_a_netgen_mesh_keeps_its_curved_boundaries_and_its_anchoring():
     def shell(mesh):
         anchoring = [StrongAnchoring("wall", G, "outward"), StrongAnchoring("core", 0.2, "inward")]
         return EricksenProblem(mesh, 1.0, anchoring=anchoring)
 
     mesh = ball_mesh(cell_size=0.6, particles=[Sphere((0, 0, 0), 0.3, name="core")])
-    results = solve_adaptively(shell, mesh, max_vertices=900, minimizer=untested)
-    assert len(results) > 1 and 500 < vertices(results[-1]) <= 900
+    results = solve_adaptively(shell, mesh, max_vertices=2500, minimizer=untested)
+    assert len(results) > 1 and 1000 < vertices(results[-1]) <= 2500
     missing = [1 - assemble(1 * boundary_measure(each.state.mesh, "wall")) / (4 * np.pi) for each in results]
-    assert 0 < missing[-1] < missing[0]
+    assert 0 < missing[-1] < 0.7 * missing[0]
     # s = a r + b / r^2
     a, b = np.linalg.solve([[1, 1], [0.3, 0.3**-2]], [G, 0.2])
-    assert sample_line(results[-1], (0.6, 0, 0), (0, 0.6, 0), 2).s == pytest.approx(0.6 * a + b / 0.36, abs=0.02)
+    assert sample_line(results[-1], (0.6, 0, 0), (0, 0.6, 0), 2).s == pytest.approx(0.6 * a + b / 0.36, abs=0.01)
 
 
 def test_any_3d_mesh_can_be_refined():

@@ -4,8 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import G, slab
+from cases import G, slab, slab_energy
 from firedrake import (
+    Constant,
     ConvergenceError,
     Function,
     FunctionSpace,
@@ -19,8 +20,8 @@ from firedrake import (
     dx,
     sin,
 )
-from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, pause_annotation, taylor_test
-from pyadjoint import Tape, set_working_tape
+from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation, taylor_test
+from pyadjoint import MinimizationProblem, TAOSolver, Tape, set_working_tape, taylor_to_dict
 
 from firedrake_ericksen import (
     DoubleWell,
@@ -110,6 +111,61 @@ def test_the_slab_against_the_closed_form():
     for energy in (result.energy, through_the_state):
         gradient = ReducedFunctional(energy, [Control(kappa), Control(g)]).derivative(apply_riesz=True)
         assert [float(each) for each in gradient] == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parallel([1, 3])
+def test_second_derivatives_have_taylor_order_three():
+    mesh = UnitIntervalMesh(12)
+    (x,) = SpatialCoordinate(mesh)
+    kappa, g, angle = (real(mesh, value) for value in (1.3, 0.7, 0.3))
+    field = Function(VectorFunctionSpace(mesh, "CG", 1, dim=3)).interpolate(as_vector([x, 1, 2 * x]))
+    anchoring = [StrongAnchoring(1, g**2, (1 + angle, 2 * sin(angle), 0.2)), StrongAnchoring(2, G, field)]
+    problem = EricksenProblem(mesh, kappa, anchoring=anchoring, terms=[ExternalField(0.3, field)], director_dim=3)
+
+    def forward():
+        result = EnergyMinimizer(problem).solve()
+        return assemble((result.state.s**2 + result.state.n[1] * result.state.n[0]) * dx) + result.energy**2
+
+    controls = [kappa, g, angle, field]
+    reduced = ReducedFunctional(record(forward)[0], [Control(each) for each in controls])
+    direction = [*(real(mesh, value) for value in (1.0, -0.5, 0.8)), field.copy(deepcopy=True)]
+    direction[-1].dat.data[:] = np.random.default_rng(0).uniform(-1, 1, field.dat.data.shape)
+    assert taylor_to_dict(reduced, controls, direction)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.1)
+    slope = sum(step._ad_dot(gradient) for step, gradient in zip(direction, reduced.derivative(), strict=True))
+    assert reduced.tlm(direction) == pytest.approx(slope, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["L-BFGS-B", "Newton-CG", "TAO"])
+def test_optimisers_recover_kappa_from_the_exact_energy(method):
+    mesh = UnitIntervalMesh(64)
+    kappa = real(mesh, 0.5)
+    minimizer = EnergyMinimizer(slab(mesh, kappa, real(mesh, G)))
+    misfit, _ = record(lambda: 1e3 * (minimizer.solve().energy - slab_energy(0.6)) ** 2)
+    reduced = ReducedFunctional(misfit, Control(kappa))
+    if method == "TAO":
+        best = TAOSolver(MinimizationProblem(reduced), {"tao_type": "nls", "tao_gatol": 1e-6}).solve()
+    else:
+        best = minimize(reduced, method=method)
+    assert float(best) == pytest.approx(0.6, rel=1e-3)
+
+
+def test_each_solve_on_the_tape_keeps_the_data_that_it_had():
+    mesh = UnitIntervalMesh(64)
+    kappa, g = real(mesh, 2.0), Constant(G)
+    problem = slab(mesh, kappa, g)
+    minimizer = EnergyMinimizer(problem)
+
+    def two_experiments():
+        first = minimizer.solve().energy
+        g.assign(G / 2)
+        return first + minimizer.solve().energy
+
+    reduced = ReducedFunctional(record(two_experiments)[0], Control(kappa))
+    problem.anchoring = ()
+    assert reduced(real(mesh, 1.0)) == pytest.approx(1.25 * slab_energy(1.0), rel=1e-4)
+    slope = 1.25 * (slab_energy(1.001) - slab_energy(0.999)) / 0.002
+    assert float(reduced.derivative(apply_riesz=True)) == pytest.approx(slope, rel=1e-3)
+    assert float(g) == G / 2
 
 
 def test_a_replay_stays_on_its_branch_and_leaves_the_users_data_alone():

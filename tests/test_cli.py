@@ -2,15 +2,12 @@
 
 import shlex
 import sys
-from types import SimpleNamespace
 
 import pytest
 from cases import MESHES, G, point_defect, run
 
-from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, save_run
-from firedrake_ericksen.frontends import commands
-from firedrake_ericksen.frontends.cli import build_parser, main
-from firedrake_ericksen.output.rebuilding import rebuild_solver
+from firedrake_ericksen import GradientFlow, load_run, save_run
+from firedrake_ericksen.frontends.cli import main
 
 CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"
 pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
@@ -70,11 +67,12 @@ def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
     assert load_run("run").energy == pytest.approx(GradientFlow(problem, 0.1, 0.1).solve(start).energy, abs=1e-9)
 
 
-def test_the_terms_have_flags_and_can_be_rebuilt():
+def test_the_terms_have_flags_and_can_be_resumed(ericksen):
     terms = "--planar-anchor 12=1.5 --weak-anchor 11=1,1:2 --field -1,0.5 --anisotropy -1.2 --frank 1.2,0.7,1.6"
-    options = build_parser().parse_args(f"solve cell.msh --kappa 1 --c-dw 5 {terms}".split())
-    solver = EnergyMinimizer(commands._problem(read_mesh(FLAT), options))
-    assert solver.parameters()["problem"]["terms"] == [
+    ericksen(f"solve {FLAT} --kappa 1 --c-dw 5 {terms} --output run --no-stability --stay-in-basin --max-iterations 1")
+    ericksen("resume run")
+    result = load_run("run")
+    assert result.converged and result.parameters["problem"]["terms"] == [
         {"type": "PlanarAnchoring", "where": 12, "strength": 1.5},
         {
             "type": "WeakAnchoring",
@@ -87,8 +85,6 @@ def test_the_terms_have_flags_and_can_be_rebuilt():
         {"type": "ExternalField", "anisotropy": -1.2, "field": [-1, 0.5]},
         {"type": "FrankElasticity", "splay": 1.2, "twist": 0.7, "bend": 1.6, "q0": 0},
     ]
-    saved = SimpleNamespace(parameters=solver.parameters(), state=solver.problem.state())
-    assert rebuild_solver(saved).parameters() == solver.parameters()
 
 
 @pytest.mark.parametrize(

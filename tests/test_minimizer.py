@@ -187,6 +187,16 @@ def test_a_solver_follows_its_problem_when_that_changes():
     assert minimizer.solve().energy == pytest.approx(slab_energy(0.5), rel=0.01)
 
 
+def test_a_solver_follows_its_mesh_when_that_is_stretched():
+    problem = slab(16, 2.0)
+    minimizer = EnergyMinimizer(problem)
+    before = minimizer.solve()
+    problem.mesh.coordinates.dat.data[:] *= 10
+    after = minimizer.solve()
+    assert after.energy == pytest.approx(before.energy / 10)
+    assert after.lowest_eigenvalue == pytest.approx(before.lowest_eigenvalue / 100, rel=1e-4)
+
+
 def test_a_failed_stability_test_does_not_lose_the_minimum():
     problem, start = point_defect(16)
     with pytest.warns(RuntimeWarning, match="eigensolver .* did not converge"):

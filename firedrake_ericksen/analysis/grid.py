@@ -1,13 +1,12 @@
 """A state collected on one rank as plain arrays, which is where all analysis starts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from pyadjoint import no_annotations
 
 from ..model.state import State
 from ..numerics.parallel import on_root
@@ -140,17 +139,15 @@ def add_point_data(dataset: Any, **fields: Array) -> None:
         dataset.GetPointData().AddArray(array)
 
 
-def state_of(source: Source) -> State:
+def _state_of(source: Source) -> State:
     """Return the state itself, or that of a result."""
     if not isinstance(source, Source):
         raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
     return source.state if isinstance(source, Result) else source
 
 
-@no_annotations
-def gather(source: Source) -> Grid | None:
+def _gather(state: State) -> Grid | None:
     """Return the whole state on rank 0, and None on the others."""
-    state = state_of(source)
     mesh, vertices = state.mesh, Vertices(state.mesh)
     cells = vertices.numbers[vertices.space.cell_node_list[: mesh.cell_set.size]]
     mine = [vertices.points, cells, vertices.evaluate(state.s), vertices.evaluate(state.n)]
@@ -172,5 +169,14 @@ def gather(source: Source) -> Grid | None:
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:
     """Run `action` on the whole state on rank 0, and return its value on every rank."""
-    grid = gather(source)
-    return on_root(state_of(source).mesh.comm, lambda: action(cast(Grid, grid)))
+    return analyse_all({"": source}, lambda grids: action(grids[""]))
+
+
+def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[str, Grid]], T]) -> T:
+    """Do as `analyse` does, for states by their titles. A lone state has the empty title."""
+    titled = sources if isinstance(sources, Mapping) else {"": sources}
+    if not titled:
+        raise ValueError("expected at least one Result or State, not an empty mapping")
+    states = {title: _state_of(source) for title, source in titled.items()}
+    grids: dict[str, Any] = {title: _gather(state) for title, state in states.items()}
+    return on_root(next(iter(states.values())).mesh.comm, lambda: action(grids))

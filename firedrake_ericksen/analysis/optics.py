@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.potentials import ORDERED
+from ..model.conventions import ORDERED
 from ..numerics.checks import positive, whole_number
-from ..numerics.vertices import Array
+from ..numerics.vertices import Array, lengths, normalised
 from .grid import Grid, Source, analyse, axes_across, axis_number
 from .sampling import slice_points
 
@@ -82,11 +82,10 @@ def crossed_polarisers(
         for position in positions:
             pixels[..., along] = position
             s, n = (np.nan_to_num(values) for values in grid.probe(pixels))
-            projected = np.linalg.norm(n[..., across], axis=-1)
-            tilt = np.arctan2(projected, n[..., along])
+            tilt = np.arctan2(lengths(n[..., across]), n[..., along])
             extraordinary = ordinary_index + birefringence * s / reference_s
             effective = 1 / np.hypot(np.cos(tilt) / ordinary_index, np.sin(tilt) / extraordinary)
-            slow = n[..., across] / np.maximum(projected, np.finfo(float).tiny)[..., None]
+            slow = normalised(n[..., across])
             delay = np.exp(2j * np.pi * (effective - ordinary_index) * depth / wavelength)
             light += ((delay - 1) * (light * slow).sum(axis=-1))[..., None] * slow
         intensity = np.abs(light @ [-polariser[1], polariser[0]]) ** 2

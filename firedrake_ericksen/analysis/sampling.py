@@ -24,16 +24,11 @@ class Samples:
     s: Array
     n: Array
 
-    @classmethod
-    def of(cls, grid: Grid, points: Array) -> "Samples":
-        """Probe a gathered state."""
-        return cls(points, *grid.probe(points))
-
 
 def sample_line(source: Source, start: Sequence[float], end: Sequence[float], count: int = 201) -> Samples:
     """Sample a Result or a State at evenly spaced points of a segment, both ends included."""
     points = line_points(start, end, count)
-    return analyse(source, lambda grid: Samples.of(grid, points))
+    return analyse(source, lambda grid: _samples(grid, points))
 
 
 def sample_slice(source: Source, axis: str = "z", position: float | None = None, resolution: int = 101) -> Samples:
@@ -42,7 +37,11 @@ def sample_slice(source: Source, axis: str = "z", position: float | None = None,
     The plane is by default the middle one. The arrays are indexed by the two other axes, in alphabetical order, and
     the longer side has `resolution` points.
     """
-    return analyse(source, lambda grid: Samples.of(grid, slice_points(grid, axis, position, resolution)))
+    return analyse(source, lambda grid: _samples(grid, slice_points(grid, axis, position, resolution)))
+
+
+def _samples(grid: Grid, points: Array) -> Samples:
+    return Samples(points, *grid.probe(points))
 
 
 def line_points(start: Sequence[float], end: Sequence[float], count: int) -> Array:

@@ -6,9 +6,10 @@ import os
 from pathlib import Path
 
 from .. import __version__
-from .options import Parser, add_checkpoint_options, brief_messages, count, warn_of_unused_petsc_options
+from ..model.conventions import NORMAL_DIRECTIONS, ORDERED
+from .messages import brief_messages, warn_of_unused_petsc_options
+from .options import Parser, add_checkpoint_options, count
 
-NORMALS = ("inward", "outward", "normal")
 SOLVE_DESCRIPTION = """Find the equilibrium on a mesh.
 
 NAME is a boundary's name or id, as `ericksen info` lists them, or on_boundary. SPEC is a direction X,Y[,Z], inward
@@ -71,7 +72,13 @@ def _add_model_options(parser: Parser) -> None:
     add("--anchor", type=_strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
     add("--weak-anchor", type=_weak, action="append", default=[], metavar="NAME=SPEC:W", help="of strength W")
     add("--planar-anchor", type=_planar, action="append", default=[], metavar="NAME=W", help="degenerate planar")
-    add("--anchored-s", type=_number, default=0.75, metavar="S", help="s under strong anchoring (default 0.75)")
+    add(
+        "--anchored-s",
+        type=_number,
+        default=ORDERED,
+        metavar="S",
+        help="s under strong anchoring (default %(default)s)",
+    )
     add("--preferred-s", type=_number, metavar="S", help="the s that weak anchoring prefers (default: none)")
 
 
@@ -127,9 +134,9 @@ def _split(text: str, separator: str, pattern: str) -> tuple[str, str]:
 
 def _strong(text: str) -> tuple[str, str | tuple[float, ...]]:
     name, spec = _split(text, "=", "NAME=SPEC")
-    if spec not in NORMALS and "," not in spec:
-        raise argparse.ArgumentTypeError(f"{spec!r} is none of X,Y[,Z], {', '.join(NORMALS)}")
-    return name, spec if spec in NORMALS else _vector(spec)
+    if spec not in NORMAL_DIRECTIONS and "," not in spec:
+        raise argparse.ArgumentTypeError(f"{spec!r} is none of X,Y[,Z], {', '.join(NORMAL_DIRECTIONS)}")
+    return name, spec if spec in NORMAL_DIRECTIONS else _vector(spec)
 
 
 def _weak(text: str) -> tuple[str, str | tuple[float, ...], float]:

@@ -9,17 +9,18 @@ from typing import Any
 import firedrake as fd
 
 from ..analysis.defects import find_defects
+from ..figures.charts import plot_history
+from ..files.run_folder import STATE, load_run, save_run
 from ..model.problem import EricksenProblem
 from ..model.state import State
 from ..numerics.parallel import on_root
-from ..output.charts import plot_history
-from ..output.checkpointing import solve_with_checkpoints
-from ..output.run_folder import STATE, load_run, save_run
-from ..solvers.energy_minimizer import EnergyMinimizer
-from ..solvers.gradient_flow import GradientFlow
+from ..runs.checkpointing import solve_with_checkpoints
+from ..solvers.flow.gradient_flow import GradientFlow
+from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from ..solvers.solver import Solver
-from . import options as shared
+from .messages import brief_messages, say, warn_of_unused_petsc_options
+from .options import Parser, add_checkpoint_options, checkpoint_keywords, default_folder, limit_keywords
 
 
 class Script:
@@ -51,7 +52,7 @@ class Script:
         solvers: Sequence[str] = ("flow", "minimizer"),
         own_options: dict[str, float] | None = None,
     ) -> None:
-        parser = shared.Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+        parser = Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
         for name, default in (own_options or {}).items():
             parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default, help=f"({default})")
         parser.add_argument("--quick", action="store_true", help="a coarse version that takes seconds")
@@ -60,18 +61,16 @@ class Script:
         earlier = parser.add_mutually_exclusive_group()
         earlier.add_argument("--resume", action="store_true", help="continue the run in the folder")
         earlier.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
-        shared.add_checkpoint_options(parser)
+        add_checkpoint_options(parser)
         self.options = options = parser.parse_args()
         if not fd.PETSc.Options().hasName("options_left"):
             fd.PETSc.Options()["options_left"] = "no"  # or PETSc lists our own options as misspelt
         self.quick: bool = options.quick
         name, existing = Path(sys.argv[0]).stem, options.resume or options.overwrite
-        self.output: Path = options.output or on_root(
-            fd.COMM_WORLD, lambda: shared.default_folder(name, existing=existing)
-        )
+        self.output: Path = options.output or on_root(fd.COMM_WORLD, lambda: default_folder(name, existing=existing))
         self._folder_keywords = {"folder": self.output, "resume": options.resume, "overwrite": options.overwrite}
         self._keep: Sequence[int] = ()
-        self._messages = shared.brief_messages()
+        self._messages = brief_messages()
 
     def __enter__(self) -> "Script":
         """Within the block, an error in the input ends the script with one line and not with a traceback."""
@@ -81,22 +80,22 @@ class Script:
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         """Say where the output is."""
         if kind is None:
-            shared.warn_of_unused_petsc_options()
+            warn_of_unused_petsc_options()
             self.say(f"The output is in {self.output}")
         self._messages.__exit__(kind, error, traceback)
 
     @property
     def study_keywords(self) -> dict[str, Any]:
         """The keywords `folder`, `resume`, `overwrite` and `checkpoints` of a study, from the command line."""
-        return {**self._folder_keywords, "checkpoints": shared.checkpoint_keywords(self.options)}
+        return {**self._folder_keywords, "checkpoints": checkpoint_keywords(self.options)}
 
     def say(self, *lines: object) -> None:
         """Print once, on any number of ranks."""
-        shared.say(*lines)
+        say(*lines)
 
     def solver(self, problem: EricksenProblem, **flow_keywords: Any) -> Solver:
         """Return the solver that --solver names. The keywords are those of `GradientFlow`."""
-        limit = shared.limit_keywords(self.options)
+        limit = limit_keywords(self.options)
         if self.options.solver == "minimizer":
             return EnergyMinimizer(problem, **limit)
         return GradientFlow(problem, **flow_keywords, **limit)
@@ -112,7 +111,7 @@ class Script:
             if result.iterations in self._keep:
                 save_run(result, self._kept_folder(result.iterations), overwrite=True)
 
-        keywords = {**self._folder_keywords, **shared.checkpoint_keywords(self.options)}
+        keywords = {**self._folder_keywords, **checkpoint_keywords(self.options)}
         result = solve_with_checkpoints(solver, start, callbacks=keep_iteration, **keywords)
         self.say(result, *find_defects(result))
         plot_history(result, self.output / "history.png")

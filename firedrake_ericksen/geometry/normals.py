@@ -1,19 +1,16 @@
 """Surface normals at the vertices. "Inward" points into the liquid crystal, and so out of a particle."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
-from .boundaries import Where, boundary_vertices, exterior_facets, parent_mesh
+from .boundaries import Where, boundary_vertices, parent_mesh
+from .surfaces import Surface
 
 NormalField: TypeAlias = Callable[[Array], Array]
-CREASE_ANGLE = np.radians(50)
 
 
 def attach_exact_normals(mesh: fd.MeshGeometry, normals: Mapping[int, NormalField]) -> None:
@@ -29,55 +26,6 @@ def exact_normals(mesh: fd.MeshGeometry) -> dict[int, NormalField]:
     return {} if parent is None else exact_normals(parent)
 
 
-@dataclass
-class Surface:
-    """The facets of a boundary, known in full on every rank.
-
-    Attributes
-    ----------
-    corners
-        The global vertex numbers of each facet.
-    normals
-        The inward normal of each facet, times its area.
-    """
-
-    corners: np.ndarray
-    normals: Array
-    centres: Array
-
-    @classmethod
-    def of(cls, vertices: Vertices, where: Where) -> "Surface":
-        """Collect the facets on `where`."""
-        mesh = vertices.mesh
-        dimension = mesh.topological_dimension
-        facets = exterior_facets(mesh, where)
-        coordinates = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, mesh.geometric_dimension)
-        points = coordinates[mesh.coordinates.exterior_facet_node_map().values[facets, : dimension + 1]]
-        nodes = vertices.space.exterior_facet_node_map().values[facets]
-        local = mesh.exterior_facets.local_facet_dat.data_ro.reshape(-1)[facets].astype(int)
-        # FIAT numbers a facet by the vertex opposite, except on an interval.
-        opposite = np.arange(dimension + 1) == (1 - local if dimension == 1 else local)[:, None]
-        face = points[~opposite].reshape(len(facets), dimension, mesh.geometric_dimension)
-        edges = face[:, 1:] - face[:, :1]
-        inward = points[opposite] - face[:, 0]
-        gram = edges @ edges.transpose(0, 2, 1)
-        inward -= (np.linalg.solve(gram, edges @ inward[:, :, None]) * edges).sum(axis=1)
-        normals = normalised(inward) * np.sqrt(np.linalg.det(gram))[:, None]
-        mine = vertices.numbers[nodes[~opposite]].reshape(len(facets), dimension), normals, face.mean(axis=1)
-        return cls(*(np.concatenate(mesh.comm.allgather(part)) for part in mine))
-
-    def smooth_patches(self) -> np.ndarray:
-        """Label the facets by the piece of surface that they belong to. Creases separate the pieces."""
-        count, size = self.corners.shape
-        facet = np.repeat(np.arange(count), size)
-        incidence = coo_array((np.ones(count * size), (facet, self.corners.ravel()))).tocsr()
-        first, second = (incidence @ incidence.T).nonzero()
-        unit = normalised(self.normals)
-        smooth = dots(unit[first], unit[second]) > np.cos(CREASE_ANGLE)
-        links = coo_array((np.ones(smooth.sum()), (first[smooth], second[smooth])), shape=(count, count))
-        return connected_components(links, directed=False)[1]
-
-
 def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0) -> Array:
     """Return the unit normals on `where`, and zero elsewhere.
 
@@ -89,7 +37,7 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
     mine = (rows >= 0) & (rows < vertices.owned)
     normals = np.zeros((vertices.owned, surface.normals.shape[1]))
     np.add.at(normals, rows[mine], (surface.normals.T * signs).T[mine.nonzero()[0]])
-    normals /= np.maximum(lengths(normals), np.finfo(float).tiny)[:, None]
+    normals = normalised(normals)
     for boundary, field in exact_normals(vertices.mesh).items():
         known = np.flatnonzero(boundary_vertices(vertices, boundary))
         exact = normalised(field(vertices.points[known]))
@@ -116,7 +64,7 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
         return []
     parts = [Surface.of(vertices, where) for where in surfaces]
     whole = Surface(*map(np.concatenate, zip(*((p.corners, p.normals, p.centres) for p in parts), strict=True)))
-    patches, areas = whole.smooth_patches(), lengths(whole.normals)
+    patches, areas = whole.smooth_patches(), whole.areas
     members = [patches == patch for patch in range(patches.max() + 1)]
     summaries = [_summary(whole.centres[each], normalised(whole.normals[each]), areas[each]) for each in members]
     settled = np.zeros(whole.centres.shape[1] + 1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..numerics.checks import positive
-from ..numerics.vertices import Array
+from ..numerics.vertices import Array, normalised
 
 CLEARANCE = 1e-3
 """A gap below this fraction of a particle's size counts as contact."""
@@ -44,12 +44,12 @@ class Ellipsoid:
         self.centre = point(centre, "a particle's centre")
         self.semi_axes = np.array([positive(each, "a semi-axis") for each in point(semi_axes, "semi_axes")])
         directions = np.array([point(axis, "an axis") for axis in axes])
-        self.axes = directions / np.maximum(np.linalg.norm(directions, axis=1), np.finfo(float).tiny)[:, None]
+        self.axes = normalised(directions)
         if len(self.axes) != 3 or not np.allclose(self.axes @ self.axes.T, np.eye(3), atol=1e-6):
             raise ValueError(f"axes must be three orthogonal directions, not {axes!r}")
         self.name = name
         # The surface is (x - centre) . shape^-1 (x - centre) = 1.
-        self._shape = self.axes.T @ np.diag(self.semi_axes**2) @ self.axes
+        self._shape: np.ndarray = self.axes.T @ np.diag(self.semi_axes**2) @ self.axes
 
     def _normals(self, points: Array) -> Array:
         return np.linalg.solve(self._shape, (points - self.centre).T).T

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..geometry.boundaries import Where, boundary_vertices
 from ..geometry.normals import agreeing_signs, vertex_normals
-from ..numerics.checks import Scalar, Vector, as_expression, describe
-from ..numerics.vertices import Array, Mask, Vertices, lengths, padded
-
-NORMAL_DIRECTIONS = ("inward", "outward", "normal")
+from ..numerics.checks import Scalar, Vector, as_expression
+from ..numerics.vertices import Array, Mask, Vertices, lengths, normalised, padded
+from .conventions import NORMAL_DIRECTIONS
 
 
 class StrongAnchoring:
@@ -35,10 +33,6 @@ class StrongAnchoring:
         self.where = where
         self.s = as_expression(s, "the anchored s")
         self.n = n if isinstance(n, str) else as_expression(n, "the anchored director")
-
-    def parameters(self) -> dict[str, Any]:
-        """Return what a saved run records of the anchoring."""
-        return {"where": describe(self.where), "s": describe(self.s), "n": describe(self.n)}
 
 
 @dataclass(frozen=True)
@@ -123,7 +117,7 @@ def _directors(
             directors[index] = normals(each.where, 1.0 if each.n == "inward" else -1.0)
     if unsigned:
         with np.errstate(all="ignore"):
-            units = {index: np.nan_to_num(values / lengths(values)[:, None]) for index, values in directors.items()}
+            units = {index: np.nan_to_num(normalised(values)) for index, values in directors.items()}
         given = [(vertices.points[masks[index]], unit[masks[index]]) for index, unit in units.items()]
         signs = agreeing_signs(vertices, list(unsigned.values()), given)
         directors |= {index: normals(where, sign) for (index, where), sign in zip(unsigned.items(), signs, strict=True)}

@@ -1,12 +1,9 @@
 """Bulk potentials psi(s)."""
 
 from collections.abc import Callable
-from typing import Any
 
-from ..numerics.checks import Scalar, coefficient, describe
-
-ORDERED = 0.75
-"""The degree of orientation at the bottom of the double well."""
+from ..numerics.checks import Scalar, coefficient
+from .conventions import ORDERED
 
 
 class SplitPotential:
@@ -33,10 +30,6 @@ class SplitPotential:
         """Return psi(s)."""
         return self.contractive(s) - self.expansive(s)
 
-    def parameters(self) -> dict[str, Any]:
-        """Return what a saved run records of the potential."""
-        return {"type": type(self).__name__}
-
 
 class DoubleWell(SplitPotential):
     """The paper's well, psi(s) = c_dw (16 s^4 - 64/3 s^3 + 6 s^2 + 9/16).
@@ -55,7 +48,3 @@ class DoubleWell(SplitPotential):
     def __call__(self, s: Scalar) -> Scalar:
         """Return psi(s), factored so that nothing cancels at the bottom of the well."""
         return self.c_dw * (s - ORDERED) ** 2 * (1 + s * (8 / 3 + 16 * s))
-
-    def parameters(self) -> dict[str, Any]:
-        """Return what a saved run records of the potential."""
-        return {**super().parameters(), "c_dw": describe(self.c_dw)}

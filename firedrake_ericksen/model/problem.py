@@ -1,7 +1,6 @@
 """A liquid crystal in a cell: mesh, material and anchoring."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -9,13 +8,13 @@ import ufl
 from pyadjoint import no_annotations
 from ufl.core.expr import Expr
 
-from ..numerics.checks import Scalar, Vector, as_expression, describe, positive
-from ..numerics.vertices import Array, Vertices, lengths
-from .anchoring import AnchoredValues, StrongAnchoring, director_values, evaluate_anchoring, scalar_values
+from ..numerics.checks import Scalar, Vector, as_expression, positive
+from ..numerics.vertices import Vertices
+from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
 from .potentials import SplitPotential
 from .starts import StartBuilder
-from .state import State
-from .terms import FrankElasticity, Term, elastic_energy, term_name, term_parameters
+from .state import State, require_state, state_from_arrays
+from .terms import FrankElasticity, Term, elastic_energy, term_name
 
 
 class EricksenProblem:
@@ -23,7 +22,7 @@ class EricksenProblem:
 
         E[s, n] = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2  +  int psi(s)  +  the terms
 
-    Constants and Functions among the data may be changed between solves.
+    Constants and Functions among the data, and the mesh's coordinates, may be changed between solves.
 
     Parameters
     ----------
@@ -64,7 +63,6 @@ class EricksenProblem:
         self.anchoring = (anchoring,) if isinstance(anchoring, StrongAnchoring) else tuple(anchoring)
         self.terms = (terms,) if callable(terms) else tuple(terms)
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
-        self._vertices = Vertices(mesh)
         self._check()
 
     def _check(self) -> None:
@@ -80,10 +78,9 @@ class EricksenProblem:
             raise TypeError("each of the terms must be a callable (s, n) -> form; StrongAnchoring belongs in anchoring")
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
-        self._anchored_values()
-        self.energy_forms(
-            fd.Function(self._vertices.space), fd.Function(self._vertices.vector_space(self.director_dim))
-        )
+        vertices = Vertices(self.mesh)
+        evaluate_anchoring(vertices, self.anchoring, self.director_dim)
+        self.energy_forms(fd.Function(vertices.space), fd.Function(vertices.vector_space(self.director_dim)))
 
     def energy_forms(self, s: Expr, n: Expr) -> dict[str, ufl.Form]:
         """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name."""
@@ -99,7 +96,7 @@ class EricksenProblem:
 
     def energy(self, state: State) -> float:
         """Return the discrete energy of a state."""
-        self._require_compatible(state)
+        require_state(state, self.mesh, self.director_dim)
         return fd.assemble(sum(self.energy_forms(state.s, state.n).values()))
 
     @no_annotations
@@ -115,7 +112,8 @@ class EricksenProblem:
             Spread the mismatch with the anchoring smoothly inward. The gradient flow never recovers from a jump at
             the boundary, since it only lengthens the director.
         """
-        vertices, anchored = self._vertices, self._anchored_values()
+        vertices = Vertices(self.mesh)
+        anchored = evaluate_anchoring(vertices, self.anchoring, self.director_dim)
         builder = StartBuilder(vertices, anchored)
         order = builder.automatic_s() if s is None else scalar_values(vertices, s, "s")
         vertices.refuse(~np.isfinite(order) & ~anchored.mask, "s is NaN or infinite")
@@ -125,40 +123,4 @@ class EricksenProblem:
             director = builder.unit_director(director_values(vertices, n, self.director_dim, "the director n"))
         if blend:
             order, director = builder.blend(np.where(np.isfinite(order), order, anchored.s), director)
-        return self._state_from_arrays(*anchored.impose(order, director))
-
-    def parameters(self) -> dict[str, Any]:
-        """Return the data of the problem as a saved run records them."""
-        return {
-            "kappa": describe(self.kappa),
-            "potential": None if self.potential is None else self.potential.parameters(),
-            "anchoring": [each.parameters() for each in self.anchoring],
-            "terms": [term_parameters(term) for term in self.terms],
-            "director_dim": self.director_dim,
-        }
-
-    # What follows serves the solvers, and is no promise to users.
-
-    def _anchored_values(self) -> AnchoredValues:
-        return evaluate_anchoring(self._vertices, self.anchoring, self.director_dim)
-
-    def _state_from_arrays(self, s: Array, n: Array) -> State:
-        return State(self._vertices.function(s, "s"), self._vertices.function(n, "n"))
-
-    def _require_compatible(self, state: State) -> None:
-        if not isinstance(state, State):
-            raise TypeError(f"expected a State, from problem.state() or result.state, not {type(state).__name__}")
-        if state.mesh is not self.mesh:
-            raise ValueError("the state lives on another mesh; move it with problem.state(s=state.s, n=state.n)")
-        if state.n.ufl_shape != (self.director_dim,):
-            raise ValueError(f"the director must have {self.director_dim} components, not {len(state.n)}")
-
-    def _checked_arrays(self, state: State, anchored: AnchoredValues) -> tuple[Array, Array]:
-        """Return the vertex values of a solver's start, with the present anchoring."""
-        self._require_compatible(state)
-        positive(self.kappa, "kappa")
-        vertices = self._vertices
-        s, n = anchored.impose(vertices.evaluate(state.s), vertices.evaluate(state.n))
-        vertices.refuse(~np.isfinite(s), "s is NaN or infinite")
-        vertices.refuse(~(np.isfinite(lengths(n)) & (lengths(n) > 0)), "the director n is zero or NaN")
-        return s, n
+        return state_from_arrays(vertices, *anchored.impose(order, director))

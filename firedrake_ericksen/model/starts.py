@@ -8,9 +8,10 @@ import numpy as np
 from ..numerics import presets
 from ..numerics.assembly import decouple, multiply
 from ..numerics.linear_solver import LinearSolver
+from ..numerics.solver_options import SolverOptions
 from ..numerics.vertices import Array, Vertices, dots, lengths, normalised, padded
 from .anchoring import AnchoredValues
-from .potentials import ORDERED
+from .conventions import ORDERED
 
 # Along no axis and in no coordinate plane, so that a symmetric problem does not start on a saddle.
 OBLIQUE = np.array([0.9, 0.35, 0.26])
@@ -56,8 +57,7 @@ class StartBuilder:
         across = np.eye(3)[2] if n.shape[1] == 2 else np.cross(have, OBLIQUE[::-1])
         axis = normalised(np.where(sine[:, None] > 1e-12, axis, across))
         rotation = np.column_stack([self._extend(angle * component) for component in axis.T])
-        angle = lengths(rotation)[:, None]
-        axis = rotation / np.maximum(angle, np.finfo(float).tiny)
+        angle, axis = lengths(rotation)[:, None], normalised(rotation)
         along = dots(axis, have)[:, None] * axis
         turned = along + np.cos(angle) * (have - along) + np.sin(angle) * np.cross(axis, have)
         return s + self._extend(self._anchored.s - s), normalised(turned[:, : n.shape[1]])
@@ -75,9 +75,8 @@ class StartBuilder:
 
     @cached_property
     def _laplacian(self) -> tuple[fd.PETSc.Mat, LinearSolver]:
-        space = self._vertices.space
-        stiffness = fd.assemble(fd.inner(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) * fd.dx)
-        preset = {**presets.CONJUGATE_GRADIENTS, "ksp_rtol": 1e-12, **presets.for_elliptic_problems(space.mesh())}
-        options = presets.SolverOptions(None, None, ["start"]).select("start", preset)
+        mesh, stiffness = self._vertices.mesh, fd.assemble(self._vertices.laplacian())
+        preset = {**presets.CONJUGATE_GRADIENTS, "ksp_rtol": 1e-12, **presets.for_elliptic_problems(mesh)}
+        options = SolverOptions(None, None, ["start"]).select("start", preset)
         solver = LinearSolver(decouple(stiffness.petscmat.copy(), self._anchored.mask), *options).configure()
         return stiffness.petscmat, solver

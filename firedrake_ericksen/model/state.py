@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import firedrake as fd
 from pyadjoint import no_annotations
 
+from ..numerics.vertices import Array, Vertices
+
 
 @dataclass(frozen=True)
 class State:
@@ -30,3 +32,18 @@ class State:
     def copy(self) -> "State":
         """Return a state that shares no data with this one."""
         return State(fd.Function(self.s, name="s"), fd.Function(self.n, name="n"))
+
+
+def state_from_arrays(vertices: Vertices, s: Array, n: Array) -> State:
+    """Return a new state with these vertex values."""
+    return State(vertices.function(s, "s"), vertices.function(n, "n"))
+
+
+def require_state(state: State, mesh: fd.MeshGeometry, director_dim: int) -> None:
+    """Raise unless this is a state on the mesh, with so many components in its director."""
+    if not isinstance(state, State):
+        raise TypeError(f"expected a State, from problem.state() or result.state, not {type(state).__name__}")
+    if state.mesh is not mesh:
+        raise ValueError("the state lives on another mesh; move it with problem.state(s=state.s, n=state.n)")
+    if state.n.ufl_shape != (director_dim,):
+        raise ValueError(f"the director must have {director_dim} components, not {len(state.n)}")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import firedrake as fd
 import ufl
@@ -45,15 +45,14 @@ class EnergyTerm(ABC):
         """Return the term's energy."""
 
 
+def term_forms(forms: dict[str, ufl.Form]) -> list[ufl.Form]:
+    """Return those of a problem's `energy_forms` that come from its `terms`."""
+    return [form for name, form in forms.items() if name not in ("elastic", "potential")]
+
+
 def term_name(term: Term) -> str:
     """Return the name under which a term appears in histories and messages."""
     return getattr(term, "__name__", type(term).__name__).strip("<>")
-
-
-def term_parameters(term: Term) -> dict[str, Any]:
-    """Return what a saved run records of a term."""
-    public = {key: value for key, value in getattr(term, "__dict__", {}).items() if not key.startswith("_")}
-    return {"type": term_name(term), **{key: describe(value) for key, value in public.items()}}
 
 
 class WeakAnchoring(EnergyTerm):

@@ -1,8 +1,9 @@
-"""Checks on users' numbers, and their conversion to UFL."""
+"""The types of users' arguments, checks on their numbers, and conversion to UFL."""
 
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -10,6 +11,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
+PathName: TypeAlias = str | PathLike[str]
 Scalar: TypeAlias = float | ufl.core.expr.Expr
 Vector: TypeAlias = Sequence[Scalar] | np.ndarray | ufl.core.expr.Expr
 

@@ -19,13 +19,18 @@ def failed_solve(prefix: str, cause: str) -> ConvergenceError:
     return ConvergenceError(f"the linear solve -{prefix}* failed: {cause}")
 
 
+def petsc_cause(error: PETSc.Error) -> str:
+    """Return the last line of PETSc's stack of messages, which is the one that says why."""
+    return str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
+
+
 @contextmanager
 def naming_the_solve(prefix: str) -> Iterator[None]:
-    """Turn PETSc's stack of messages into one line that names the solve."""
+    """Turn a PETSc error into one line that names the solve."""
     try:
         yield
     except PETSc.Error as error:
-        raise failed_solve(prefix, str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)) from error
+        raise failed_solve(prefix, petsc_cause(error)) from error
 
 
 class LinearSolver:

@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
+from pyadjoint import no_annotations
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -15,7 +16,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 def dots(first: Array, second: Array) -> Array:
     """Return the dot product of each pair of rows."""
-    return np.einsum("ij,ij->i", first, second)
+    return np.einsum("...j,...j->...", first, second)
 
 
 def lengths(vectors: Array) -> Array:
@@ -24,8 +25,8 @@ def lengths(vectors: Array) -> Array:
 
 
 def normalised(vectors: Array) -> Array:
-    """Return the rows scaled to unit length."""
-    return vectors / lengths(vectors)[:, None]
+    """Return the rows scaled to unit length. A row of zeros stays as it is."""
+    return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[..., None]
 
 
 def tangential(vectors: Array, unit_directors: Array) -> Array:
@@ -57,6 +58,7 @@ class Vertices:
         field.dat.data_wo[...] = values.reshape(field.dat.data_ro.shape)
         return field
 
+    @no_annotations
     def evaluate(self, expression: ufl.core.expr.Expr) -> Array:
         """Return the values of a scalar or vector expression at the vertices."""
         shape = (self.owned, *expression.ufl_shape)
@@ -73,6 +75,7 @@ class Vertices:
         return self.evaluate(self.mesh.coordinates)
 
     @cached_property
+    @no_annotations
     def weights(self) -> Array:
         """The integral of each vertex's hat function."""
         return fd.assemble(fd.TestFunction(self.space) * fd.dx).dat.data_ro.copy()
@@ -83,14 +86,28 @@ class Vertices:
         return self.sum(self.weights)
 
     @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper corner of the domain's bounding box."""
+        return np.array([[extreme(axis) for axis in self.points.T] for extreme in (self.min, self.max)])
+
+    @cached_property
     def diameter(self) -> float:
-        """The diagonal of the domain's bounding box."""
-        return float(np.linalg.norm([self.max(axis) - self.min(axis) for axis in self.points.T]))
+        """The diagonal of the bounding box."""
+        return float(np.linalg.norm(np.ptp(self.bounds, axis=0)))
+
+    @cached_property
+    def energy_scale(self) -> float:
+        """About the energy of a director that turns by a radian across the domain: volume / diameter^2."""
+        return self.volume / self.diameter**2
 
     @cached_property
     def numbers(self) -> NDArray[np.int64]:
         """The global number of each owned vertex and then of each ghost."""
         return self.space.dof_dset.lgmap.indices.astype(np.int64)
+
+    def laplacian(self) -> ufl.Form:
+        """Return the form int grad v . grad w."""
+        return fd.inner(fd.grad(fd.TrialFunction(self.space)), fd.grad(fd.TestFunction(self.space))) * fd.dx
 
     def sum(self, values: Array | float) -> float:
         """Return the sum over all ranks."""

@@ -8,13 +8,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..model.problem import EricksenProblem
+from ..model.discretisation import Discretisation
+from ..model.state import state_from_arrays
 from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, dots
 from .result import Result, Row
 
 Callback: TypeAlias = Callable[[Result], object]
+Callbacks: TypeAlias = Callback | Iterable[Callback]
 SECONDS_BETWEEN_REPORTS = 5.0
+
+
+def callback_list(callbacks: Callbacks) -> list[Callback]:
+    """Return one callback, or several, as a list."""
+    return [callbacks] if callable(callbacks) else list(callbacks)
 
 
 class Monitor:
@@ -28,18 +35,17 @@ class Monitor:
 
     def __init__(
         self,
-        problem: EricksenProblem,
+        discrete: Discretisation,
         parameters: dict[str, Any],
         history: Iterable[Row],
-        callbacks: Callback | Iterable[Callback],
+        callbacks: Callbacks,
         progress: bool | None,
     ) -> None:
         self.history = list(history)
         self.stop_requested = False
-        self._problem = problem
-        self._vertices = problem._vertices
+        self._vertices = discrete.vertices
         self._parameters = parameters
-        self._callbacks = [callbacks] if callable(callbacks) else list(callbacks)
+        self._callbacks = callback_list(callbacks)
         self._progress = progress
         self._last_report = time.perf_counter()
         self._started = self._last_report - (self.history[-1]["seconds"] if self.history else 0.0)
@@ -101,7 +107,7 @@ class Monitor:
         """Return the result for the last row of the history."""
         last = self.history[-1]
         return Result(
-            state=self._problem._state_from_arrays(s, n),
+            state=state_from_arrays(self._vertices, s, n),
             energy=last["energy"],
             min_s=last["min_s"],
             unit_length_error=last["unit_length_error"],
@@ -117,7 +123,7 @@ class Monitor:
         """Return the final result, and warn of what the user did not ask for."""
         if not converged and not self.stop_requested:
             warn(f"the solver stopped without converging: {obstacle}")
-        lowest = -1 / (self._problem.director_dim - 1)
+        lowest = -1 / (n.shape[1] - 1)
         # The flow's energy law holds only within the range. The minimizer's way to its result is of no consequence.
         reached = self.history[-1:] if "stage" in self.history[-1] else self.history
         low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)

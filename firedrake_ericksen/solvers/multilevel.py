@@ -13,8 +13,9 @@ from ..geometry.transfer import interpolate_across
 from ..model.problem import EricksenProblem
 from ..model.state import State
 from ..numerics.checks import positive, whole_number
-from ..numerics.vertices import Array, Vertices
-from .energy_minimizer import EnergyMinimizer
+from ..numerics.vertices import Vertices
+from .error_estimate import squared_errors
+from .minimizer.energy_minimizer import EnergyMinimizer
 from .result import Result
 
 Setup: TypeAlias = Callable[[fd.MeshGeometry], EricksenProblem | tuple[EricksenProblem, State]]
@@ -72,7 +73,7 @@ def solve_adaptively(
     results: list[Result] = []
     while mesh is not None:
         result = _solve_level(setup, mesh, results[-1] if results else None, minimizer)
-        errors = _squared_errors(result)
+        errors = squared_errors(result)
         estimate = Vertices(mesh).sum(errors) ** 0.5
         results.append(replace(result, error_estimate=estimate))
         mesh = refine(mesh, errors, budget) if result.converged and estimate > max(tol, 1e-12) else None
@@ -91,7 +92,7 @@ def _solve_level(setup: Setup, mesh: fd.MeshGeometry, coarser: Result | None, mi
 
 @no_annotations
 def _moved(state: State, problem: EricksenProblem) -> State:
-    vertices = problem._vertices
+    vertices = Vertices(problem.mesh)
     s, n = interpolate_across(state.s, state.n, vertices)
     # A vertex that has moved onto a curved boundary can lie outside the coarser mesh.
     outside = np.isnan(s)
@@ -99,16 +100,3 @@ def _moved(state: State, problem: EricksenProblem) -> State:
         automatic = problem.state()
         s[outside], n[outside] = automatic.s.dat.data_ro[outside], automatic.n.dat.data_ro[outside]
     return problem.state(s=vertices.function(s), n=vertices.function(n))
-
-
-@no_annotations
-def _squared_errors(result: Result) -> Array:
-    """Return each cell's share of the squared relative estimate."""
-    s, n, mesh = result.state.s, result.state.n, result.state.mesh
-    kappa, normal = fd.Constant(result.parameters["problem"]["kappa"]), fd.FacetNormal(mesh)
-    bend = fd.jump(fd.grad(n), normal)
-    jumps = kappa * fd.jump(fd.grad(s), normal) ** 2 + fd.avg(s) ** 2 * fd.inner(bend, bend)
-    height = fd.avg(fd.CellVolume(mesh)) / fd.FacetArea(mesh)
-    errors = fd.assemble(height * jumps * fd.avg(fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))) * fd.dS(degree=2))
-    vertices = Vertices(mesh)
-    return errors.dat.data_ro / (2 * result.history[-1]["energy_elastic"] + vertices.volume / vertices.diameter**2)

@@ -1,14 +1,15 @@
 """The interface that all solvers share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any
 
 import petsctools
 
+from ..model.discretisation import Discretisation
 from ..model.problem import EricksenProblem
+from ..model.records import problem_record
 from ..model.state import State
-from .monitor import Callback, Monitor
+from .monitor import Callbacks, Monitor
 from .result import Result, Row
 
 petsctools.add_citation(
@@ -36,9 +37,7 @@ class Solver(ABC):
         self.problem = problem
         petsctools.cite("NochettoRuggeriYang2022")
 
-    def solve(
-        self, start: State | None = None, *, callbacks: Callback | Iterable[Callback] = (), progress: bool | None = None
-    ) -> Result:
+    def solve(self, start: State | None = None, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
         """Solve from `start`, which is left unchanged.
 
         Parameters
@@ -51,27 +50,27 @@ class Solver(ABC):
         progress
             True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
         """
-        return self._solve(self.problem.state() if start is None else start, self._monitor([], callbacks, progress))
+        return self._run(self.problem.state() if start is None else start, [], callbacks, progress)
 
-    def resume(
-        self, earlier: Result, *, callbacks: Callback | Iterable[Callback] = (), progress: bool | None = None
-    ) -> Result:
+    def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
         """Continue an unfinished solve of the same problem, with its history and counts."""
         if earlier.parameters["solver"]["type"] != type(self).__name__:
             raise ValueError(f"{type(self).__name__} cannot resume a {earlier.parameters['solver']['type']}")
         if earlier.converged:
             return earlier
-        return self._solve(earlier.state, self._monitor(earlier.history, callbacks, progress))
+        return self._run(earlier.state, earlier.history, callbacks, progress)
 
-    def parameters(self) -> dict[str, Any]:
-        """Return everything that decides the result, apart from the mesh and the start."""
-        return {"problem": self.problem.parameters(), "solver": {"type": type(self).__name__, **self._settings()}}
-
-    def _monitor(self, history: list[Row], callbacks: Callback | Iterable[Callback], progress: bool | None) -> Monitor:
-        return Monitor(self.problem, self.parameters(), history, callbacks, progress)
+    def _run(self, start: State, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
+        discrete = Discretisation(self.problem)
+        return self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _solve(self, start: State, monitor: Monitor) -> Result: ...
+    def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result: ...
+
+
+def solve_record(solver: Solver) -> dict[str, Any]:
+    """Return everything that decides the result, apart from the mesh and the start: a Result's `parameters`."""
+    return {"problem": problem_record(solver.problem), "solver": {"type": type(solver).__name__, **solver._settings()}}

@@ -1,23 +1,20 @@
 """Derivatives of the energy, all taken by UFL."""
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
 import firedrake as fd
+import numpy as np
 import ufl
-from ufl.core.expr import Expr
+from ufl.algorithms import extract_coefficients
 
-from ..model.problem import EricksenProblem
-from ..model.terms import elastic_energy
 from ..numerics.assembly import RepeatedForm
+from ..numerics.vertices import Array
 
 
-def second_variation(energy: ufl.Form, field: fd.Function) -> ufl.Form:
+def second_derivative(energy: ufl.Form, field: fd.Function) -> ufl.Form:
     """Return the bilinear form of the energy's second derivative in one field."""
     return fd.derivative(fd.derivative(energy, field), field)
-
-
-def scalar_director_form(problem: EricksenProblem, s: Expr) -> ufl.Form:
-    """Return K(v, w) = int kappa |grad s|^2 v w + s^2 grad v . grad w, for which E_1 = 1/2 sum_c K(n_c, n_c)."""
-    component = fd.Function(problem._vertices.space)
-    return second_variation(elastic_energy(problem.kappa, s, component), component)
 
 
 class EnergyParts:
@@ -30,3 +27,35 @@ class EnergyParts:
     def __call__(self) -> dict[str, float]:
         """Return the value of each part."""
         return {name: form.number() for name, form in self._forms.items()}
+
+
+class Functional:
+    """A sum of integrals, whose derivatives are compiled when they are first asked for."""
+
+    def __init__(self, parts: Sequence[ufl.Form]) -> None:
+        self._parts = parts
+        self._derivatives: dict[fd.Function, RepeatedForm | None] = {}
+
+    def value(self) -> float:
+        """Return the value for the present values of its Functions."""
+        return self._form.number() if self._form else 0.0
+
+    def derivative(self, function: fd.Function) -> Array:
+        """Return the derivative with respect to the coefficients of one Function."""
+        if function not in self._derivatives:
+            parts = [fd.derivative(part, function) for part in self._depending_on(function)]
+            self._derivatives[function] = RepeatedForm.unless_zero(sum(parts)) if parts else None
+        form = self._derivatives[function]
+        return form.vector() if form else np.zeros_like(function.dat.data_ro)
+
+    def along(self, directions: Mapping[fd.Function, fd.Function]) -> "Functional":
+        """Return the derivative when each of these Functions moves in its direction."""
+        pairs = directions.items()
+        return Functional([fd.derivative(part, *pair) for pair in pairs for part in self._depending_on(pair[0])])
+
+    @cached_property
+    def _form(self) -> RepeatedForm | None:
+        return RepeatedForm.unless_zero(sum(self._parts))
+
+    def _depending_on(self, function: fd.Function) -> list[ufl.Form]:
+        return [part for part in self._parts if function in extract_coefficients(part)]

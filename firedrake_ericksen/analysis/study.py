@@ -1,0 +1,57 @@
+"""The table of a study, with its observed orders."""
+
+from dataclasses import dataclass
+
+from ..solvers.result import Row
+from .convergence import order_of_errors, order_of_values
+
+LABELS = {
+    "iterations": "N",
+    "energy": "E",
+    "min_s": "min s",
+    "unit_length_error": "err_n",
+    "energy_error": "|E - exact|",
+    "s_error": "L2 error of s",
+    "n_error": "L2 error of n",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The rows of a study, the same on every rank. It prints as a table.
+
+    Attributes
+    ----------
+    variable
+        The key of what was varied: "h", "tau" or "case".
+    rows
+        Dictionaries with the Result's numbers, the errors, and each error's order under its key plus "_order".
+        Without an exact energy, "energy_order" comes from the last three energies.
+    """
+
+    variable: str
+    rows: list[Row]
+
+    def __str__(self) -> str:
+        """Return the table."""
+        columns = []
+        for key in self.rows[0] if self.rows else ():
+            values = [row[key] for row in self.rows]
+            if any(value is not None for value in values) and not (key == "converged" and all(values)):
+                spec = ".2f" if key.endswith("_order") else {"energy": ".7g", "seconds": ".1f"}.get(key, ".4g")
+                cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
+                cells.insert(0, "order" if key.endswith("_order") else LABELS.get(key, key))
+                columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+        return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
+
+
+def with_orders(variable: str, rows: list[Row]) -> Row:
+    """Return the last row with an order after each quantity that has one."""
+    steps, extended = [row[variable] for row in rows], {}
+    for key, value in rows[-1].items():
+        extended[key] = value
+        if key.endswith("_error"):
+            extended[f"{key}_order"] = order_of_errors(steps, [row[key] for row in rows])
+        elif key == "energy" and "energy_error" not in rows[-1]:
+            extended["energy_order"] = order_of_values(steps, [row[key] for row in rows])
+    return extended

@@ -1,0 +1,36 @@
+"""Files for ParaView."""
+
+from pathlib import Path
+
+import firedrake as fd
+from pyadjoint import no_annotations
+
+from ..model.state import State
+from ..numerics.parallel import on_root, shared_errors
+from . import atomic
+
+STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pvd"
+
+
+@no_annotations
+def write_fields(state: State, folder: Path, index: str = STATE_INDEX) -> None:
+    """Write s and n, each rank its own part."""
+    named = state.copy()
+    with shared_errors(state.mesh.comm):
+        fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(named.s, named.n)
+
+
+def write_snapshot(state: State, folder: Path, iteration: int) -> None:
+    """Add to the series. Its index is made anew from the files, so it survives a kill and a change of ranks."""
+    write_fields(state, folder / SNAPSHOTS, f"{iteration:06d}.pvd")
+
+    def write_index() -> None:
+        entries = []
+        for part in sorted((folder / SNAPSHOTS).glob("[0-9]*.pvd")):
+            if int(part.stem) <= iteration and len(pieces := part.read_text().split('file="')) > 1:
+                name = pieces[1].partition('"')[0]
+                entries.append(f'<DataSet timestep="{int(part.stem)}" file="{SNAPSHOTS}/{name}"/>')
+        lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *entries]
+        atomic.write_text(folder / SNAPSHOT_INDEX, "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
+
+    on_root(state.mesh.comm, write_index)

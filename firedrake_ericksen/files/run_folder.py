@@ -1,0 +1,123 @@
+"""A run's folder: saving it and loading it. docs/files.md gives the format."""
+
+import json
+import shutil
+from dataclasses import MISSING, fields
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+from mpi4py import MPI
+from pyadjoint import no_annotations
+
+from .. import __version__
+from ..geometry.boundaries import boundary_names, name_boundaries
+from ..numerics.checks import PathName
+from ..numerics.parallel import on_root
+from ..solvers.result import Result
+from . import atomic, paraview
+from .state_file import read_record, read_state, write_state
+
+FORMAT = "firedrake_ericksen run"
+FORMAT_VERSION = 1
+STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
+_FILES = SUMMARY, STATE, HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
+_SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]
+_REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
+
+
+@no_annotations
+def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> None:
+    """Save a result as state.h5, summary.json, history.csv and state.pvd for ParaView.
+
+    A folder that already holds a run raises FileExistsError, unless `overwrite` is set.
+    """
+    claim_folder(Path(folder), result.state.mesh.comm, overwrite=overwrite)
+    write_checkpoint(result, Path(folder))
+    paraview.write_fields(result.state, Path(folder))
+
+
+@no_annotations
+def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
+    """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
+    record = on_root(comm, lambda: _checked_record(Path(folder)))
+    state = read_state(Path(folder) / STATE, comm)
+    name_boundaries(state.mesh, record["boundary_names"])
+    return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
+
+
+def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
+    """Make the folder for a new run, and refuse to lose an earlier one by accident."""
+
+    def claim() -> None:
+        if folder.exists() and not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is a file, not a folder")
+        if not overwrite and any((folder / name).exists() for name in _FILES):
+            raise FileExistsError(f"{folder} already holds results: resume them, overwrite them or use another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        atomic.require_space(folder, 1)
+
+    on_root(comm, claim)
+
+
+def forget_run(folder: Path) -> None:
+    """Remove a run that is to be overwritten, so that it cannot be taken for the new one if that fails."""
+    if (folder / paraview.SNAPSHOT_INDEX).exists():
+        shutil.rmtree(folder / paraview.SNAPSHOTS, ignore_errors=True)
+    for name in _FILES:
+        (folder / name).unlink(missing_ok=True)
+
+
+@no_annotations
+def write_checkpoint(result: Result, folder: Path) -> None:
+    """Replace state.h5, which holds everything, and then its readable copies."""
+    mesh = result.state.mesh
+    summary = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(result, name) for name in _SUMMARISED},
+        "boundary_names": boundary_names(mesh),
+        "vertices": result.state.s.function_space().dim(),
+        "ranks": mesh.comm.size,
+        "versions": {
+            "firedrake_ericksen": __version__,
+            "firedrake": metadata.version("firedrake"),
+            "petsc": ".".join(map(str, fd.PETSc.Sys.getVersion())),
+        },
+    }
+    write_state(folder / STATE, result.state, {**summary, "history": result.history})
+
+    def write_copies() -> None:
+        atomic.write_csv(folder / HISTORY, result.history)
+        atomic.write_text(folder / SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+
+    on_root(mesh.comm, write_copies)
+
+
+def _checked_record(folder: Path) -> dict[str, Any]:
+    if (folder / SUMMARY).exists():
+        try:
+            summary = json.loads((folder / SUMMARY).read_bytes())
+        except ValueError as error:
+            raise ValueError(
+                f"{folder / SUMMARY} is truncated or not JSON. Delete it to load the run from {STATE} alone"
+            ) from error
+        _require_known_format(summary, folder / SUMMARY)
+    if not (folder / STATE).is_file():
+        raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}")
+    record = read_record(folder / STATE)
+    _require_known_format(record, folder / STATE)
+    if missing := _REQUIRED - record.keys():
+        raise ValueError(f"{folder / STATE} is damaged: its record lacks {', '.join(sorted(missing))}")
+    return record
+
+
+def _require_known_format(record: Any, path: Path) -> None:
+    if not (isinstance(record, dict) and record.get("format") == FORMAT and type(record.get("format_version")) is int):
+        raise ValueError(f"{path} was not written by firedrake_ericksen")
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {record['format_version']}, which is newer than this release reads "
+            f"({FORMAT_VERSION}): upgrade firedrake_ericksen"
+        )

@@ -1,0 +1,1 @@
+"""The mesh and CAD files that users have."""

@@ -1,0 +1,57 @@
+"""Feeding the libraries' readers, which may crash on an incomplete file and so are given a checked copy."""
+
+import ctypes
+import gzip
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+
+def contents(path: Path) -> bytes:
+    """Return the file's bytes, unpacked, and as UTF-8 if a byte-order mark tells the encoding."""
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (EOFError, OSError, zlib.error):
+            raise ValueError("it is truncated or damaged: gzip cannot unpack it") from None
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16", errors="replace").encode()
+    if not content.strip():
+        raise ValueError("it is empty")
+    return content.removeprefix(b"\xef\xbb\xbf")
+
+
+def decode(text: bytes) -> str:
+    """Return text that is UTF-8, or else Windows-1252."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
+
+
+@contextmanager
+def temporary_copy(content: bytes, name: str) -> Iterator[Path]:
+    """Yield a file with this content."""
+    with TemporaryDirectory() as folder:
+        Path(folder, name).write_bytes(content)
+        yield Path(folder, name)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Keep the chatter of the C++ readers off the standard output."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    with open(os.devnull, "w") as void:
+        os.dup2(void.fileno(), 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)

@@ -1,0 +1,7 @@
+"""Conventions that the command line shares with the model. Nothing here imports Firedrake."""
+
+ORDERED = 0.75
+"""The degree of orientation at the bottom of the double well."""
+
+NORMAL_DIRECTIONS = ("inward", "outward", "normal")
+"""The words that anchor the director along a surface's normal."""

@@ -1,0 +1,37 @@
+"""What a saved run records of a problem, as JSON data."""
+
+from functools import singledispatch
+from typing import Any
+
+from ..numerics.checks import describe
+from .anchoring import StrongAnchoring
+from .potentials import DoubleWell, SplitPotential
+from .problem import EricksenProblem
+from .terms import Term, term_name
+
+
+def problem_record(problem: EricksenProblem) -> dict[str, Any]:
+    """Return the data of a problem. Those that vary in space are recorded as "field"."""
+    return {
+        "kappa": describe(problem.kappa),
+        "potential": None if problem.potential is None else _potential_record(problem.potential),
+        "anchoring": [anchoring_record(each) for each in problem.anchoring],
+        "terms": [_term_record(term) for term in problem.terms],
+        "director_dim": problem.director_dim,
+    }
+
+
+@singledispatch
+def anchoring_record(anchoring: StrongAnchoring) -> dict[str, Any]:
+    """Return the data of one strong anchoring."""
+    return {"where": describe(anchoring.where), "s": describe(anchoring.s), "n": describe(anchoring.n)}
+
+
+def _potential_record(potential: SplitPotential) -> dict[str, Any]:
+    depth = {"c_dw": describe(potential.c_dw)} if isinstance(potential, DoubleWell) else {}
+    return {"type": type(potential).__name__, **depth}
+
+
+def _term_record(term: Term) -> dict[str, Any]:
+    public = {key: value for key, value in getattr(term, "__dict__", {}).items() if not key.startswith("_")}
+    return {"type": term_name(term), **{key: describe(value) for key, value in public.items()}}

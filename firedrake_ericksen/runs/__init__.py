@@ -1,0 +1,1 @@
+"""Solves that keep their work in a folder: checkpoints, resuming and studies."""

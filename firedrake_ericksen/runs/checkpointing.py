@@ -1,0 +1,126 @@
+"""Solving into a folder: checkpoints on the way, and a save on a signal."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from ..files import paraview
+from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_run, load_run, write_checkpoint
+from ..model.state import State
+from ..numerics.checks import PathName, positive, whole_number
+from ..numerics.parallel import on_root
+from ..solvers.monitor import Callbacks, callback_list
+from ..solvers.result import Result
+from ..solvers.solver import Solver
+from .resuming import adopt
+
+
+def solve_with_checkpoints(
+    solver: Solver,
+    start: State | None,
+    folder: PathName,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    checkpoint_every: int | None = None,
+    checkpoint_seconds: float = 120.0,
+    snapshot_every: int | None = None,
+    callbacks: Callbacks = (),
+    progress: bool | None = None,
+) -> Result:
+    """Solve, and save the run in a folder as it goes and at its end.
+
+    On SIGTERM or Ctrl-C the last whole iteration is saved, and SystemExit or KeyboardInterrupt is raised. A second
+    Ctrl-C stops at once.
+
+    Parameters
+    ----------
+    resume
+        Continue from the folder's checkpoint, on any number of ranks. Problem, mesh and settings must be the same.
+    overwrite
+        Replace an earlier run in the folder.
+    checkpoint_every, checkpoint_seconds
+        Save after so many iterations, and after so many seconds.
+    snapshot_every
+        Add every so many iterations to snapshots.pvd, with a checkpoint.
+    """
+    folder, comm = Path(folder), solver.problem.mesh.comm
+    if resume and overwrite:
+        raise ValueError("resume and overwrite exclude each other")
+    saver = Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every)
+    # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
+    unsaved = on_root(comm, lambda: folder.is_dir() and not any((folder / name).exists() for name in (STATE, SUMMARY)))
+    if resume and not unsaved:
+        earlier = adopt(load_run(folder, comm=comm), solver, folder)
+        return saver.follow(partial(solver.resume, earlier, progress=progress), callbacks)
+    claim_folder(folder, comm, overwrite=overwrite)
+    on_root(comm, lambda: forget_run(folder))
+    return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
+
+
+class Saver:
+    """Writes checkpoints and snapshots when they are due. The arguments are those of `solve_with_checkpoints`."""
+
+    def __init__(
+        self, folder: Path, checkpoint_every: int | None, checkpoint_seconds: float, snapshot_every: int | None
+    ) -> None:
+        self._signals: list[int] = []
+        self._folder = folder
+        self._every = None if checkpoint_every is None else whole_number(checkpoint_every, "checkpoint_every")
+        self._seconds = positive(checkpoint_seconds, "checkpoint_seconds")
+        self._snapshot_every = None if snapshot_every is None else whole_number(snapshot_every, "snapshot_every")
+        self._last_save = time.monotonic()
+
+    def follow(self, solve: Callable[..., Result], callbacks: Callbacks = ()) -> Result:
+        """Call a solver's `solve` or `resume` with this as the last callback, and save its result."""
+        with _deferred_signals(self._signals):
+            result = solve(callbacks=[*callback_list(callbacks), self])
+            self._save(result, snapshot=self._snapshot_every is not None)
+            paraview.write_fields(result.state, self._folder)
+        comm = result.state.mesh.comm
+        if received := max(comm.allgather(max(self._signals, default=0))):
+            if comm.rank == 0:
+                message = f"Stopped after iteration {result.iterations}, and saved in {self._folder} to resume."
+                print(message, file=sys.stderr)
+            raise KeyboardInterrupt if received == signal.SIGINT else SystemExit(128 + received)
+        return result
+
+    def __call__(self, result: Result) -> None:
+        """Save if that is due, and stop the solve after a signal."""
+        late = result.state.mesh.comm.bcast(time.monotonic() - self._last_save > self._seconds, root=0)
+        snapshot = self._snapshot_every and result.iterations % self._snapshot_every == 0
+        if late or snapshot or (self._every and result.iterations % self._every == 0):
+            self._save(result, snapshot=bool(snapshot))
+        if self._signals:
+            raise StopIteration
+
+    def is_urgent(self) -> bool:
+        """Tell the monitor not to wait for the end of a long iteration."""
+        return bool(self._signals)
+
+    def _save(self, result: Result, *, snapshot: bool) -> None:
+        write_checkpoint(result, self._folder)
+        if snapshot:
+            paraview.write_snapshot(result.state, self._folder, result.iterations)
+        self._last_save = time.monotonic()
+
+
+@contextmanager
+def _deferred_signals(received: list[int]) -> Iterator[None]:
+    def note(number: int, frame: object) -> None:
+        if number == signal.SIGINT and number in received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

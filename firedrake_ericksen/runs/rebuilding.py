@@ -1,0 +1,54 @@
+"""A solver from what a saved run records, so that it can be resumed without its script."""
+
+from collections.abc import Mapping
+from operator import attrgetter
+from typing import Any
+
+from ..model.anchoring import StrongAnchoring
+from ..model.potentials import DoubleWell
+from ..model.problem import EricksenProblem
+from ..model.records import anchoring_record
+from ..model.state import State
+from ..model.terms import ExternalField, FrankElasticity, PlanarAnchoring, WeakAnchoring
+from ..solvers.flow.gradient_flow import GradientFlow
+from ..solvers.flow.metrics import L2Metric, WeightedH1Metric
+from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
+from ..solvers.result import Result
+from ..solvers.solver import Solver
+
+_TERMS = DoubleWell, WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity
+_CLASSES = {each.__name__: each for each in (*_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer)}
+
+
+class _SavedAnchoring(StrongAnchoring):
+    """Whatever expression gave the anchored values, the saved state still has them."""
+
+    def __init__(self, record: dict[str, Any], state: State) -> None:
+        super().__init__(record["where"], state.s, state.n)
+        self.record = record
+
+
+anchoring_record.register(_SavedAnchoring, attrgetter("record"))
+
+
+def rebuild_solver(saved: Result, limits: Mapping[str, int]) -> Solver:
+    """Return the solver of a saved run, on the run's own mesh. Users' terms and fields of data cannot be rebuilt."""
+    data, settings = saved.parameters["problem"], dict(saved.parameters["solver"])
+    problem = EricksenProblem(
+        saved.state.mesh,
+        data["kappa"],
+        potential=data["potential"] and _build(data["potential"]),
+        anchoring=[_SavedAnchoring(record, saved.state) for record in data["anchoring"]],
+        terms=[_build(record) for record in data["terms"]],
+        director_dim=data["director_dim"],
+    )
+    if "metric" in settings:
+        settings["metric"] = _build(settings["metric"])
+    return _build({**settings, "problem": problem, **limits})
+
+
+def _build(record: dict[str, Any]) -> Any:
+    keywords = {key: value for key, value in record.items() if key != "type"}
+    if record["type"] not in _CLASSES or any(value == "field" for key, value in keywords.items() if key != "where"):
+        raise ValueError(f"the run's {record['type']} is defined in the script that made it: resume with that script")
+    return _CLASSES[record["type"]](**keywords)

@@ -1,0 +1,63 @@
+"""Making sure that a checkpoint is continued with the problem that it was made for."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyadjoint import no_annotations
+
+from ..geometry.transfer import interpolate_across
+from ..model.discretisation import Discretisation
+from ..model.state import state_from_arrays
+from ..solvers.result import Result
+from ..solvers.solver import Solver, solve_record
+
+
+@no_annotations
+def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
+    """Return a loaded run on the solver's mesh, or raise a ValueError that says how its problem differs."""
+    discrete = Discretisation(solver.problem)
+    vertices, state = discrete.vertices, earlier.state
+    difference = next(_differences(earlier.parameters, json.loads(json.dumps(solve_record(solver))), ""), None)
+    counts = state.s.function_space().dim(), vertices.space.dim()
+    if difference is None and counts[0] != counts[1]:
+        difference = f"the mesh had {counts[0]} vertices and now has {counts[1]}"
+    if difference is None:
+        if state.mesh is not vertices.mesh:
+            earlier = replace(
+                earlier, state=state_from_arrays(vertices, *interpolate_across(state.s, state.n, vertices))
+            )
+        difference = _hidden_difference(discrete, earlier)
+    if difference is not None:
+        raise ValueError(f"cannot resume {folder} with other parameters: {difference}")
+    return earlier
+
+
+def _differences(saved: Any, present: Any, name: str) -> Iterator[str]:
+    if isinstance(saved, dict) and isinstance(present, dict):
+        for key in {**saved, **present}:
+            yield from _differences(saved.get(key), present.get(key), f"{name}.{key}".lstrip("."))
+    elif isinstance(saved, list) and isinstance(present, list) and len(saved) == len(present):
+        for index, pair in enumerate(zip(saved, present, strict=True)):
+            yield from _differences(*pair, f"{name}[{index}]")
+    elif saved != present:
+        yield f"{name} was {saved} and is now {present}"
+
+
+def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
+    """Fields and users' own terms have no description to compare, but they show in the values."""
+    vertices, state = discrete.vertices, earlier.state
+    s, n = vertices.evaluate(state.s), vertices.evaluate(state.n)
+    if vertices.any(np.isnan(s)):
+        return "the mesh is another one"
+    anchored_s, anchored_n = discrete.anchored.impose(s, n)
+    if vertices.max(np.abs(np.column_stack([anchored_s - s, anchored_n - n]))) > 1e-8:
+        return "the anchoring or the mesh has changed"
+    energy = discrete.problem.energy(state)
+    if not math.isclose(energy, earlier.energy, rel_tol=1e-8, abs_tol=1e-12 * vertices.energy_scale):
+        return f"the saved state had the energy {earlier.energy:.10g} and now has {energy:.10g}"
+    return None

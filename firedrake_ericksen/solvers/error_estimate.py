@@ -1,0 +1,20 @@
+"""The estimate that guides adaptive refinement."""
+
+import firedrake as fd
+from pyadjoint import no_annotations
+
+from ..numerics.vertices import Array, Vertices
+from .result import Result
+
+
+@no_annotations
+def squared_errors(result: Result) -> Array:
+    """Return each cell's share of the squared relative estimate."""
+    s, n, mesh = result.state.s, result.state.n, result.state.mesh
+    kappa, normal = fd.Constant(result.parameters["problem"]["kappa"]), fd.FacetNormal(mesh)
+    bend = fd.jump(fd.grad(n), normal)
+    jumps = kappa * fd.jump(fd.grad(s), normal) ** 2 + fd.avg(s) ** 2 * fd.inner(bend, bend)
+    height = fd.avg(fd.CellVolume(mesh)) / fd.FacetArea(mesh)
+    errors = fd.assemble(height * jumps * fd.avg(fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))) * fd.dS(degree=2))
+    vertices = Vertices(mesh)
+    return errors.dat.data_ro / (2 * result.history[-1]["energy_elastic"] + vertices.energy_scale)

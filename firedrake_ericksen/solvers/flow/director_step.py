@@ -1,0 +1,60 @@
+"""The flow's step in n, whatever its formulation."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from firedrake.petsc import PETSc
+
+from ...model.discretisation import Discretisation
+from ...model.state import State
+from ...numerics.linear_solver import SequenceSolver
+from ...numerics.solver_options import SolverOptions
+from ...numerics.vertices import Array
+from .metrics import Metric
+
+
+class DirectorStep(ABC):
+    """n <- n + tau t, where t is tangent at the vertices and (t, phi)_* + E'[n + tau t](phi) = 0 for tangent phi.
+
+    It updates the state's director in place.
+    """
+
+    PRESETS: ClassVar[tuple[str, ...]]
+
+    def __init__(
+        self,
+        discrete: Discretisation,
+        state: State,
+        tau: float,
+        metric: Metric,
+        preset: str | None,
+        options: SolverOptions,
+    ) -> None:
+        self._discrete, self._state, self._tau = discrete, state, tau
+        self._sequence = self._build(metric, preset, options)
+
+    def begin(self) -> None:
+        """Take the state's present s, for the steps that follow."""
+        self._gradient = self._energy_gradient()
+
+    @PETSc.Log.EventDecorator("EricksenDirectorStep")
+    def advance(self) -> tuple[float, int]:
+        """Make one step, and return the change of the energy and the Krylov iterations."""
+        step = self._tau * self._velocity(self._gradient)
+        self._state.n.dat.data[...] += step
+        before, self._gradient = self._gradient, self._energy_gradient()
+        # The trapezoidal rule is exact for a quadratic energy.
+        change = self._discrete.vertices.dot(before + self._gradient, step) / 2
+        return change, self._sequence.solver.ksp.getIterationNumber()
+
+    @abstractmethod
+    def _build(self, metric: Metric, preset: str | None, options: SolverOptions) -> SequenceSolver:
+        """Set up the forms, and return the solver of their systems."""
+
+    @abstractmethod
+    def _energy_gradient(self) -> Array:
+        """Return the derivative of the energy with respect to the vertex values of n."""
+
+    @abstractmethod
+    def _velocity(self, gradient: Array) -> Array:
+        """Return the vertex values of t."""

@@ -1,0 +1,72 @@
+"""The director step in coordinates of the tangent planes."""
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...model.terms import elastic_energy, term_forms
+from ...numerics import presets
+from ...numerics.assembly import RepeatedForm, multiply
+from ...numerics.linear_solver import LinearSolver, SequenceSolver
+from ...numerics.solver_options import SolverOptions
+from ...numerics.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
+from ...numerics.vertices import Array
+from ..variations import second_derivative
+from .director_step import DirectorStep
+from .metrics import Metric
+
+
+class TangentStep(DirectorStep):
+    """Solves for the coordinates of t in the tangent planes: a small, positive definite system.
+
+    The elastic energy is 1/2 sum_c K(n_c, n_c) with K(v, w) = int kappa |grad s|^2 v w + s^2 grad v . grad w. This one
+    scalar matrix is assembled once for each s.
+    """
+
+    PRESETS = ("direct", "incomplete", "multigrid")
+
+    def _build(self, metric: Metric, preset: str | None, options: SolverOptions) -> SequenceSolver:
+        problem, state, space = self._discrete.problem, self._state, self._discrete.vertices.space
+        mesh, component = problem.mesh, fd.Function(space)
+        self._elastic_form = RepeatedForm(
+            second_derivative(elastic_energy(problem.kappa, state.s, component), component)
+        )
+        self._terms_form = self._torque_form = None
+        if terms := term_forms(problem.energy_forms(state.s, state.n)):
+            self._terms_form = RepeatedForm.unless_zero(second_derivative(sum(terms), state.n), mat_type="aij")
+            self._torque_form = RepeatedForm.unless_zero(fd.derivative(sum(terms), state.n))
+        self._metric = RepeatedForm(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
+        self._scalar = self._metric.copy()
+        self._planes = TangentPlanes(state.n.dat.data_ro, self._discrete.anchored.mask)
+        self._system = TangentSystem(self._scalar, self._planes)
+        preconditioner = {
+            None: presets.for_time_steps(mesh),
+            "direct": presets.cholesky(mesh),
+            "incomplete": presets.incomplete_factorisation(mesh),
+            "multigrid": presets.MULTIGRID,
+        }[preset]
+        parameters, prefix = options.select("n", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
+        parameters.setdefault("pc_use_amat", False)
+        return SequenceSolver(LinearSolver(self._system.operator, parameters, prefix, self._system.matrix))
+
+    @PETSc.Log.EventDecorator("EricksenDirectorSetup")
+    def begin(self) -> None:
+        """Take the state's present s, for the steps that follow."""
+        self._elastic = self._elastic_form.matrix()
+        self._metric.copy(self._scalar, SAME_PATTERN)
+        self._scalar.axpy(self._tau, self._elastic, SAME_PATTERN)
+        if self._terms_form is not None:
+            self._system.coupling = self._terms_form.matrix()
+            self._system.coupling.scale(self._tau)
+        super().begin()
+
+    def _velocity(self, gradient: Array) -> Array:
+        planes = self._planes
+        planes.follow(self._state.n.dat.data_ro)
+        if self._sequence.solver.needs_setup:
+            self._system.assemble()
+        return planes.vectors(self._sequence.solve(-planes.coordinates(gradient)))
+
+    def _energy_gradient(self) -> Array:
+        gradient = np.column_stack([multiply(self._elastic, component) for component in self._state.n.dat.data_ro.T])
+        return gradient + self._torque_form.vector() if self._torque_form else gradient

@@ -1,0 +1,1 @@
+"""The minimizer, its stability test, and derivatives through it."""

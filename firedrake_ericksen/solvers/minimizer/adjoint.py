@@ -1,0 +1,158 @@
+"""The equilibrium as one block on pyadjoint's tape."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from pyadjoint import AdjFloat, Block, get_working_tape
+from pyadjoint.block_variable import BlockVariable
+
+from ...model.discretisation import Discretisation
+from ...model.state import State, state_from_arrays
+from ...numerics.vertices import Array
+from ..result import Result
+from .sensitivity import Sensitivity
+from .stability import ZERO_EIGENVALUE
+
+Replay: TypeAlias = Callable[[Discretisation, State], Result]
+Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
+
+
+class EquilibriumBlock(Block):
+    """Maps the Functions in a problem's data to s, n and the energy. Each `prepare_*` computes all components."""
+
+    def __init__(self, result: Result, sensitivity: Sensitivity, replay: Replay) -> None:
+        super().__init__()
+        self._sensitivity, self._replay = sensitivity, replay
+        self._minimization = sensitivity.minimization
+        self._vertices = self._minimization.landscape.vertices
+        self._result, self._values = replace(result, state=result.state.copy()), self._minimization.best.values
+        # pyadjoint does not follow Constants, but a user who fits several experiments changes them between solves.
+        self._constants = [each.dat.data_ro.copy() for each in sensitivity.constants]
+        for function in sensitivity.data:
+            self.add_dependency(function)
+
+    @classmethod
+    def record(cls, result: Result, sensitivity: Sensitivity, replay: Replay) -> Result:
+        """Put a finished solve on the tape, and return its result with the energy as a taped number."""
+        block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
+        get_working_tape().add_block(block)
+        for output in (result.state.s, result.state.n, energy):
+            block.add_output(output.create_block_variable())
+        return replace(result, energy=energy)
+
+    def __str__(self) -> str:
+        """Return the block's label in a drawing of the tape."""
+        return "EnergyMinimizer.solve"
+
+    def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> Sequence[Any]:
+        """Solve again, from the last equilibrium."""
+        with self._data_from_the_tape(inputs):
+            result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
+        _require_converged(result)
+        self._result, self._values = result, self._minimization.best.values
+        return self._outputs_from(self._values, result.energy)
+
+    def prepare_evaluate_tlm(
+        self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
+    ) -> Sequence[Any]:
+        """Return the derivatives of the outputs in a direction of the data."""
+        with self._linearised(inputs):
+            return self._outputs_from(*self._sensitivity.rates(tlm_inputs))
+
+    @PETSc.Log.EventDecorator("EricksenAdjoint")
+    def prepare_evaluate_adj(
+        self, inputs: Sequence[fd.Function], adj_inputs: Sequence[Any], relevant_dependencies: Relevant
+    ) -> dict[int, fd.Cofunction]:
+        """Return the derivative for each control."""
+        with self._linearised(inputs):
+            gradient = self._sensitivity.gradient(*self._arrays(adj_inputs), dict(relevant_dependencies))
+        return self._cofunctions(gradient)
+
+    def prepare_evaluate_hessian(
+        self,
+        inputs: Sequence[fd.Function],
+        hessian_inputs: Sequence[Any],
+        adj_inputs: Sequence[Any],
+        relevant_dependencies: Relevant,
+    ) -> dict[int, fd.Cofunction]:
+        """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
+        (load, weight), (load_rate, weight_rate) = self._arrays(adj_inputs), self._arrays(hessian_inputs)
+        direction = [each.tlm_value for each in self.get_dependencies()]
+        rate, _ = self._arrays([each.tlm_value for each in self.get_outputs()])
+        with self._linearised(inputs):
+            action = self._sensitivity.gradient_rate(
+                (load, load_rate), (weight, weight_rate), direction, rate, list(dict(relevant_dependencies))
+            )
+        return self._cofunctions(action)
+
+    def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
+        """Pick an output."""
+        return prepared[idx]
+
+    def evaluate_adj_component(self, inputs: Any, seeds: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
+        """Pick the derivative of an output, or that for a control."""
+        return prepared[idx]
+
+    evaluate_tlm_component = evaluate_adj_component
+
+    def evaluate_hessian_component(
+        self, inputs: Any, seeds: Any, adj_inputs: Any, block_variable: Any, idx: int, relevant: Any, prepared: Any
+    ) -> Any:
+        """Pick the action for a control."""
+        return prepared[idx]
+
+    @contextmanager
+    def _data_from_the_tape(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
+        """Lend the tape's values to the user's Functions and Constants, so that the compiled forms serve here too."""
+        holders = [*self._sensitivity.data, *self._sensitivity.constants]
+        originals = [each.dat.data_ro.copy() for each in holders]
+        _assign(holders, [*(taped.dat.data_ro.copy() for taped in inputs), *self._constants])
+        try:
+            yield
+        finally:
+            _assign(holders, originals)
+
+    @contextmanager
+    def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
+        _require_converged(self._result)
+        with self._data_from_the_tape(inputs):
+            if (eigenvalue := self._result.lowest_eigenvalue) is None:
+                eigenvalue = self._minimization.stability(self._values).lowest_eigenvalue
+                self._result = replace(self._result, lowest_eigenvalue=eigenvalue)
+            if eigenvalue * self._vertices.diameter**2 < ZERO_EIGENVALUE:
+                raise fd.ConvergenceError(
+                    f"the second variation is singular or indefinite (lowest eigenvalue {eigenvalue:.2g}), so the "
+                    "equilibrium has no derivative. Break its symmetry, or move away from the bifurcation"
+                )
+            self._sensitivity.linearise(self._values)
+            yield
+
+    def _arrays(self, per_output: Sequence[Any]) -> tuple[Array, float]:
+        """Join what pyadjoint holds for s, n and the energy, where None stands for zero."""
+        joined = np.zeros_like(self._values)
+        joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
+        return joined, float(per_output[2] or 0.0)
+
+    def _outputs_from(self, values: Array, energy: float) -> Sequence[Any]:
+        state = state_from_arrays(self._vertices, values[:, 0], values[:, 1:])
+        return state.s, state.n, AdjFloat(energy)
+
+    def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
+        cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}
+        _assign(list(cofunctions.values()), list(derivatives.values()))
+        return cofunctions
+
+
+def _assign(holders: Sequence[Any], arrays: Sequence[Array]) -> None:
+    for holder, values in zip(holders, arrays, strict=True):
+        holder.dat.data_wo[...] = values
+
+
+def _require_converged(result: Result) -> None:
+    if not result.converged:
+        raise fd.ConvergenceError(f"the minimizer has not converged, so its state has no derivative ({result})")

@@ -1,0 +1,106 @@
+"""The equilibrium itself, with |n| = 1 at every vertex."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from pyadjoint import annotate_tape, no_annotations, stop_annotating
+
+from ...model.discretisation import Discretisation
+from ...model.problem import EricksenProblem
+from ...model.state import State
+from ...numerics.checks import positive, whole_number
+from ...numerics.solver_options import SolverOptions
+from ..monitor import Monitor, warn
+from ..result import Result
+from ..solver import Solver
+from .adjoint import EquilibriumBlock
+from .minimization import Minimization, unit_values
+from .sensitivity import Sensitivity
+from .stability import NO_EIGENSOLVER, Stability, has_eigensolver
+
+TAPED_TOL = 1e-11
+"""A derivative through the equilibrium is only as good as the equilibrium."""
+
+
+class EnergyMinimizer(Solver):
+    """Minimizes the discrete energy over fields with |n| = 1 at the vertices.
+
+    A first stage in u = s n lets defects move. The main stage is Riemannian L-BFGS, and each of its steps lowers the
+    energy. The second variation is then tested, and from a saddle the descent goes on. The result is never above
+    the start. With `firedrake.adjoint` annotating, a solve is one block on the tape.
+
+    Parameters
+    ----------
+    tol
+        The bound on sqrt(g . H^-1 g / E_0), with the gradient g, the quasi-Newton Hessian H, and E_0 the elastic
+        energy plus volume / diameter^2. The energy is then within about tol^2 E_0 of the minimum.
+    stay_in_basin
+        Leave out the first stage, and find the local minimum near the start.
+    check_stability
+        Test the second variation and leave saddles. Without it `result.stable` is None.
+    max_iterations
+        The limit on the iterations of all stages together.
+    solver_parameters
+        PETSc options, as in `{"n": {"pc_type": "hypre"}}`, for the solves "n", "s", "u", "stability" and "adjoint".
+        Others go to the solve for n.
+    options_prefix
+        The solves answer to this prefix followed by their name.
+    """
+
+    def __init__(
+        self,
+        problem: EricksenProblem,
+        *,
+        tol: float = 1e-6,
+        stay_in_basin: bool = False,
+        check_stability: bool = True,
+        max_iterations: int = 5000,
+        solver_parameters: Mapping[str, Any] | None = None,
+        options_prefix: str | None = "ericksen_",
+    ) -> None:
+        super().__init__(problem)
+        self.tol = positive(tol, "tol")
+        self.stay_in_basin = stay_in_basin
+        self.check_stability = check_stability
+        self.max_iterations = whole_number(max_iterations, "max_iterations")
+        self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "u", "stability", "adjoint"))
+        self._minimization: Minimization | None = None
+
+    @no_annotations
+    def stability(self, state: State) -> Stability:
+        """Find the lowest eigenvalue of the second variation at any state, after normalising its director."""
+        discrete = Discretisation(self.problem)
+        return self._prepared(discrete).stability(unit_values(discrete, state))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"tol": self.tol, "stay_in_basin": self.stay_in_basin, "check_stability": self.check_stability}
+
+    def _prepared(self, discrete: Discretisation) -> Minimization:
+        if self._minimization is None or not self._minimization.is_current(discrete):
+            self._minimization = Minimization(discrete, self._options)
+        return self._minimization
+
+    def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
+        taping, may_test = annotate_tape(), has_eigensolver()
+        if self.check_stability and not may_test:
+            warn(f"{NO_EIGENSOLVER}, so the result may be a saddle and result.stable is None")
+        with stop_annotating():
+            minimization = self._prepared(discrete)
+            minimize = partial(
+                minimization.run,
+                tol=min(self.tol, TAPED_TOL) if taping else self.tol,
+                max_iterations=self.max_iterations,
+                check_stability=self.check_stability and may_test,
+            )
+            result = minimize(unit_values(discrete, start), monitor, relax=not self.stay_in_basin)
+        if not taping:
+            return result
+
+        def replay(present: Discretisation, equilibrium: State) -> Result:
+            silent = Monitor(present, result.parameters, history=[], callbacks=(), progress=False)
+            return minimize(unit_values(present, equilibrium), silent, relax=False)
+
+        with stop_annotating():
+            sensitivity = Sensitivity(self.problem, minimization, self._options)
+        return EquilibriumBlock.record(result, sensitivity, replay)

@@ -1,0 +1,98 @@
+"""The second variation of the energy on the tangent space of the unit-length constraint."""
+
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ...numerics.assembly import RepeatedForm, multiply
+from ...numerics.tangent_planes import TangentPlanes
+from ...numerics.vertices import Array, dots
+from ..variations import second_derivative
+from .unit_length import TINY_S, UnitLengthLandscape
+
+
+class SecondVariation:
+    """The operator of E''(v, v) - sum_i (n_i . dE/dn_i) |v_i|^2, on variations v = (ds, dn) with dn tangent.
+
+    The sum is the curvature of the unit sphere. Coordinates are scaled so that their Euclidean norm is the lumped
+    norm of u = s n, int ds^2 + (s^2 + TINY_S^2) |dn|^2, over the squared diameter of the domain. Eigenvalues then
+    depend neither on the mesh nor on the unit of length. TINY_S^2 int |grad dn|^2 is added to the operator, so that
+    the director in a core, where it has no meaning, gives no spurious modes near zero.
+
+    Attributes
+    ----------
+    derivative
+        The first derivative with respect to all vertex values. At anchored vertices it is the reaction.
+    hessian
+        The second derivative with respect to all vertex values.
+    """
+
+    ANCHORED_EIGENVALUE = 1e6
+
+    def __init__(self, landscape: UnitLengthLandscape) -> None:
+        self.landscape = landscape
+        energy = sum(landscape.forms.values())
+        energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(landscape.vector), ufl.grad(landscape.vector)) * ufl.dx(degree=2)
+        # With terms such as Frank's, TSFC's optimisations take far longer than the assembly that they speed up.
+        compiler = {"mode": "vanilla"} if landscape.problem.terms else {}
+        hessian = second_derivative(energy, landscape.field)
+        self._form = RepeatedForm(hessian, mat_type="baij", form_compiler_parameters=compiler)
+        self._shape = landscape.vertices.owned, landscape.problem.director_dim
+
+    @PETSc.Log.EventDecorator("EricksenHessian")
+    def linearise(self, values: Array) -> None:
+        """Assemble at these vertex values (s, n)."""
+        landscape = self.landscape
+        self.values = values
+        self.derivative = landscape.derivative(values)
+        self.hessian = self._form.matrix()
+        self._multiplier = dots(self.derivative[:, 1:], values[:, 1:])
+        self._planes = TangentPlanes(values[:, 1:], landscape.anchored)
+        self._norms = np.sqrt(landscape.mass)[:, None] * np.ones(self._shape)
+        self._norms[:, 1:] *= np.hypot(values[:, :1], TINY_S)
+        landscape.update_preconditioner(values)
+
+    def variation(self, coordinates: Array) -> Array:
+        """Return the variation (ds, dn) with these coordinates."""
+        return self._lift(coordinates.reshape(self._shape) / self._norms)
+
+    def force(self, derivative: Array) -> Array:
+        """Return the coordinates of a derivative with respect to (s, n): the transpose of `variation`."""
+        return self._restrict(derivative) / self._norms
+
+    def operator(self) -> PETSc.Mat:
+        """Return the operator as a PETSc matrix."""
+        size = self._shape[0] * self._shape[1], None
+        matrix = PETSc.Mat().createPython((size, size), self, comm=self.landscape.vertices.comm)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix.setUp()
+
+    def precondition_with(self, pc: PETSc.PC) -> None:
+        """Make `pc` apply the minimizer's preconditioner."""
+        pc.setType("python")
+        pc.setPythonContext(self)
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Compute y = A x, for PETSc."""
+        coordinates = x.array_r.reshape(self._shape)
+        variation = self.variation(coordinates)
+        product = multiply(self.hessian, variation)
+        product[:, 1:] -= self._multiplier[:, None] * variation[:, 1:]
+        held = self.landscape.anchored[:, None] * coordinates
+        y.array[:] = (self.force(product) + self.ANCHORED_EIGENVALUE * held).ravel()
+
+    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Compute y = P^-1 x, for PETSc."""
+        y.array[:] = self.precondition(x.array_r).ravel()
+
+    def precondition(self, coordinates: Array) -> Array:
+        """Apply an approximate inverse."""
+        coordinates = coordinates.reshape(self._shape)
+        solved = self._restrict(self.landscape.precondition(self._lift(coordinates * self._norms))) * self._norms
+        return solved + self.landscape.anchored[:, None] * coordinates / self.ANCHORED_EIGENVALUE
+
+    def _lift(self, tangent: Array) -> Array:
+        return np.column_stack([tangent[:, 0] * ~self.landscape.anchored, self._planes.vectors(tangent[:, 1:])])
+
+    def _restrict(self, vector: Array) -> Array:
+        return np.column_stack([vector[:, 0] * ~self.landscape.anchored, self._planes.coordinates(vector[:, 1:])])

@@ -1,0 +1,174 @@
+"""First and second derivatives of an equilibrium with respect to the Functions in its problem's data."""
+
+from collections.abc import Iterable, Sequence
+from copy import copy
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import ufl
+from tsfc.ufl_utils import extract_firedrake_constants
+from ufl.algorithms import extract_coefficients
+
+from ...geometry.boundaries import boundary_measure
+from ...model.discretisation import Discretisation
+from ...model.problem import EricksenProblem
+from ...numerics.assembly import RepeatedForm, multiply
+from ...numerics.linear_solver import LinearSolver
+from ...numerics.solver_options import SolverOptions
+from ...numerics.vertices import Array, dots, tangential
+from ..variations import Functional
+from .minimization import Minimization
+
+
+class Sensitivity:
+    """Differentiates the equilibrium z = (s, n) and its energy E with respect to the data m.
+
+    For the derivatives a = dJ/dz and e = dJ/dE of a functional, one solve with the second variation gives the tangent
+    field p with E''(p, v) = a(v) for all tangent v. Then dJ/dm = dL/dm, for the Lagrangian
+
+        L = e E - E'(p) + r . b,
+
+    where b are the anchored values, and r = a + e E' - E''(p, .) is the reaction at the anchored vertices. Second
+    derivatives come from differentiating all of this once more. A "rate" is a derivative along a direction of m.
+
+    Attributes
+    ----------
+    problem
+        A copy, since the user may give the problem other objects later on.
+    data, constants
+        The Functions m, and the Constants, on which the equilibrium depends.
+    """
+
+    def __init__(self, problem: EricksenProblem, minimization: Minimization, options: SolverOptions) -> None:
+        self.problem = copy(problem)
+        self.problem.anchoring = tuple(map(copy, problem.anchoring))
+        self.minimization, self._options = minimization, options
+        self._field = field = minimization.landscape.field
+        self._adjoint, self._energy_weight = fd.Function(field.function_space()), fd.Constant(0.0)
+        self._energy = energy = sum(minimization.landscape.forms.values())
+        parts = [self._energy_weight * energy, -fd.derivative(energy, field, self._adjoint)]
+        self.data = [each for each in energy.coefficients() if each is not field]
+        self.constants = list(extract_firedrake_constants(energy))
+        self._surfaces: dict[int, tuple[fd.Function, Array]] = {}
+        for index, anchoring in enumerate(self.problem.anchoring):
+            given = ufl.as_vector([anchoring.s, *([] if isinstance(anchoring.n, str) else anchoring.n)])
+            self.constants += extract_firedrake_constants(given)
+            if functions := extract_coefficients(given):
+                parts.append(self._anchoring_part(index, given))
+                self.data += [each for each in functions if each not in self.data]
+        self._lagrangian = Functional(parts)
+
+    def _anchoring_part(self, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
+        """Write r . b as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
+        mesh = self.problem.mesh
+        surface = boundary_measure(mesh, self.problem.anchoring[index].where)
+        if mesh.topological_dimension > 1:
+            surface = surface(scheme="KMV", degree=1)
+        density = fd.Function(self._field.function_space())
+        areas = RepeatedForm(fd.TestFunction(self.minimization.landscape.vertices.space) * surface).vector()
+        self._surfaces[index] = density, areas
+        return sum(density[i] * component for i, component in enumerate(given)) * surface
+
+    def linearise(self, values: Array) -> None:
+        """Take the equilibrium, and the data as they are now, for the derivatives that follow."""
+        self._second, self._n = self.minimization.second_variation, values[:, 1:]
+        if self._second.values is not values:
+            self._second.linearise(values)
+        self.minimization.landscape.load(values)
+        discrete = Discretisation(self.problem)
+        self._anchored, self._per_area = discrete.anchored, {}
+        for index, (_, areas) in self._surfaces.items():
+            held = self._anchored.source == index
+            discrete.vertices.refuse(held & (areas == 0), "anchoring inside the mesh cannot be a control")
+            self._per_area[index] = (held / np.where(held, areas, 1))[:, None]
+
+    def gradient(self, load: Array, weight: float, wanted: Iterable[int]) -> dict[int, Array]:
+        """Return dJ/dm for the data with the `wanted` numbers, from a = `load` and e = `weight`."""
+        adjoint = self._solve(load)
+        self._set_multipliers(adjoint, weight, self._through_normalisation(self._reaction(load, weight, adjoint)))
+        return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
+
+    def rates(self, direction: Sequence[fd.Function | None]) -> tuple[Array, float]:
+        """Return the rates of z and E, for a direction of each of the data or None for no change."""
+        rate = self._through_normalisation(self._set_direction(direction))
+        self._rates[self._field].dat.data_wo[...] = rate
+        rate += self._solve(self._lagrangian_rate.derivative(self._adjoint))
+        self._rates[self._field].dat.data_wo[...] = rate
+        return rate, self._energy_rate.value()
+
+    def gradient_rate(
+        self,
+        loads: tuple[Array, Array],
+        weights: tuple[float, float],
+        direction: Sequence[fd.Function | None],
+        rate: Array,
+        wanted: Sequence[int],
+    ) -> dict[int, Array]:
+        """Return the rate of `gradient`: the action of the Hessian. Each pair is a value and its rate."""
+        n, n_rate, given_rate = self._n, rate[:, 1:], self._set_direction(direction)
+        self._rates[self._field].dat.data_wo[...] = rate
+        adjoint = self._solve(loads[0])
+        reaction = self._reaction(loads[0], weights[0], adjoint)
+        pulled = self._through_normalisation(reaction)
+        self._set_multipliers(adjoint, weights[0], pulled)
+        explicit = {index: self._lagrangian_rate.derivative(self.data[index]) for index in wanted}
+        load_rate = loads[1] + self._lagrangian_rate.derivative(self._field)
+
+        # The tangent planes turn with n, which gives p a normal rate and the normal forces a tangential one.
+        p, r = adjoint[:, 1:], reaction[:, 1:]
+        multiplier_rate = -dots(n, self._lagrangian_rate.derivative(self._adjoint)[:, 1:])
+        turning = _on_director(multiplier_rate[:, None] * p - dots(n, r)[:, None] * n_rate)
+        adjoint_rate = _on_director(-dots(n_rate, p)[:, None] * n)
+        adjoint_rate += self._solve(self._reaction(load_rate, weights[1], adjoint_rate) + turning)
+
+        pulled_rate = self._through_normalisation(self._reaction(load_rate, weights[1], adjoint_rate) + turning)
+        stretching = dots(n_rate, r)[:, None] * n + dots(n, given_rate[:, 1:])[:, None] * pulled[:, 1:]
+        pulled_rate -= _on_director(stretching / self._anchored.given_length[:, None])
+        self._set_multipliers(adjoint_rate, weights[1], pulled_rate)
+        return {index: explicit[index] + self._lagrangian.derivative(self.data[index]) for index in wanted}
+
+    @cached_property
+    def _rates(self) -> dict[fd.Function, fd.Function]:
+        return {each: fd.Function(each.function_space()) for each in [self._field, *self.data]}
+
+    @cached_property
+    def _lagrangian_rate(self) -> Functional:
+        return self._lagrangian.along(self._rates)
+
+    @cached_property
+    def _energy_rate(self) -> Functional:
+        return Functional([self._energy]).along(self._rates)
+
+    def _set_direction(self, direction: Sequence[fd.Function | None]) -> Array:
+        """Give the data their rates, and return that of the anchored values before they are normalised."""
+        for function, rate in zip(self.data, direction, strict=True):
+            self._rates[function].dat.data_wo[...] = 0.0 if rate is None else rate.dat.data_ro
+        given_rate = np.zeros_like(self._field.dat.data_ro)
+        for index, (density, _) in self._surfaces.items():
+            given_rate += self._lagrangian_rate.derivative(density) * self._per_area[index]
+        return given_rate
+
+    def _set_multipliers(self, adjoint: Array, weight: float, reaction: Array) -> None:
+        self._adjoint.dat.data_wo[...] = adjoint
+        self._energy_weight.assign(weight)
+        for index, (density, _) in self._surfaces.items():
+            density.dat.data_wo[...] = reaction * self._per_area[index]
+
+    def _reaction(self, load: Array, weight: float, adjoint: Array) -> Array:
+        return load + weight * self._second.derivative - multiply(self._second.hessian, adjoint)
+
+    def _through_normalisation(self, rows: Array) -> Array:
+        """Apply the derivative of g -> g / |g| at the anchored directors, which is symmetric."""
+        return np.column_stack([rows[:, 0], tangential(rows[:, 1:], self._n) / self._anchored.given_length[:, None]])
+
+    def _solve(self, load: Array) -> Array:
+        second = self._second
+        preset = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_rtol": 1e-8, "ksp_max_it": 10_000}
+        solver = LinearSolver(second.operator(), *self._options.select("adjoint", preset))
+        second.precondition_with(solver.ksp.getPC())
+        return second.variation(solver.configure().solve(second.force(load)))
+
+
+def _on_director(vectors: Array) -> Array:
+    return np.column_stack([np.zeros(len(vectors)), vectors])
