@@ -117,6 +117,14 @@ install_firedrake() {
 install_packages() {
     pip install -r "$here/packages.txt"
     OMP_NUM_THREADS=1 python -c 'import firedrake, h5py, netgen.occ, slepc4py.SLEPc; assert h5py.get_config().mpi'
+    precompile_headers
+}
+
+# Half of the C compiler's time for a kernel goes into petsc.h. The flags are PyOP2's; with others, GCC reads the text.
+precompile_headers() {
+    printf '#include <%s.h>\n' complex math petsc >"$VIRTUAL_ENV/include/kernels.h"
+    mpicc -c -fPIC -std=gnu11 -march=native -O3 -ffast-math -x c-header "$VIRTUAL_ENV/include/kernels.h" \
+        -I"$(python -c 'import petsc; print(petsc.get_petsc_dir())')/include" -o "$VIRTUAL_ENV/include/kernels.h.gch"
 }
 
 [ ${#missing[@]} -eq 0 ] || rm -f "$prefix/done/system"

@@ -1,6 +1,7 @@
 """Runs the tests on two workers, and leaves those for several ranks to test_mpi.py."""
 
 import fcntl
+import gc
 import os
 
 import pytest
@@ -22,6 +23,12 @@ def pytest_collection_modifyitems(items):
     items[:] = [item for item in items if item.get_closest_marker("parallel[match]")]
     # Last, so that they find their kernels compiled.
     items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries' objects, which it would scan over and over as kernels are compiled."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

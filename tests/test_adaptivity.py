@@ -24,7 +24,7 @@ def vertices(result):
     return result.state.s.function_space().dim()
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 def test_refinement_gathers_at_the_defect_and_stops_at_the_tolerance():
     results = solve_adaptively(square_problem, UnitSquareMesh(8, 8), tol=0.25)
     estimates = [result.error_estimate for result in results]
@@ -33,7 +33,7 @@ def test_refinement_gathers_at_the_defect_and_stops_at_the_tolerance():
     assert results[-1].min_s < 0.035 and vertices(results[-1]) < 16_641 / 20
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 def test_a_netgen_mesh_keeps_its_curved_boundaries_and_its_anchoring():
     def shell(mesh):
         anchoring = [StrongAnchoring("wall", G, "outward"), StrongAnchoring("core", 0.2, "inward")]

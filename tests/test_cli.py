@@ -2,12 +2,16 @@
 
 import shlex
 import sys
+from types import SimpleNamespace
 
 import pytest
 from cases import MESHES, G, point_defect, run
 
-from firedrake_ericksen import GradientFlow, load_run, save_run
-from firedrake_ericksen.frontends.cli import main
+from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, save_run
+from firedrake_ericksen.frontends.cli import build_parser, main
+from firedrake_ericksen.frontends.translation import problem_from
+from firedrake_ericksen.runs.rebuilding import rebuild_solver
+from firedrake_ericksen.solvers.solver import solve_record
 
 CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"
 pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
@@ -67,12 +71,13 @@ def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
     assert load_run("run").energy == pytest.approx(GradientFlow(problem, 0.1, 0.1).solve(start).energy, abs=1e-9)
 
 
-def test_the_terms_have_flags_and_can_be_resumed(ericksen):
+def test_the_terms_have_flags_and_can_be_rebuilt():
     terms = "--planar-anchor 12=1.5 --weak-anchor 11=1,1:2 --field -1,0.5 --anisotropy -1.2 --frank 1.2,0.7,1.6"
-    ericksen(f"solve {FLAT} --kappa 1 --c-dw 5 {terms} --output run --no-stability --stay-in-basin --max-iterations 1")
-    ericksen("resume run")
-    result = load_run("run")
-    assert result.converged and result.parameters["problem"]["terms"] == [
+    problem = problem_from(read_mesh(FLAT), build_parser().parse_args(f"solve x --kappa 1 --c-dw 5 {terms}".split()))
+    record, state = solve_record(EnergyMinimizer(problem)), problem.state(0.5, problem.mesh.coordinates)
+    rebuilt = rebuild_solver(SimpleNamespace(parameters=record, state=state), {})
+    assert solve_record(rebuilt) == record and rebuilt.problem.energy(state) == pytest.approx(problem.energy(state))
+    assert record["problem"]["terms"] == [
         {"type": "PlanarAnchoring", "where": 12, "strength": 1.5},
         {
             "type": "WeakAnchoring",

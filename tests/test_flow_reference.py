@@ -35,7 +35,7 @@ def few_iterations(problem, start, count=2, **keywords):
         return GradientFlow(problem, 0.1, 0.1, tol=1e-3, max_iterations=count, **keywords).solve(start)
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     "keywords",
     [

@@ -126,7 +126,7 @@ def test_escaped_director_on_the_cross_section():
     assert result.min_s == pytest.approx(0.2778, abs=1e-3)
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(("kappa", "energy", "escapes"), [(2.0, 2.419, True), (0.2, 0.790, False)])
 def test_the_planar_line_defect_is_left_only_where_it_is_a_saddle(kappa, energy, escapes):
     mesh = cylinder_mesh(cell_size=0.08)
@@ -168,6 +168,8 @@ def test_coarse_to_fine():
     excess = np.array([results[-1].history[0]["energy"], finest.energy(finest.state())]) - results[-1].energy
     assert excess[0] < excess[1] / 10, "the coarser solution is a far better start than the automatic one"
     assert "relaxed" not in column(results[-1], "stage")
+    if finest.mesh.comm.size == 1:  # where the preconditioner is exact
+        assert results[-1].iterations < 20
 
 
 def test_progress_and_callbacks(capsys):

@@ -3,9 +3,10 @@ from cases import ROOT, run
 
 
 @pytest.mark.alone
-def test_the_parallel_tests_pass_on_three_ranks():
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_parallel_tests_pass(ranks):
     done = run(
-        "-m", "pytest", "-m", "parallel[match]", "-xq", "-p", "no:cacheprovider", ranks=3, cwd=ROOT, timeout=1800
+        "-m", "pytest", "-m", "parallel[match]", "-xq", "-p", "no:cacheprovider", ranks=ranks, cwd=ROOT, timeout=1800
     )
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
-    assert done.stdout.count(" passed") == 3
+    assert done.stdout.count(" passed") == ranks

@@ -61,7 +61,7 @@ def test_a_saved_run_is_whole_and_is_not_overwritten(folder):
     assert load_run(folder).energy == result.energy
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 def test_version_1_opens_and_resumes(folder):
     """The fixture is the flow of `point_defect(4)`, stopped after 3 iterations. It must never be made again."""
     saved, (problem, start) = load_run(VERSION_1), point_defect(4)
@@ -77,7 +77,7 @@ def test_version_1_opens_and_resumes(folder):
 @pytest.mark.parametrize(("solver", "stop"), [("flow", 4), ("minimizer", 2), ("minimizer", 14)])
 def test_resuming_gives_the_unbroken_result_and_one_series_of_snapshots(folder, solver, stop):
     problem, start = point_defect()
-    solver = GradientFlow(problem, 0.1, 0.1) if solver == "flow" else EnergyMinimizer(problem)
+    solver = GradientFlow(problem, 0.1, 0.1, tol=1e-4) if solver == "flow" else EnergyMinimizer(problem)
     unbroken = solver.solve(start)
     assert not solve_with_checkpoints(solver, start, folder, snapshot_every=10, callbacks=stop_at(stop)).converged
     resumed = solve_with_checkpoints(solver, None, folder, snapshot_every=10, resume=True)
@@ -173,7 +173,7 @@ def test_a_bad_folder_gets_a_message(folder, message):
         load_run(folder)
 
 
-@pytest.mark.parallel([1, 3])
+@pytest.mark.parallel([1, 2])
 def test_an_interrupted_study_keeps_its_rows_and_resumes(folder):
     def setup(mesh):
         if interrupt and mesh.coordinates.function_space().dim() > 20:

@@ -13,6 +13,9 @@ from .normals import attach_exact_normals, exact_normals
 MARKED_SHARE = 0.4
 """The cells that are split hold this share of the squared error."""
 
+LEAST_GROWTH = 1.2
+"""Refinement ends when the budget is less than this many times the present vertices."""
+
 
 def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
     """Return a mesh with about twice the vertices, or None if `max_vertices` leaves no room for a finer one.
@@ -23,7 +26,7 @@ def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) ->
         For each cell of this rank, its squared error in the energy norm.
     """
     vertices = Vertices(mesh)
-    if 1.2 * vertices.space.dim() > max_vertices:
+    if LEAST_GROWTH * vertices.space.dim() > max_vertices:
         return None
     refined = (_remesh if _has_cad_geometry(mesh) else _split_cells)(vertices, squared_errors, max_vertices)
     if refined is None:
@@ -65,6 +68,8 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
     """Have Netgen mesh the geometry anew. For the same error, bisected tetrahedra need twice the vertices."""
     mesh, present = vertices.mesh, vertices.space.dim()
     wanted = min(2 * present, 0.92 * max_vertices)
+    # A mesh that aims at the budget should come close enough to be the last.
+    fewest = 0.7 * wanted if wanted == 2 * present else max_vertices / LEAST_GROWTH
     sizes = _balanced_sizes(vertices, errors, wanted)
     points, sizes = (np.concatenate(mesh.comm.allgather(part)) for part in (vertices.points, sizes))
     # Netgen follows the sizes only roughly.
@@ -72,7 +77,7 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
         with shared_errors(mesh.comm):
             candidate = _generate(mesh.netgen_mesh.GetGeometry(), points, sizes)
         count = mesh.comm.bcast(len(candidate.Points()), root=0)
-        if max(present, 0.7 * wanted) < count <= min(max_vertices, 1.5 * wanted):
+        if fewest < count <= min(max_vertices, 1.5 * wanted):
             break
         sizes *= (count / wanted) ** (1 / mesh.topological_dimension)
     return fd.Mesh(candidate, comm=mesh.comm) if present < count <= max_vertices else None
