@@ -45,4 +45,5 @@ with Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "targ
         control.assign(value)
     after = script.solve(minimizer)
     script.say(f"Turning the anchoring by {float(best[0]):.3f} x + {float(best[1]):.3f} y steers the defect")
-    plot_state({"radial anchoring": before, "optimised anchoring": after}, script.output / "state.png")
+    aim = f"aimed at ({script.options.target_x:g}, {script.options.target_y:g})"
+    plot_state({"radial anchoring": before, aim: after}, script.output / "state.png")

@@ -64,6 +64,15 @@ def test_files_as_people_have_them(clean, change, tmp_path):
     assert fingerprint(read_mesh(tmp_path / "Cell 1.MSH")) == pytest.approx(clean)
 
 
+@pytest.mark.parametrize("line_end", [b" \n", b"\r"])
+def test_line_ends_lose_no_boundary(clean, line_end, tmp_path):
+    (tmp_path / "cell.msh").write_bytes((MESHES / "cell.msh").read_bytes().replace(b"\n", line_end))
+    assert fingerprint(read_mesh(tmp_path / "cell.msh")) == pytest.approx(clean)
+    text = gzip.decompress((MESHES / "disc.vol.gz").read_bytes())
+    (tmp_path / "disc.vol").write_bytes(text.replace(b"\n", line_end))
+    assert boundary_names(read_mesh(tmp_path / "disc.vol")) == {"rim": (1,)}
+
+
 @pytest.mark.parallel([1, 3])
 def test_flat_meshes_become_2d():
     found = fingerprint(read_mesh(VARIANTS / "flat.msh"))
@@ -98,6 +107,12 @@ def test_second_order_netgen_meshes_with_accents(dimension, tmp_path):
 def test_step():
     found = fingerprint(read_mesh(MESHES / "cell.step", cell_size=0.4))
     assert found == pytest.approx({**found, "sides": 4, "top": 1, "bottom": 1, "volume": 1})
+
+
+@pytest.mark.parametrize(("name", "mark"), [("PART.STEP", b""), ("part.stp", b"\xef\xbb\xbf")])
+def test_step_files_from_windows(name, mark, tmp_path):
+    (tmp_path / name).write_bytes(mark + (MESHES / "cell.step").read_bytes().replace(b"\n", b"\r\n"))
+    assert assemble(1 * boundary_measure(read_mesh(tmp_path / name, cell_size=0.6), "sides")) == pytest.approx(4)
 
 
 @pytest.mark.parallel([1, 3])

@@ -32,7 +32,7 @@ def _plot_errors(study: Study, path: Path) -> None:
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3, which="both")
         if axes.lines:
-            axes.legend()
+            figure.legend(loc="outside upper center")
 
 
 def _plot_cases(study: Study, path: Path) -> None:

@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 
 from ...numerics.linear_solver import petsc_cause
 from .mesh_arrays import FACE_SETS, NOT_SIMPLICIAL, MeshArrays
-from .native_input import contents, decode, temporary_copy
+from .native_input import contents, decode, plain_lines, temporary_copy
 
 
 def read_gmsh(path: Path) -> MeshArrays:
@@ -19,14 +19,16 @@ def read_gmsh(path: Path) -> MeshArrays:
     header = re.search(rb"\$MeshFormat\s+(\d+)\S*\s+([01])", content)
     if header is None:
         raise ValueError("it is not a Gmsh mesh of format 2.2 or 4.1: there is no $MeshFormat section")
+    binary, content = header[2] == b"1", content[header.start() :]
+    content = content if binary else plain_lines(content)
     if not re.search(rb"\$EndNodes.*\$EndElements", content, re.DOTALL):
         raise ValueError("it is truncated: its nodes or elements do not end")
     names = re.search(rb"\$PhysicalNames(.*?)\$EndPhysicalNames\s*", content, re.DOTALL)
     # PETSc drops the names and limits their length, and its periodic meshes are not plain arrays.
-    plain = content[header.start() : content.rindex(b"$EndElements")]
+    plain = content[: content.rindex(b"$EndElements")]
     plain = plain.replace(names[0], b"", 1) if names else plain
     try:
-        plain = _without_signs(plain, binary=header[2] == b"1")
+        plain = _without_signs(plain, binary=binary)
     except struct.error:
         raise ValueError("it is damaged: its $Entities cannot be read") from None
     options = {"spacedim": 3, "highorder": False, "periodic": False, "multiple_tags": int(header[1]) >= 4}

@@ -26,6 +26,11 @@ def contents(path: Path) -> bytes:
     return content.removeprefix(b"\xef\xbb\xbf")
 
 
+def plain_lines(text: bytes) -> bytes:
+    """Return text with Unix line ends and no spaces before them."""
+    return b"".join(line.rstrip() + b"\n" for line in text.splitlines())
+
+
 def decode(text: bytes) -> str:
     """Return text that is UTF-8, or else Windows-1252."""
     try:

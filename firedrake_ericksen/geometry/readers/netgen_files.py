@@ -7,14 +7,14 @@ import numpy as np
 
 from ..boundaries import group_by_name
 from .mesh_arrays import NOT_SIMPLICIAL, MeshArrays
-from .native_input import contents, decode, temporary_copy
+from .native_input import contents, decode, plain_lines, temporary_copy
 
 
 def read_netgen(path: Path) -> MeshArrays:
     """Read a .vol or .vol.gz file. The ids are those that Firedrake gives a Netgen mesh."""
     from netgen.meshing import Mesh
 
-    content = contents(path).replace(b"\r\n", b"\n")
+    content = plain_lines(contents(path))
     if not re.search(rb"^mesh3d\b", content, re.MULTILINE):
         raise ValueError("it is not a Netgen mesh: there is no line 'mesh3d'")
     # What follows the mesh is an archive of Netgen's objects, which is not to be trusted.

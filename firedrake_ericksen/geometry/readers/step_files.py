@@ -1,5 +1,6 @@
 """STEP files, which OpenCascade reads and Netgen meshes."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import firedrake as fd
@@ -7,7 +8,7 @@ from mpi4py import MPI
 
 from ...numerics.parallel import shared_errors
 from ..meshing import mesh_shape
-from .native_input import silenced
+from .native_input import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")
 
@@ -19,11 +20,14 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
     if cell_size is None:
         raise ValueError("a STEP file is a shape, and needs a cell size to become a mesh")
     with shared_errors(comm), silenced():
-        content = path.read_bytes()
+        content = contents(path)
         if b"END-ISO-10303-21" not in content:
             raise ValueError("it is truncated" if b"ISO-10303-21" in content else "it is not a STEP file")
         try:
-            shape = occ.OCCGeometry(str(path)).shape
+            # Netgen knows neither the suffix .STEP nor byte-order marks. An assembly needs the files beside it.
+            as_it_is = path.suffix in STEP_SUFFIXES and content == path.read_bytes()
+            with nullcontext(path) if as_it_is else temporary_copy(content, "shape.step") as readable:
+                shape = occ.OCCGeometry(str(readable)).shape
         except Exception as error:  # OpenCascade's exceptions have no common base
             raise ValueError(f"it is damaged ({error})") from None
         if len(shape.solids) > 1:
