@@ -158,14 +158,65 @@ def test_each_solve_on_the_tape_keeps_the_data_that_it_had():
     def two_experiments():
         first = minimizer.solve().energy
         g.assign(G / 2)
+        mesh.coordinates.dat.data[:] *= 2
         return first + minimizer.solve().energy
 
     reduced = ReducedFunctional(record(two_experiments)[0], Control(kappa))
     problem.anchoring = ()
-    assert reduced(real(mesh, 1.0)) == pytest.approx(1.25 * slab_energy(1.0), rel=1e-4)
-    slope = 1.25 * (slab_energy(1.001) - slab_energy(0.999)) / 0.002
+    assert reduced(real(mesh, 1.0)) == pytest.approx(1.125 * slab_energy(1.0), rel=1e-4)
+    slope = 1.125 * (slab_energy(1.001) - slab_energy(0.999)) / 0.002
     assert float(reduced.derivative(apply_riesz=True)) == pytest.approx(slope, rel=1e-3)
     assert float(g) == G / 2
+
+
+def test_solves_can_be_chained_through_copies_and_numbers():
+    mesh = UnitIntervalMesh(64)
+    kappa, g = real(mesh, 2.0), real(mesh, G)
+    minimizer = EnergyMinimizer(slab(mesh, kappa, g))
+
+    def forward():
+        first = minimizer.solve()
+        with pytest.raises(TypeError, match="would lose its derivative"):
+            slab(mesh, first.energy)
+        g.assign(first.energy)
+        return minimizer.solve().energy + minimizer.problem.energy(minimizer.resume(first).state.copy())
+
+    reduced = ReducedFunctional(record(forward)[0], Control(kappa))
+
+    def exact(value):
+        return 2 * slab_energy(value) ** 3 / G**2
+
+    low, middle, high = (exact(value) for value in (1.99, 2.0, 2.01))
+    assert float(reduced.derivative(apply_riesz=True)) == pytest.approx((high - low) / 0.02, rel=2e-3)
+    curvature = float(reduced.hessian(real(mesh, 1.0), apply_riesz=True))
+    assert curvature == pytest.approx((high - 2 * middle + low) / 0.01**2, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("where", "family", "message"), [(1, "DG", "discontinuous"), ([(1, 3)], "CG", "intersection of boundaries")]
+)
+def test_anchoring_without_a_derivative_is_refused_only_as_a_control(where, family, message):
+    mesh = UnitSquareMesh(3, 3)
+    g, other = Function(FunctionSpace(mesh, family, 1)).assign(0.6), real(mesh, 0.6)
+    problem = EricksenProblem(
+        mesh, 1.0, anchoring=[StrongAnchoring(where, g, (1, 0)), StrongAnchoring(2, other, (0, 1))]
+    )
+    result, _ = record(EnergyMinimizer(problem).solve)
+    assert taylor_test(ReducedFunctional(result.energy, Control(other)), other, real(mesh, 1.0)) > 1.9
+    with pytest.raises(NotImplementedError, match=message):
+        ReducedFunctional(result.energy, Control(g)).derivative()
+
+
+def test_no_shape_derivative():
+    mesh = UnitIntervalMesh(16)
+    problem, moved = slab(mesh, 2.0), mesh.coordinates.copy(deepcopy=True)
+
+    def forward():
+        mesh.coordinates.assign(moved)
+        return EnergyMinimizer(problem).solve().energy
+
+    with pytest.raises(NotImplementedError, match="shape derivatives"):
+        ReducedFunctional(record(forward)[0], Control(moved)).derivative()
 
 
 def test_a_replay_stays_on_its_branch_and_leaves_the_users_data_alone():

@@ -11,6 +11,7 @@ from firedrake import (
     UnitIntervalMesh,
     UnitSquareMesh,
     conditional,
+    ds,
     dx,
 )
 
@@ -76,6 +77,7 @@ FAULTS = {
     "simplicial": lambda m: EricksenProblem(ExtrudedMesh(m, 2), 1),
     "pass director_dim=2 or 3": lambda m: EricksenProblem(UnitIntervalMesh(6), 1),
     "only if some boundary": lambda m: GradientFlow(EricksenProblem(m, 1), 1, 1, metric=WeightedH1Metric(2)),
+    "integral over dx": lambda m: GradientFlow(EricksenProblem(m, 1), 1, 1, metric=lambda t, phi: t * phi * ds),
     "formulation must be one of": lambda m: GradientFlow(anchored(m), 1, 1, formulation="saddle"),
     "presets of the tangent": lambda m: GradientFlow(anchored(m), 1, 1, preset="schur"),
     "another mesh": lambda m: EnergyMinimizer(anchored(m)).solve(point_defect(3)[1]),
@@ -95,6 +97,12 @@ FAULTS = {
 def test_the_message_names_the_cause(mesh, message):
     with pytest.raises(ValueError, match=message):
         FAULTS[message](mesh)
+
+
+@pytest.mark.parametrize("metric", [WeightedH1Metric, "L2", lambda t, phi: t * phi])
+def test_a_metric_must_give_a_form(mesh, metric):
+    with pytest.raises(TypeError, match="metric must be L2Metric"):
+        GradientFlow(anchored(mesh), 1, 1, metric=metric)
 
 
 @everywhere

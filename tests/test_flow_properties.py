@@ -15,6 +15,8 @@ from firedrake import (
     UnitSquareMesh,
     assemble,
     dx,
+    grad,
+    inner,
     pi,
 )
 
@@ -61,6 +63,10 @@ def quotient(new, old, tau):
     return Function(new.function_space()).assign((new - old) / tau)
 
 
+def own_metric(t, phi):
+    return (inner(t, phi) + Constant(0.1) * inner(grad(t), grad(phi))) * dx
+
+
 WEAK = (WeakAnchoring(2, 3.0, (1, 2)), PlanarAnchoring(4, 5.0))
 
 
@@ -68,8 +74,8 @@ WEAK = (WeakAnchoring(2, 3.0, (1, 2)), PlanarAnchoring(4, 5.0))
 @pytest.mark.parametrize("formulation", ["tangent", "saddle_point"])
 @pytest.mark.parametrize(
     ("dimension", "metric", "terms"),
-    [(2, L2Metric(), ()), (2, WeightedH1Metric(1.5), ()), (3, L2Metric(), ()), (2, L2Metric(), WEAK)],
-    ids=["2D", "H1", "3D", "weak"],
+    [(2, L2Metric(), ()), (2, WeightedH1Metric(1.5), ()), (3, L2Metric(), ()), (2, own_metric, WEAK)],
+    ids=["2D", "H1", "3D", "weak and own metric"],
 )
 def test_the_energy_law_holds_step_by_step(dimension, metric, terms, formulation, seed):
     problem, start, (tau_n, tau_s) = random_problem(dimension, seed, terms)

@@ -1,6 +1,5 @@
 """The public interface is a promise. A line of public-interface.txt may gain optional arguments, but never go."""
 
-import dataclasses
 import inspect
 import re
 
@@ -8,6 +7,8 @@ from cases import ROOT
 
 import firedrake_ericksen
 from firedrake_ericksen.frontends.cli import build_parser
+
+ONLY_RETURNED = {"Defect", "Micrograph", "Result", "Samples", "Stability", "Study"}
 
 
 def signature(function):
@@ -21,10 +22,11 @@ def signature(function):
 def library():
     for name in firedrake_ericksen.__all__:
         public = getattr(firedrake_ericksen, name)
-        fields = [field.name for field in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
-        yield f"{name}: {', '.join(fields)}" if fields else name + signature(public)
-        for member, value in inspect.getmembers(public) if inspect.isclass(public) else ():
-            if not member.startswith("_") and member not in fields:
+        yield name + ("" if name in ONLY_RETURNED else signature(public))
+        ours = [each for each in getattr(public, "__mro__", ()) if each.__module__.startswith("firedrake_ericksen")]
+        for member in sorted({key for each in ours for key in [*vars(each), *inspect.get_annotations(each)]}):
+            if not member.startswith("_") or member in ("__call__", "__enter__"):
+                value = getattr(public, member, None)
                 yield f"{name}.{member}{signature(value) if callable(value) else ''}"
 
 

@@ -90,6 +90,17 @@ def test_resuming_gives_the_unbroken_result_and_one_series_of_snapshots(folder, 
     assert all((folder / entry.get("file")).exists() for entry in series)
 
 
+@pytest.mark.parallel([1, 3])
+def test_a_snapshot_that_cannot_be_written_raises_on_every_rank(folder):
+    problem, start = point_defect(4)
+    if problem.mesh.comm.rank == 0:
+        folder.mkdir()
+        (folder / "snapshots").touch()
+    with pytest.raises(OSError, match="snapshots"):
+        solve_with_checkpoints(GradientFlow(problem, 0.1, 0.1), start, folder, snapshot_every=1)
+    assert load_run(folder).iterations == 1
+
+
 def test_checkpoints_follow_the_clock(folder):
     (problem, start), seen = point_defect(4), []
 

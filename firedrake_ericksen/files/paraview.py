@@ -16,6 +16,8 @@ STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pv
 def write_fields(state: State, folder: Path, index: str = STATE_INDEX) -> None:
     """Write s and n, each rank its own part."""
     named = state.copy()
+    # VTKFile would make this on rank 0, and leave the others waiting if it cannot.
+    on_root(state.mesh.comm, lambda: (folder / index).with_suffix("").mkdir(parents=True, exist_ok=True))
     with shared_errors(state.mesh.comm):
         fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(named.s, named.n)
 

@@ -1,7 +1,6 @@
 """The commands of the `ericksen` program, each a few calls of the library."""
 
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
 from ..analysis.defects import find_defects
@@ -14,9 +13,7 @@ from ..files.run_folder import load_run
 from ..geometry.overview import overview
 from ..geometry.readers.mesh_files import read_mesh
 from ..numerics.parallel import on_root
-from ..runs.checkpointing import Saver, solve_with_checkpoints
-from ..runs.rebuilding import rebuild_solver
-from ..runs.resuming import adopt
+from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
 from ..solvers.result import Result
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords
@@ -35,10 +32,7 @@ def solve(options: Namespace) -> None:
 
 def resume(options: Namespace) -> None:
     """Continue a run, and report."""
-    saved = load_run(options.folder)
-    solver = rebuild_solver(saved, limit_keywords(options))
-    saver = Saver(options.folder, **checkpoint_keywords(options))
-    result = saver.follow(partial(solver.resume, adopt(saved, solver, options.folder)))
+    result = resume_without_script(options.folder, limit_keywords(options), checkpoint_keywords(options))
     _summarise(result, options.folder)
 
 

@@ -71,21 +71,24 @@ def add_checkpoint_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `checkpoint_keywords` reads, and the limit on the iterations."""
     group = parser.add_argument_group("long runs")
     group.add_argument("--checkpoint-every", type=count, metavar="N", help="also save every N iterations")
-    group.add_argument(
-        "--checkpoint-seconds", type=float, default=120.0, metavar="T", help="save every T seconds (default 120)"
-    )
+    group.add_argument("--checkpoint-seconds", type=float, metavar="T", help="save every T seconds (default 120)")
     group.add_argument("--snapshot-every", type=count, metavar="N", help="keep every Nth iteration for ParaView")
     group.add_argument("--max-iterations", type=count, metavar="N", help="stop after N iterations in all")
 
 
 def checkpoint_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `solve_with_checkpoints`."""
-    return {name: getattr(options, name) for name in ("checkpoint_every", "checkpoint_seconds", "snapshot_every")}
+    return _given(options, "checkpoint_every", "checkpoint_seconds", "snapshot_every")
 
 
 def limit_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of a solver."""
-    return {} if options.max_iterations is None else {"max_iterations": options.max_iterations}
+    return _given(options, "max_iterations")
+
+
+def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Leave out the options that were not given, so that the library's defaults hold."""
+    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
 
 
 def default_folder(name: str, *, existing: bool) -> Path:

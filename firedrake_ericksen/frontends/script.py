@@ -45,6 +45,10 @@ class Script:
         The folder for all that the script writes.
     """
 
+    options: argparse.Namespace
+    quick: bool
+    output: Path
+
     def __init__(
         self,
         description: str | None = None,
@@ -65,9 +69,9 @@ class Script:
         self.options = options = parser.parse_args()
         if not fd.PETSc.Options().hasName("options_left"):
             fd.PETSc.Options()["options_left"] = "no"  # or PETSc lists our own options as misspelt
-        self.quick: bool = options.quick
+        self.quick = options.quick
         name, existing = Path(sys.argv[0]).stem, options.resume or options.overwrite
-        self.output: Path = options.output or on_root(fd.COMM_WORLD, lambda: default_folder(name, existing=existing))
+        self.output = options.output or on_root(fd.COMM_WORLD, lambda: default_folder(name, existing=existing))
         self._folder_keywords = {"folder": self.output, "resume": options.resume, "overwrite": options.overwrite}
         self._keep: Sequence[int] = ()
         self._messages = brief_messages()

@@ -64,9 +64,8 @@ def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
         if options.tau_n is not None or options.tau_s is not None:
             raise ValueError("the minimizer has no time steps: --tau-n and --tau-s need --solver flow")
         switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
-        return EnergyMinimizer(
-            problem, tol=1e-6 if options.tol is None else options.tol, **switches, **limit_keywords(options)
-        )
+        switches |= {} if options.tol is None else {"tol": options.tol}
+        return EnergyMinimizer(problem, **switches, **limit_keywords(options))
     if options.stay_in_basin or options.no_stability:
         raise ValueError("--stay-in-basin and --no-stability are for the minimizer, not for the flow")
     step, tol = default_step_and_tol(problem.mesh)

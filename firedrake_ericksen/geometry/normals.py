@@ -60,8 +60,6 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
     given
         The points and the directors, on this rank, of the anchoring that has no choice of sign.
     """
-    if not surfaces:
-        return []
     parts = [Surface.of(vertices, where) for where in surfaces]
     whole = Surface(*map(np.concatenate, zip(*((p.corners, p.normals, p.centres) for p in parts), strict=True)))
     patches, areas = whole.smooth_patches(), whole.areas

@@ -40,7 +40,13 @@ class EricksenProblem:
         The number of components of n, by default the dimension of the mesh.
     """
 
-    @no_annotations
+    mesh: fd.MeshGeometry
+    kappa: Expr
+    potential: SplitPotential | None
+    anchoring: tuple[StrongAnchoring, ...]
+    terms: tuple[Term, ...]
+    director_dim: int
+
     def __init__(
         self,
         mesh: fd.MeshGeometry,
@@ -65,6 +71,7 @@ class EricksenProblem:
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
         self._check()
 
+    @no_annotations
     def _check(self) -> None:
         allowed = [count for count in (2, 3) if count >= self.mesh.geometric_dimension]
         if self.director_dim not in allowed:

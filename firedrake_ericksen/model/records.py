@@ -16,7 +16,7 @@ def problem_record(problem: EricksenProblem) -> dict[str, Any]:
         "kappa": describe(problem.kappa),
         "potential": None if problem.potential is None else _potential_record(problem.potential),
         "anchoring": [anchoring_record(each) for each in problem.anchoring],
-        "terms": [_term_record(term) for term in problem.terms],
+        "terms": [callable_record(term) for term in problem.terms],
         "director_dim": problem.director_dim,
     }
 
@@ -32,6 +32,7 @@ def _potential_record(potential: SplitPotential) -> dict[str, Any]:
     return {"type": type(potential).__name__, **depth}
 
 
-def _term_record(term: Term) -> dict[str, Any]:
+def callable_record(term: Term) -> dict[str, Any]:
+    """Return the name and the public attributes of a term or a metric."""
     public = {key: value for key, value in getattr(term, "__dict__", {}).items() if not key.startswith("_")}
     return {"type": term_name(term), **{key: describe(value) for key, value in public.items()}}

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import firedrake as fd
-from pyadjoint import no_annotations
 
 from ..numerics.vertices import Array, Vertices
 
@@ -28,10 +27,12 @@ class State:
         """The mesh of both fields."""
         return self.s.function_space().mesh()
 
-    @no_annotations
     def copy(self) -> "State":
         """Return a state that shares no data with this one."""
-        return State(fd.Function(self.s, name="s"), fd.Function(self.n, name="n"))
+        s, n = self.s.copy(deepcopy=True), self.n.copy(deepcopy=True)
+        s.rename("s")
+        n.rename("n")
+        return State(s, n)
 
 
 def state_from_arrays(vertices: Vertices, s: Array, n: Array) -> State:

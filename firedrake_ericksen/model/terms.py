@@ -50,6 +50,11 @@ def term_forms(forms: dict[str, ufl.Form]) -> list[ufl.Form]:
     return [form for name, form in forms.items() if name not in ("elastic", "potential")]
 
 
+def without_potential(forms: dict[str, ufl.Form]) -> ufl.Form:
+    """Return the sum of a problem's `energy_forms`, all but the potential."""
+    return sum(term_forms(forms), forms["elastic"])
+
+
 def term_name(term: Term) -> str:
     """Return the name under which a term appears in histories and messages."""
     return getattr(term, "__name__", type(term).__name__).strip("<>")

@@ -10,6 +10,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from mpi4py import MPI
+from pyadjoint import AdjFloat, annotate_tape
 
 PathName: TypeAlias = str | PathLike[str]
 Scalar: TypeAlias = float | ufl.core.expr.Expr
@@ -43,13 +44,22 @@ def as_expression(value: Scalar | Vector, name: str) -> ufl.core.expr.Expr:
     """Convert to UFL. Numbers become Constants, so that one compiled kernel serves all their values."""
     if isinstance(value, ufl.core.expr.Expr):
         return value
+    if _is_taped(value):
+        raise TypeError(
+            f"{name} is a number on the adjoint tape, and would lose its derivative here. Assign it to a Function in "
+            'the "R" space, or pass float(value) if it does not depend on the controls'
+        )
     if isinstance(value, Real):
         return fd.Constant(float(value))
     if isinstance(value, tuple | list | np.ndarray) and len(value) > 0:
-        if all(isinstance(entry, Real) for entry in value):
+        if all(isinstance(entry, Real) and not _is_taped(entry) for entry in value):
             return fd.Constant([float(entry) for entry in value])
         return ufl.as_vector([as_expression(entry, name) for entry in value])
     raise TypeError(f"{name} must be a number, a tuple, a UFL expression or a Function, not {value!r}")
+
+
+def _is_taped(value: Any) -> bool:
+    return isinstance(value, AdjFloat) and annotate_tape()
 
 
 def coefficient(value: Scalar | Vector, name: str, *, rank: int = 0, sign: str = "") -> ufl.core.expr.Expr:

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 @contextmanager
 def shared_errors(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on every rank if the block raises on any."""
+    """Raise on every rank if the block raises on any. It must not skip a collective call by raising."""
     failure = None
     try:
         yield

@@ -4,10 +4,11 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..files import paraview
 from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_run, load_run, write_checkpoint
@@ -17,7 +18,10 @@ from ..numerics.parallel import on_root
 from ..solvers.monitor import Callbacks, callback_list
 from ..solvers.result import Result
 from ..solvers.solver import Solver
+from .rebuilding import rebuild_solver
 from .resuming import adopt
+
+CHECKPOINT_SECONDS = 120.0
 
 
 def solve_with_checkpoints(
@@ -28,7 +32,7 @@ def solve_with_checkpoints(
     resume: bool = False,
     overwrite: bool = False,
     checkpoint_every: int | None = None,
-    checkpoint_seconds: float = 120.0,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
     snapshot_every: int | None = None,
     callbacks: Callbacks = (),
     progress: bool | None = None,
@@ -52,7 +56,7 @@ def solve_with_checkpoints(
     folder, comm = Path(folder), solver.problem.mesh.comm
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other")
-    saver = Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every)
+    saver = _Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every)
     # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
     unsaved = on_root(comm, lambda: folder.is_dir() and not any((folder / name).exists() for name in (STATE, SUMMARY)))
     if resume and not unsaved:
@@ -63,11 +67,22 @@ def solve_with_checkpoints(
     return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
 
 
-class Saver:
+def resume_without_script(folder: Path, limits: Mapping[str, int], checkpoints: Mapping[str, Any]) -> Result:
+    """Continue a run with the solver that its record describes. The mappings hold keywords of solver and `_Saver`."""
+    saved = load_run(folder)
+    solver = rebuild_solver(saved, limits)
+    return _Saver(folder, **checkpoints).follow(partial(solver.resume, adopt(saved, solver, folder)))
+
+
+class _Saver:
     """Writes checkpoints and snapshots when they are due. The arguments are those of `solve_with_checkpoints`."""
 
     def __init__(
-        self, folder: Path, checkpoint_every: int | None, checkpoint_seconds: float, snapshot_every: int | None
+        self,
+        folder: Path,
+        checkpoint_every: int | None = None,
+        checkpoint_seconds: float = CHECKPOINT_SECONDS,
+        snapshot_every: int | None = None,
     ) -> None:
         self._signals: list[int] = []
         self._folder = folder

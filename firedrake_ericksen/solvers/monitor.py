@@ -119,13 +119,12 @@ class Monitor:
             parameters=self._parameters,
         )
 
-    def finish(self, s: Array, n: Array, *, converged: bool, obstacle: str) -> Result:
-        """Return the final result, and warn of what the user did not ask for."""
+    def finish(self, s: Array, n: Array, *, converged: bool, obstacle: str, path_matters: bool) -> Result:
+        """Return the final result, and warn of what the user did not ask for: at the end, or all along the path."""
         if not converged and not self.stop_requested:
             warn(f"the solver stopped without converging: {obstacle}")
         lowest = -1 / (n.shape[1] - 1)
-        # The flow's energy law holds only within the range. The minimizer's way to its result is of no consequence.
-        reached = self.history[-1:] if "stage" in self.history[-1] else self.history
+        reached = self.history if path_matters else self.history[-1:]
         low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)
         if low <= lowest or high >= 1:
             warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import petsctools
+from pyadjoint import annotate_tape
 
 from ..model.discretisation import Discretisation
 from ..model.problem import EricksenProblem
@@ -31,6 +32,9 @@ petsctools.add_citation(
 class Solver(ABC):
     """Finds an equilibrium of a problem."""
 
+    _GOES_ON_THE_TAPE = False
+    problem: EricksenProblem
+
     def __init__(self, problem: EricksenProblem) -> None:
         if not isinstance(problem, EricksenProblem):
             raise TypeError(f"a solver needs an EricksenProblem, not {type(problem).__name__}")
@@ -56,7 +60,7 @@ class Solver(ABC):
         """Continue an unfinished solve of the same problem, with its history and counts."""
         if earlier.parameters["solver"]["type"] != type(self).__name__:
             raise ValueError(f"{type(self).__name__} cannot resume a {earlier.parameters['solver']['type']}")
-        if earlier.converged:
+        if earlier.converged and not (self._GOES_ON_THE_TAPE and annotate_tape()):
             return earlier
         return self._run(earlier.state, earlier.history, callbacks, progress)
 
@@ -72,5 +76,5 @@ class Solver(ABC):
 
 
 def solve_record(solver: Solver) -> dict[str, Any]:
-    """Return everything that decides the result, apart from the mesh and the start: a Result's `parameters`."""
+    """Return a Result's `parameters`: the problem's data and the solver's settings, without limits and options."""
     return {"problem": problem_record(solver.problem), "solver": {"type": type(solver).__name__, **solver._settings()}}

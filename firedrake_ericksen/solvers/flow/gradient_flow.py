@@ -1,7 +1,6 @@
 """The nested gradient flow of Nochetto, Ruggeri and Yang (Algorithm 4.1)."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import firedrake as fd
@@ -12,6 +11,7 @@ from ufl.algorithms import estimate_total_polynomial_degree
 
 from ...model.discretisation import Discretisation
 from ...model.problem import EricksenProblem
+from ...model.records import callable_record
 from ...model.state import State, state_from_arrays
 from ...model.terms import term_name
 from ...numerics.checks import positive, whole_number
@@ -22,7 +22,7 @@ from ..result import Result
 from ..solver import Solver
 from ..variations import EnergyParts
 from .director_step import DirectorStep
-from .metrics import L2Metric, Metric, WeightedH1Metric
+from .metrics import L2Metric, Metric, WeightedH1Metric, require_metric
 from .order_step import OrderStep
 from .saddle_point_step import SaddlePointStep
 from .tangent_step import TangentStep
@@ -48,7 +48,8 @@ class GradientFlow(Solver):
     tol
         Both loops end when a step changes the energy by less than this.
     metric
-        The scalar product of the director's flow.
+        The scalar product of the director's flow: `L2Metric()`, `WeightedH1Metric(alpha)`, or a function
+        `(t, phi) -> form` that takes scalars and vectors alike.
     formulation
         "tangent", or the paper's "saddle_point". They give the same iterates.
     preset
@@ -97,8 +98,8 @@ class GradientFlow(Solver):
             raise ValueError(f"formulation must be one of {tuple(FORMULATIONS)}, not {self.formulation!r}")
         if self.preset not in (None, *(known := FORMULATIONS[self.formulation].PRESETS)):
             raise ValueError(f"the presets of the {self.formulation} formulation are {known}, not {self.preset!r}")
-        if not isinstance(self.metric, Metric):
-            raise TypeError(f"metric must be L2Metric() or WeightedH1Metric(alpha), not {self.metric!r}")
+        space = Vertices(problem.mesh).space
+        require_metric(self.metric, space)
         if isinstance(self.metric, WeightedH1Metric) and not problem.anchoring:
             raise ValueError("the weighted H1 metric is a norm only if some boundary has strong anchoring")
         if refused := [term_name(term) for term in problem.terms if not getattr(term, "convex_quadratic", False)]:
@@ -109,14 +110,13 @@ class GradientFlow(Solver):
         if problem.potential is not None:
             varying, uniform = (
                 estimate_total_polynomial_degree(ufl.as_ufl(problem.potential.contractive(s)))
-                for s in (fd.Function(Vertices(problem.mesh).space), fd.Constant(1.0))
+                for s in (fd.Function(space), fd.Constant(1.0))
             )
             if varying - uniform > 2:
                 raise ValueError("the gradient flow needs the contractive part of the potential to be quadratic in s")
 
     def _settings(self) -> dict[str, Any]:
-        metric = {"type": type(self.metric).__name__, **asdict(self.metric)}
-        return {"tau_n": self.tau_n, "tau_s": self.tau_s, "tol": self.tol, "metric": metric}
+        return {"tau_n": self.tau_n, "tau_s": self.tau_s, "tol": self.tol, "metric": callable_record(self.metric)}
 
     def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
         if annotate_tape():
@@ -148,7 +148,8 @@ class GradientFlow(Solver):
             converged = settled and abs(monitor.history[-1]["energy"] - before) < self.tol
             monitor.call_back(s, n, converged=converged)
         limit = f"max_iterations={self.max_iterations}" if settled else f"max_director_steps={self.max_director_steps}"
-        return monitor.finish(s, n, converged=converged, obstacle=f"it reached the limit {limit}")
+        # The energy law holds only while s is within its range.
+        return monitor.finish(s, n, converged=converged, obstacle=f"it reached the limit {limit}", path_matters=True)
 
     def _inner_loop(self, step: DirectorStep, monitor: Monitor) -> tuple[bool, int, int]:
         """Return whether the energy settled, the director steps, and their Krylov iterations."""

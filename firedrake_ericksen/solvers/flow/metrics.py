@@ -1,5 +1,6 @@
 """Scalar products in which the director flows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -7,6 +8,8 @@ import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
+
+Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
 
 @dataclass(frozen=True)
@@ -35,4 +38,11 @@ class WeightedH1Metric:
         return h ** fd.Constant(self.alpha) * fd.inner(fd.grad(t), fd.grad(phi)) * fd.dx(degree=0)
 
 
-Metric: TypeAlias = L2Metric | WeightedH1Metric
+def require_metric(metric: Metric, space: fd.FunctionSpace) -> None:
+    """Raise unless this gives a bilinear form with the sparsity of a mass matrix."""
+    is_function = callable(metric) and not isinstance(metric, type)
+    form = metric(fd.TrialFunction(space), fd.TestFunction(space)) if is_function else None
+    if not (isinstance(form, ufl.Form) and len(form.arguments()) == 2):
+        raise TypeError(f"metric must be L2Metric(), WeightedH1Metric(alpha) or (t, phi) -> form, not {metric!r}")
+    if {each.integral_type() for each in form.integrals()} - {"exterior_facet"} != {"cell"}:
+        raise ValueError("a metric must be an integral over dx, and may add one over ds")

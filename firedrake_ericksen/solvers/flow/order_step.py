@@ -5,7 +5,7 @@ from firedrake.petsc import PETSc
 
 from ...model.discretisation import Discretisation
 from ...model.state import State
-from ...model.terms import term_forms
+from ...model.terms import without_potential
 from ...numerics import presets
 from ...numerics.assembly import RepeatedForm, decouple
 from ...numerics.linear_solver import LinearSolver, SequenceSolver
@@ -22,7 +22,7 @@ class OrderStep:
     def __init__(self, discrete: Discretisation, state: State, tau: float, options: SolverOptions) -> None:
         problem, self._s, self._anchored = discrete.problem, state.s, discrete.anchored.mask
         forms = problem.energy_forms(state.s, state.n)
-        implicit = sum(term_forms(forms), forms["elastic"]) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
+        implicit = without_potential(forms) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
         if problem.potential is not None:
             implicit += problem.potential.contractive(state.s) * fd.dx(domain=problem.mesh)
         self._matrix_form = RepeatedForm(second_derivative(implicit, state.s))

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 
 from ...geometry.boundaries import resolve
-from ...model.terms import term_forms
+from ...model.terms import without_potential
 from ...numerics import presets
 from ...numerics.assembly import RepeatedForm
 from ...numerics.linear_solver import LinearSolver, SequenceSolver
@@ -24,8 +24,7 @@ class SaddlePointStep(DirectorStep):
         problem, state = self._discrete.problem, self._state
         mixed = state.n.function_space() * self._discrete.vertices.space
         (t, multiplier), (phi, test) = fd.TrialFunctions(mixed), fd.TestFunctions(mixed)
-        forms = problem.energy_forms(state.s, state.n)
-        energy = sum(term_forms(forms), forms["elastic"])
+        energy = without_potential(problem.energy_forms(state.s, state.n))
         stiffness = fd.derivative(fd.derivative(energy, state.n, phi), state.n, t)
         # Only vertex quadrature makes the constraint hold vertex by vertex.
         tangency = (multiplier * fd.dot(state.n, phi) + test * fd.dot(state.n, t)) * fd.dx(scheme="KMV", degree=1)

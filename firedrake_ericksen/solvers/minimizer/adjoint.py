@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from pyadjoint import AdjFloat, Block, get_working_tape
+from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
 from pyadjoint.block_variable import BlockVariable
 
 from ...model.discretisation import Discretisation
@@ -31,15 +31,17 @@ class EquilibriumBlock(Block):
         self._minimization = sensitivity.minimization
         self._vertices = self._minimization.landscape.vertices
         self._result, self._values = replace(result, state=result.state.copy()), self._minimization.best.values
-        # pyadjoint does not follow Constants, but a user who fits several experiments changes them between solves.
-        self._constants = [each.dat.data_ro.copy() for each in sensitivity.constants]
-        for function in sensitivity.data:
-            self.add_dependency(function)
+        # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
+        self._untaped = [*sensitivity.constants, self._vertices.mesh.coordinates]
+        self._untaped_values = _values_of(self._untaped)
+        for dependency in [*sensitivity.data, self._vertices.mesh]:
+            self.add_dependency(dependency)
 
     @classmethod
     def record(cls, result: Result, sensitivity: Sensitivity, replay: Replay) -> Result:
         """Put a finished solve on the tape, and return its result with the energy as a taped number."""
-        block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
+        with stop_annotating():
+            block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
         get_working_tape().add_block(block)
         for output in (result.state.s, result.state.n, energy):
             block.add_output(output.create_block_variable())
@@ -49,7 +51,7 @@ class EquilibriumBlock(Block):
         """Return the block's label in a drawing of the tape."""
         return "EnergyMinimizer.solve"
 
-    def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> Sequence[Any]:
+    def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> dict[int, Any]:
         """Solve again, from the last equilibrium."""
         with self._data_from_the_tape(inputs):
             result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
@@ -59,10 +61,10 @@ class EquilibriumBlock(Block):
 
     def prepare_evaluate_tlm(
         self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
-    ) -> Sequence[Any]:
+    ) -> dict[int, Any]:
         """Return the derivatives of the outputs in a direction of the data."""
         with self._linearised(inputs):
-            return self._outputs_from(*self._sensitivity.rates(tlm_inputs))
+            return self._outputs_from(*self._sensitivity.rates(tlm_inputs[:-1]))
 
     @PETSc.Log.EventDecorator("EricksenAdjoint")
     def prepare_evaluate_adj(
@@ -70,7 +72,7 @@ class EquilibriumBlock(Block):
     ) -> dict[int, fd.Cofunction]:
         """Return the derivative for each control."""
         with self._linearised(inputs):
-            gradient = self._sensitivity.gradient(*self._arrays(adj_inputs), dict(relevant_dependencies))
+            gradient = self._sensitivity.gradient(*self._arrays(adj_inputs), self._wanted(relevant_dependencies))
         return self._cofunctions(gradient)
 
     def prepare_evaluate_hessian(
@@ -82,11 +84,11 @@ class EquilibriumBlock(Block):
     ) -> dict[int, fd.Cofunction]:
         """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
         (load, weight), (load_rate, weight_rate) = self._arrays(adj_inputs), self._arrays(hessian_inputs)
-        direction = [each.tlm_value for each in self.get_dependencies()]
+        direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
         rate, _ = self._arrays([each.tlm_value for each in self.get_outputs()])
         with self._linearised(inputs):
             action = self._sensitivity.gradient_rate(
-                (load, load_rate), (weight, weight_rate), direction, rate, list(dict(relevant_dependencies))
+                (load, load_rate), (weight, weight_rate), direction, rate, self._wanted(relevant_dependencies)
             )
         return self._cofunctions(action)
 
@@ -96,7 +98,7 @@ class EquilibriumBlock(Block):
 
     def evaluate_adj_component(self, inputs: Any, seeds: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
         """Pick the derivative of an output, or that for a control."""
-        return prepared[idx]
+        return prepared.get(idx)
 
     evaluate_tlm_component = evaluate_adj_component
 
@@ -104,14 +106,16 @@ class EquilibriumBlock(Block):
         self, inputs: Any, seeds: Any, adj_inputs: Any, block_variable: Any, idx: int, relevant: Any, prepared: Any
     ) -> Any:
         """Pick the action for a control."""
-        return prepared[idx]
+        return prepared.get(idx)
 
     @contextmanager
     def _data_from_the_tape(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
-        """Lend the tape's values to the user's Functions and Constants, so that the compiled forms serve here too."""
-        holders = [*self._sensitivity.data, *self._sensitivity.constants]
-        originals = [each.dat.data_ro.copy() for each in holders]
-        _assign(holders, [*(taped.dat.data_ro.copy() for taped in inputs), *self._constants])
+        """Lend the tape's values to the user's Functions, Constants and mesh, which the compiled forms refer to."""
+        if self.get_dependencies()[-1].is_control_dependent:
+            raise NotImplementedError("the mesh depends on a control, but there are no shape derivatives")
+        holders = [*self._sensitivity.data, *self._untaped]
+        originals = _values_of(holders)
+        _assign(holders, [*_values_of(inputs[:-1]), *self._untaped_values])
         try:
             yield
         finally:
@@ -120,6 +124,9 @@ class EquilibriumBlock(Block):
     @contextmanager
     def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
         _require_converged(self._result)
+        for variable in self.get_dependencies()[:-1]:
+            if variable.is_control_dependent and (obstacle := self._sensitivity.obstacles.get(variable.output)):
+                raise NotImplementedError(f"there is no derivative through {obstacle}")
         with self._data_from_the_tape(inputs):
             if (eigenvalue := self._result.lowest_eigenvalue) is None:
                 eigenvalue = self._minimization.stability(self._values).lowest_eigenvalue
@@ -132,15 +139,19 @@ class EquilibriumBlock(Block):
             self._sensitivity.linearise(self._values)
             yield
 
+    def _wanted(self, relevant: Relevant) -> list[int]:
+        """Return the numbers of the data whose derivatives are asked for. The last dependency is the mesh."""
+        return [index for index, _ in relevant if index < len(self._sensitivity.data)]
+
     def _arrays(self, per_output: Sequence[Any]) -> tuple[Array, float]:
         """Join what pyadjoint holds for s, n and the energy, where None stands for zero."""
         joined = np.zeros_like(self._values)
         joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
         return joined, float(per_output[2] or 0.0)
 
-    def _outputs_from(self, values: Array, energy: float) -> Sequence[Any]:
+    def _outputs_from(self, values: Array, energy: float) -> dict[int, Any]:
         state = state_from_arrays(self._vertices, values[:, 0], values[:, 1:])
-        return state.s, state.n, AdjFloat(energy)
+        return {0: state.s, 1: state.n, 2: AdjFloat(energy)}
 
     def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
         cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}
@@ -148,9 +159,13 @@ class EquilibriumBlock(Block):
         return cofunctions
 
 
+def _values_of(holders: Sequence[Any]) -> list[Array]:
+    return [part.dat.data_ro.copy() for holder in holders for part in holder.subfunctions]
+
+
 def _assign(holders: Sequence[Any], arrays: Sequence[Array]) -> None:
-    for holder, values in zip(holders, arrays, strict=True):
-        holder.dat.data_wo[...] = values
+    for part, values in zip([part for holder in holders for part in holder.subfunctions], arrays, strict=True):
+        part.dat.data_wo[...] = values
 
 
 def _require_converged(result: Result) -> None:

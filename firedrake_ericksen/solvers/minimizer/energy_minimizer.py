@@ -34,7 +34,8 @@ class EnergyMinimizer(Solver):
     ----------
     tol
         The bound on sqrt(g . H^-1 g / E_0), with the gradient g, the quasi-Newton Hessian H, and E_0 the elastic
-        energy plus volume / diameter^2. The energy is then within about tol^2 E_0 of the minimum.
+        energy plus volume / diameter^2. The energy is then within about tol^2 E_0 of the minimum. A taped solve
+        goes on to 1e-11.
     stay_in_basin
         Leave out the first stage, and find the local minimum near the start.
     check_stability
@@ -47,6 +48,8 @@ class EnergyMinimizer(Solver):
     options_prefix
         The solves answer to this prefix followed by their name.
     """
+
+    _GOES_ON_THE_TAPE = True
 
     def __init__(
         self,
@@ -102,5 +105,5 @@ class EnergyMinimizer(Solver):
             return minimize(unit_values(present, equilibrium), silent, relax=False)
 
         with stop_annotating():
-            sensitivity = Sensitivity(self.problem, minimization, self._options)
+            sensitivity = Sensitivity(discrete, minimization, self._options)
         return EquilibriumBlock.record(result, sensitivity, replay)

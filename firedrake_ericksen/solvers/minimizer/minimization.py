@@ -88,7 +88,7 @@ class Minimization:
             obstacle = f"it reached the limit max_iterations={max_iterations}"
         # A stop before the test leaves the solve unfinished, so that resuming it makes the test.
         converged = self.best.residual < tol and not (check_stability and verdict is None)
-        result = monitor.finish(*self._fields(), converged=converged, obstacle=obstacle)
+        result = monitor.finish(*self._fields(), converged=converged, obstacle=obstacle, path_matters=False)
         if verdict is None:
             return result
         if not verdict.stable:

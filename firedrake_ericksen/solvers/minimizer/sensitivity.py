@@ -8,12 +8,13 @@ import firedrake as fd
 import numpy as np
 import ufl
 from tsfc.ufl_utils import extract_firedrake_constants
-from ufl.algorithms import extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms.analysis import has_type
 
 from ...geometry.boundaries import boundary_measure
 from ...model.discretisation import Discretisation
-from ...model.problem import EricksenProblem
 from ...numerics.assembly import RepeatedForm, multiply
+from ...numerics.checks import is_uniform
 from ...numerics.linear_solver import LinearSolver
 from ...numerics.solver_options import SolverOptions
 from ...numerics.vertices import Array, dots, tangential
@@ -38,11 +39,13 @@ class Sensitivity:
         A copy, since the user may give the problem other objects later on.
     data, constants
         The Functions m, and the Constants, on which the equilibrium depends.
+    obstacles
+        For those data that cannot be controls, what stands in the way.
     """
 
-    def __init__(self, problem: EricksenProblem, minimization: Minimization, options: SolverOptions) -> None:
-        self.problem = copy(problem)
-        self.problem.anchoring = tuple(map(copy, problem.anchoring))
+    def __init__(self, discrete: Discretisation, minimization: Minimization, options: SolverOptions) -> None:
+        self.problem = copy(discrete.problem)
+        self.problem.anchoring = tuple(map(copy, self.problem.anchoring))
         self.minimization, self._options = minimization, options
         self._field = field = minimization.landscape.field
         self._adjoint, self._energy_weight = fd.Function(field.function_space()), fd.Constant(0.0)
@@ -50,24 +53,33 @@ class Sensitivity:
         parts = [self._energy_weight * energy, -fd.derivative(energy, field, self._adjoint)]
         self.data = [each for each in energy.coefficients() if each is not field]
         self.constants = list(extract_firedrake_constants(energy))
-        self._surfaces: dict[int, tuple[fd.Function, Array]] = {}
+        self.obstacles: dict[fd.Function, str] = {}
+        self._surfaces: list[tuple[fd.Function, Array]] = []
         for index, anchoring in enumerate(self.problem.anchoring):
             given = ufl.as_vector([anchoring.s, *([] if isinstance(anchoring.n, str) else anchoring.n)])
             self.constants += extract_firedrake_constants(given)
             if functions := extract_coefficients(given):
-                parts.append(self._anchoring_part(index, given))
                 self.data += [each for each in functions if each not in self.data]
+                try:
+                    parts.append(self._anchoring_part(discrete, index, given))
+                except ValueError as error:
+                    self.obstacles |= dict.fromkeys(functions, f"the anchoring on {anchoring.where!r}: {error}")
+        mixed = [each for each in self.data if len(each.subfunctions) > 1]
+        self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
         self._lagrangian = Functional(parts)
 
-    def _anchoring_part(self, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
+    def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
         """Write r . b as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
-        mesh = self.problem.mesh
-        surface = boundary_measure(mesh, self.problem.anchoring[index].where)
-        if mesh.topological_dimension > 1:
+        vertices, held = discrete.vertices, discrete.anchored.source == index
+        surface = boundary_measure(vertices.mesh, self.problem.anchoring[index].where)
+        if vertices.mesh.topological_dimension > 1:
             surface = surface(scheme="KMV", degree=1)
+            if not _is_continuous(given):
+                raise ValueError("it is discontinuous at the vertices, so interpolate it into CG1 first")
+        areas = RepeatedForm(fd.TestFunction(vertices.space) * surface).vector()
+        vertices.refuse(held & (areas == 0), "it lies inside the mesh")
         density = fd.Function(self._field.function_space())
-        areas = RepeatedForm(fd.TestFunction(self.minimization.landscape.vertices.space) * surface).vector()
-        self._surfaces[index] = density, areas
+        self._surfaces.append((density, (held / np.where(held, areas, 1))[:, None]))
         return sum(density[i] * component for i, component in enumerate(given)) * surface
 
     def linearise(self, values: Array) -> None:
@@ -76,12 +88,7 @@ class Sensitivity:
         if self._second.values is not values:
             self._second.linearise(values)
         self.minimization.landscape.load(values)
-        discrete = Discretisation(self.problem)
-        self._anchored, self._per_area = discrete.anchored, {}
-        for index, (_, areas) in self._surfaces.items():
-            held = self._anchored.source == index
-            discrete.vertices.refuse(held & (areas == 0), "anchoring inside the mesh cannot be a control")
-            self._per_area[index] = (held / np.where(held, areas, 1))[:, None]
+        self._given_length = Discretisation(self.problem).anchored.given_length[:, None]
 
     def gradient(self, load: Array, weight: float, wanted: Iterable[int]) -> dict[int, Array]:
         """Return dJ/dm for the data with the `wanted` numbers, from a = `load` and e = `weight`."""
@@ -89,7 +96,7 @@ class Sensitivity:
         self._set_multipliers(adjoint, weight, self._through_normalisation(self._reaction(load, weight, adjoint)))
         return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
 
-    def rates(self, direction: Sequence[fd.Function | None]) -> tuple[Array, float]:
+    def rates(self, direction: Sequence[fd.Function | float | None]) -> tuple[Array, float]:
         """Return the rates of z and E, for a direction of each of the data or None for no change."""
         rate = self._through_normalisation(self._set_direction(direction))
         self._rates[self._field].dat.data_wo[...] = rate
@@ -101,7 +108,7 @@ class Sensitivity:
         self,
         loads: tuple[Array, Array],
         weights: tuple[float, float],
-        direction: Sequence[fd.Function | None],
+        direction: Sequence[fd.Function | float | None],
         rate: Array,
         wanted: Sequence[int],
     ) -> dict[int, Array]:
@@ -124,7 +131,7 @@ class Sensitivity:
 
         pulled_rate = self._through_normalisation(self._reaction(load_rate, weights[1], adjoint_rate) + turning)
         stretching = dots(n_rate, r)[:, None] * n + dots(n, given_rate[:, 1:])[:, None] * pulled[:, 1:]
-        pulled_rate -= _on_director(stretching / self._anchored.given_length[:, None])
+        pulled_rate -= _on_director(stretching / self._given_length)
         self._set_multipliers(adjoint_rate, weights[1], pulled_rate)
         return {index: explicit[index] + self._lagrangian.derivative(self.data[index]) for index in wanted}
 
@@ -140,27 +147,28 @@ class Sensitivity:
     def _energy_rate(self) -> Functional:
         return Functional([self._energy]).along(self._rates)
 
-    def _set_direction(self, direction: Sequence[fd.Function | None]) -> Array:
+    def _set_direction(self, direction: Sequence[fd.Function | float | None]) -> Array:
         """Give the data their rates, and return that of the anchored values before they are normalised."""
         for function, rate in zip(self.data, direction, strict=True):
-            self._rates[function].dat.data_wo[...] = 0.0 if rate is None else rate.dat.data_ro
+            # After `assign` of a taped number, pyadjoint gives a number.
+            self._rates[function].assign(0.0 if rate is None else rate)
         given_rate = np.zeros_like(self._field.dat.data_ro)
-        for index, (density, _) in self._surfaces.items():
-            given_rate += self._lagrangian_rate.derivative(density) * self._per_area[index]
+        for density, per_area in self._surfaces:
+            given_rate += self._lagrangian_rate.derivative(density) * per_area
         return given_rate
 
     def _set_multipliers(self, adjoint: Array, weight: float, reaction: Array) -> None:
         self._adjoint.dat.data_wo[...] = adjoint
         self._energy_weight.assign(weight)
-        for index, (density, _) in self._surfaces.items():
-            density.dat.data_wo[...] = reaction * self._per_area[index]
+        for density, per_area in self._surfaces:
+            density.dat.data_wo[...] = reaction * per_area
 
     def _reaction(self, load: Array, weight: float, adjoint: Array) -> Array:
         return load + weight * self._second.derivative - multiply(self._second.hessian, adjoint)
 
     def _through_normalisation(self, rows: Array) -> Array:
         """Apply the derivative of g -> g / |g| at the anchored directors, which is symmetric."""
-        return np.column_stack([rows[:, 0], tangential(rows[:, 1:], self._n) / self._anchored.given_length[:, None]])
+        return np.column_stack([rows[:, 0], tangential(rows[:, 1:], self._n) / self._given_length])
 
     def _solve(self, load: Array) -> Array:
         second = self._second
@@ -168,6 +176,12 @@ class Sensitivity:
         solver = LinearSolver(second.operator(), *self._options.select("adjoint", preset))
         second.precondition_with(solver.ksp.getPC())
         return second.variation(solver.configure().solve(second.force(load)))
+
+
+def _is_continuous(expression: ufl.core.expr.Expr) -> bool:
+    functions = extract_coefficients(expression)
+    smooth = all(is_uniform(each) or each.ufl_element() in ufl.H1 for each in functions)
+    return smooth and not has_type(expand_derivatives(expression), ufl.classes.Grad)
 
 
 def _on_director(vectors: Array) -> Array:
