@@ -11,7 +11,7 @@ import numpy as np
 from ..model.state import State
 from ..numerics.parallel import on_root
 from ..numerics.vertices import Array, Vertices, padded
-from ..solvers.result import Result
+from ..solvers.result import Result, state_of
 
 T = TypeVar("T")
 Source: TypeAlias = State | Result
@@ -139,13 +139,6 @@ def add_point_data(dataset: Any, **fields: Array) -> None:
         dataset.GetPointData().AddArray(array)
 
 
-def _state_of(source: Source) -> State:
-    """Return the state itself, or that of a result."""
-    if not isinstance(source, Source):
-        raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
-    return source.state if isinstance(source, Result) else source
-
-
 def _gather(state: State) -> Grid | None:
     """Return the whole state on rank 0, and None on the others."""
     mesh, vertices = state.mesh, Vertices(state.mesh)
@@ -177,6 +170,6 @@ def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[s
     titled = sources if isinstance(sources, Mapping) else {"": sources}
     if not titled:
         raise ValueError("expected at least one Result or State, not an empty mapping")
-    states = {title: _state_of(source) for title, source in titled.items()}
+    states = {title: state_of(source) for title, source in titled.items()}
     grids: dict[str, Any] = {title: _gather(state) for title, state in states.items()}
     return on_root(next(iter(states.values())).mesh.comm, lambda: action(grids))

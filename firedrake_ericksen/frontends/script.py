@@ -104,7 +104,7 @@ class Script:
             return EnergyMinimizer(problem, **limit)
         return GradientFlow(problem, **flow_keywords, **limit)
 
-    def solve(self, solver: Solver, start: State | None = None, *, keep: Sequence[int] = ()) -> Result:
+    def solve(self, solver: Solver, start: State | Result | None = None, *, keep: Sequence[int] = ()) -> Result:
         """Solve with checkpoints, print the result and its defects, and draw the history.
 
         The flow's iterations in `keep` are saved in folders of their own, for `kept_iterations`.

@@ -26,7 +26,7 @@ CHECKPOINT_SECONDS = 120.0
 
 def solve_with_checkpoints(
     solver: Solver,
-    start: State | None,
+    start: State | Result | None,
     folder: PathName,
     *,
     resume: bool = False,

@@ -53,3 +53,10 @@ class Result:
             f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
             f"err_n = {self.unit_length_error:.3g}{verdict}"
         )
+
+
+def state_of(source: State | Result) -> State:
+    """Return the state itself, or that of a result."""
+    if not isinstance(source, State | Result):
+        raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
+    return source.state if isinstance(source, Result) else source

@@ -11,7 +11,7 @@ from ..model.problem import EricksenProblem
 from ..model.records import problem_record
 from ..model.state import State
 from .monitor import Callbacks, Monitor
-from .result import Result, Row
+from .result import Result, Row, state_of
 
 petsctools.add_citation(
     "NochettoRuggeriYang2022",
@@ -41,20 +41,22 @@ class Solver(ABC):
         self.problem = problem
         petsctools.cite("NochettoRuggeriYang2022")
 
-    def solve(self, start: State | None = None, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
+    def solve(
+        self, start: State | Result | None = None, *, callbacks: Callbacks = (), progress: bool | None = None
+    ) -> Result:
         """Solve from `start`, which is left unchanged.
 
         Parameters
         ----------
         start
-            By default `problem.state()`.
+            A State, or a Result for its state. By default `problem.state()`.
         callbacks
             Each is called on every rank after each iteration, with the Result so far. One that raises StopIteration
             ends the solve.
         progress
             True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
         """
-        return self._run(self.problem.state() if start is None else start, [], callbacks, progress)
+        return self._run(self.problem.state() if start is None else state_of(start), [], callbacks, progress)
 
     def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
         """Continue an unfinished solve of the same problem, with its history and counts."""

@@ -12,7 +12,7 @@ from ...model.state import State
 from ...numerics.checks import positive, whole_number
 from ...numerics.solver_options import SolverOptions
 from ..monitor import Monitor, warn
-from ..result import Result
+from ..result import Result, state_of
 from ..solver import Solver
 from .adjoint import EquilibriumBlock
 from .minimization import Minimization, unit_values
@@ -71,10 +71,10 @@ class EnergyMinimizer(Solver):
         self._minimization: Minimization | None = None
 
     @no_annotations
-    def stability(self, state: State) -> Stability:
+    def stability(self, state: State | Result) -> Stability:
         """Find the lowest eigenvalue of the second variation at any state, after normalising its director."""
         discrete = Discretisation(self.problem)
-        return self._prepared(discrete).stability(unit_values(discrete, state))
+        return self._prepared(discrete).stability(unit_values(discrete, state_of(state)))
 
     def _settings(self) -> dict[str, Any]:
         return {"tol": self.tol, "stay_in_basin": self.stay_in_basin, "check_stability": self.check_stability}
