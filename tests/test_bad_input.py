@@ -84,6 +84,7 @@ FAULTS = {
     "c_dw must be non-negative": lambda m: DoubleWell(-1),
     "strength must be non-negative": lambda m: WeakAnchoring(1, -1, "normal"),
     "twist must be positive": lambda m: FrankElasticity(1, 0, 1),
+    "look like SI values": lambda m: FrankElasticity(6.2e-12, 3.9e-12, 8.2e-12),
     "field has 3 components": lambda m: EricksenProblem(m, 1, terms=[ExternalField(1, (0, 0, 1))]),
     "quadratic in s": lambda m: GradientFlow(EricksenProblem(m, 1, SplitPotential(lambda s: s**4, lambda s: s)), 1, 1),
     "energy law with FrankElasticity, ExternalField, lambda": lambda m: GradientFlow(

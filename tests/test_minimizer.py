@@ -60,7 +60,7 @@ def test_a_hedgehog_reaches_the_centre():
 def test_the_result_is_never_above_the_start():
     problem, start = twisted_cube(8)
     first = EnergyMinimizer(problem, stay_in_basin=True).solve(start)
-    again = EnergyMinimizer(problem).solve(first.state)
+    again = EnergyMinimizer(problem).solve(first)
     assert "trial" in column(again, "stage")
     assert again.converged and (column(again, "energy") <= problem.energy(first.state) + 1e-14).all()
 
@@ -132,7 +132,7 @@ def test_the_planar_line_defect_is_left_only_where_it_is_a_saddle(kappa, energy,
     mesh = cylinder_mesh(cell_size=0.08)
     problem = EricksenProblem(mesh, kappa, anchoring=[StrongAnchoring("side", G, "outward")])
     planar = EnergyMinimizer(problem, check_stability=False).solve(problem.state(G, radial(mesh)))
-    assert EnergyMinimizer(problem).stability(planar.state).stable != escapes
+    assert EnergyMinimizer(problem).stability(planar).stable != escapes
     result = EnergyMinimizer(problem).solve(problem.state(G, radial(mesh)))
     assert result.stable and result.energy == pytest.approx(energy, rel=0.01)
     assert [defect.kind for defect in find_defects(result)] == ([] if escapes else ["line"])

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
 from ..geometry.boundaries import Where, boundary_measure
-from ..numerics.checks import Scalar, Vector, coefficient, describe
+from ..numerics.checks import Scalar, Vector, coefficient, describe, is_uniform
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
@@ -163,6 +163,9 @@ class FrankElasticity(EnergyTerm):
         self.twist = coefficient(twist, "twist", sign="positive")
         self.bend = coefficient(bend, "bend", sign="positive")
         self.q0 = coefficient(q0, "q0")
+        # Such constants would drown in the rounding of the one-constant energy, which this term subtracts.
+        if all(is_uniform(each) and float(each) < 1e-6 for each in (self.splay, self.twist, self.bend)):
+            raise ValueError("splay, twist and bend look like SI values: divide them by a reference constant K")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
