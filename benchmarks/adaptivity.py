@@ -1,4 +1,4 @@
-"""The vertices that adaptive refinement needs for the error of a uniform mesh. About 5 minutes.
+"""The vertices that adaptive refinement needs for the error of a uniform mesh. About 7 minutes.
 
 The error is that of the energy. For the point defect in a disc the exact energy is known. For the ring around a small
 sphere it is extrapolated from the last adaptive meshes, on which the error falls as vertices^(-2/3).
@@ -71,4 +71,4 @@ def compare(setup, make_mesh, uniform_sizes, coarse_size, budget, exact=None):
 if "ring" not in sys.argv:
     compare(point_defect, disc, (0.01, 0.005), 0.3, 20_000, exact=np.pi * np.sqrt(2) * 0.75**2)
 if "point" not in sys.argv:
-    compare(ring, box, (0.025, 0.02), 0.15, 35_000)
+    compare(ring, box, (0.025, 0.02), 0.15, 50_000)
