@@ -54,7 +54,7 @@ def ring(x, y, z):
         (norm, lambda x, y, z: (x, y, z), "point", 1, 0.15),
         (norm, lambda x, y, z: (x, y, -z), "point", -1, 0.15),
         (lambda x, y, z: norm(x, y), lambda x, y, z: (x, y, 0), "line", None, 1),
-        (ring, lambda x, y, z: (x * (norm(x, y) - 0.3), y * (norm(x, y) - 0.3), z + 1e-3), "loop", 0, 0.75),
+        (ring, lambda x, y, z: (x * z, y * z, x**2 + y**2 - 0.091), "loop", 0, 0.75),
         (lambda x, y, z: abs(z), lambda x, y, z: (z > 0, z <= 0, 0 * z), "wall", None, 1.2),
         (lambda x, y, z: norm(np.maximum(norm(x, y) - 0.35, 0), z), lambda x, y, z: (1, 0, z), "wall", None, 0.85),
     ],
@@ -79,6 +79,16 @@ def test_charges_in_2d():
     assert find_defects(state, threshold=-0.1) == []
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_core_that_is_too_narrow_for_the_mesh_is_found_by_its_director(cube, dimension):
+    mesh = cube if dimension == 3 else UnitSquareMesh(20, 20)
+    state = state_from(mesh, lambda *x: 1, lambda *x: [each - 0.01 * i for i, each in enumerate(x, 1)])
+    (defect,) = find_defects(state)
+    assert (defect.kind, defect.charge, defect.min_s) == ("point", 1, 0.75)
+    assert defect.position == pytest.approx([0.51, 0.52, 0.53][:dimension], abs=0.05)
+    assert find_defects(state, threshold=0.5) == []
+
+
 @pytest.mark.parallel([1, 3])
 def test_samples_are_exact_for_linear_fields_and_nan_outside(cube):
     state = state_from(cube, lambda x, y, z: (x + 2 * y + 2) / 20, lambda x, y, z: (x, y, z))
@@ -88,6 +98,8 @@ def test_samples_are_exact_for_linear_fields_and_nan_outside(cube):
     assert face.s.shape == (7, 7) and face.s == pytest.approx(3 * (face.points[..., 0] + 2.5) / 20)
     with pytest.raises(ValueError, match="misses the mesh"):
         sample_slice(state, "z", 2.0)
+    with pytest.raises(ValueError, match="do not fit in memory"):
+        sample_slice(state, resolution=10**7)
 
 
 def test_a_periodic_mesh_is_cut_open():

@@ -9,11 +9,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from ..model.conventions import ISOTROPIC
 from ..numerics.vertices import Array, Mask, dots, normalised
 from .grid import Grid, Source, analyse, subsimplices
 
 DEFAULT_THRESHOLD = 0.3
 """As a fraction of the largest s."""
+
+TORN = -0.3
+"""A cell around which n winds has an edge with n_i . n_j <= -1/3."""
 
 
 @dataclass(frozen=True)
@@ -55,17 +59,28 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     Parameters
     ----------
     threshold
-        The value of s below which a vertex belongs to a defect, by default 0.3 times the largest s. A core that the
-        mesh barely resolves needs a higher one.
+        The value of s below which a vertex belongs to a defect, by default 0.3 times the largest s. The default also
+        finds cores too narrow for s to fall on this mesh, by the edges along which n turns by more than 107 degrees.
     """
     if threshold is not None and not np.isfinite(threshold):
         raise ValueError(f"threshold must be finite, not {threshold}")
     return analyse(source, lambda grid: _Finder(grid, threshold).defects())
 
 
-def default_threshold(grid: Grid) -> float:
-    """Return the value of s that bounds the defects, unless the user gives one."""
-    return DEFAULT_THRESHOLD * float(grid.s.max())
+def defect_level_set(grid: Grid, threshold: float | None) -> tuple[Array, float]:
+    """Return vertex values, and the level below which they mark a defect. With a threshold, the values are s."""
+    if threshold is not None:
+        return grid.s, threshold
+    if np.abs(grid.s).max() < ISOTROPIC:
+        return grid.s, -ISOTROPIC
+    level, values, n = DEFAULT_THRESHOLD * float(grid.s.max()), grid.s.copy(), normalised(grid.n)
+    edges, suspect = subsimplices(grid.cells, 2)[0], grid.s < level
+    suspect[edges[dots(n[edges[:, 0]], n[edges[:, 1]]) < TORN]] = True
+    for region in regions(edges, suspect):
+        # Where s shows a core, it outlines it better than the torn edges do.
+        if grid.s[region].min() >= level:
+            values[region] = level / 2
+    return values, level
 
 
 def regions(edges: np.ndarray, members: Mask) -> list[np.ndarray]:
@@ -81,7 +96,7 @@ def regions(edges: np.ndarray, members: Mask) -> list[np.ndarray]:
 class _Finder:
     def __init__(self, grid: Grid, threshold: float | None) -> None:
         self.grid = grid
-        self.threshold = default_threshold(grid) if threshold is None else threshold
+        self.values, self.threshold = defect_level_set(grid, threshold)
         self.points = grid.points[:, : grid.dimension]
         self.edges = subsimplices(grid.cells, 2)[0]
         self.on_boundary = self._mask(grid.boundary)
@@ -91,7 +106,7 @@ class _Finder:
         self.weights = np.bincount(grid.cells.ravel(), shares)
 
     def defects(self) -> list[Defect]:
-        found = [self._describe(region) for region in regions(self.edges, self.grid.s < self.threshold)]
+        found = [self._describe(region) for region in regions(self.edges, self.values < self.threshold)]
         return sorted(found, key=lambda defect: (-float(f"{defect.volume:.6g}"), defect.position))
 
     def _mask(self, indices: np.ndarray) -> Mask:
@@ -100,7 +115,7 @@ class _Finder:
         return mask
 
     def _describe(self, region: np.ndarray) -> Defect:
-        inside, s = self._mask(region), self.grid.s
+        inside, s = self._mask(region), self.values
         centre = np.average(self.points[region], axis=0, weights=self.weights[region] * (self.threshold - s[region]))
         first, second = self.edges[inside[self.edges].sum(axis=1) == 1].T
         along = ((self.threshold - s[first]) / (s[second] - s[first]))[:, None]
@@ -113,7 +128,7 @@ class _Finder:
             position=tuple(centre.tolist()),
             size=float(extents[0]),
             volume=float(self.weights[region].sum()),
-            min_s=float(s[region].min()),
+            min_s=float(self.grid.s[region].min()),
             charge=self._charge(inside) if closed else None,
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.defects import default_threshold, regions
+from ..analysis.defects import defect_level_set, regions
 from ..analysis.grid import Grid, Source, analyse, subsimplices
 from ..numerics.checks import PathName
 from ..numerics.vertices import normalised
@@ -24,15 +24,17 @@ def _draw_isosurface(grid: Grid, path: Path, level: float | None) -> None:
 
     if grid.dimension != 3:
         raise ValueError(f"an isosurface needs a 3D mesh, not a {grid.dimension}D one")
-    level = default_threshold(grid) if level is None else level
-    surface, particles = grid.level_set(grid.s, level), _particle_facets(grid)
+    values, level = defect_level_set(grid, level)
+    surface, particles = grid.level_set(values, level), _particle_facets(grid)
     triangles = np.concatenate([surface.points[surface.cells], grid.points[particles]])
     tints = np.repeat([(0.25, 0.45, 0.95), (0.85, 0.83, 0.8)], [len(surface.cells), len(particles)], axis=0)
     normals = normalised(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]))
     low, high = (triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))) if len(triangles) else grid.bounds
     box = (low + high) / 2 + 0.55 * (high - low).max() * np.array([[-1], [1]])
     with canvas(path, 11, 4) as figure:
-        label = f"$s$ = {level:.3g}" + ("" if len(surface.cells) else " (not reached)")
+        label = (f"$s$ = {level:.3g}" if (values == grid.s).all() else "defects") + (
+            "" if len(surface.cells) else " (not reached)"
+        )
         for column, (title, elevation, azimuth) in enumerate(ISOSURFACE_VIEWS, 1):
             axes: Any = figure.add_subplot(1, 3, column, projection="3d", proj_type="ortho")
             up, around = np.radians([elevation + 15, azimuth - 15])

@@ -3,5 +3,8 @@
 ORDERED = 0.75
 """The degree of orientation at the bottom of the double well."""
 
+ISOTROPIC = 0.01
+"""A state whose |s| is below this everywhere has lost its order, and its director means nothing."""
+
 NORMAL_DIRECTIONS = ("inward", "outward", "normal")
 """The words that anchor the director along a surface's normal."""

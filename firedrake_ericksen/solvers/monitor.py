@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..model.conventions import ISOTROPIC
 from ..model.discretisation import Discretisation
 from ..model.state import state_from_arrays
 from ..numerics.parallel import shared_errors
@@ -128,6 +129,8 @@ class Monitor:
         low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)
         if low <= lowest or high >= 1:
             warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")
+        if self._vertices.max(np.abs(s)) < ISOTROPIC:
+            warn("the state is isotropic: keep s from vanishing with a double well, strong anchoring or a preferred s")
         return self.result(s, n, converged=converged)
 
     def _seconds(self) -> float:
