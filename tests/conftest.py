@@ -6,6 +6,7 @@ import os
 
 import pytest
 
+os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")  # or PETSc lists pytest's options as misspelt
 UNDER_MPIEXEC = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
 
 

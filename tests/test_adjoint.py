@@ -10,6 +10,7 @@ from firedrake import (
     ConvergenceError,
     Function,
     FunctionSpace,
+    IntervalMesh,
     SpatialCoordinate,
     UnitIntervalMesh,
     UnitSquareMesh,
@@ -18,6 +19,7 @@ from firedrake import (
     assemble,
     cos,
     dx,
+    exp,
     sin,
 )
 from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation, taylor_test
@@ -133,6 +135,16 @@ def test_second_derivatives_have_taylor_order_three():
     assert taylor_to_dict(reduced, controls, direction)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.1)
     slope = sum(step._ad_dot(gradient) for step, gradient in zip(direction, reduced.derivative(), strict=True))
     assert reduced.tlm(direction) == pytest.approx(slope, rel=1e-6)
+
+
+def test_kappa_may_be_an_expression_in_a_control():
+    mesh = IntervalMesh(64, 4.0)
+    logarithm = real(mesh, 0.0)
+    result, _ = record(EnergyMinimizer(slab(mesh, 2 * exp(logarithm))).solve)
+    assert result.parameters["problem"]["kappa"] == 2
+    slope = 2 * (slab_energy(2.001) - slab_energy(1.999)) / 0.002 / 4
+    gradient = ReducedFunctional(result.energy, Control(logarithm)).derivative()
+    assert gradient.dat.data_ro[0] == pytest.approx(slope, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["L-BFGS-B", "Newton-CG", "TAO"])

@@ -27,6 +27,7 @@ from firedrake_ericksen import (
     StrongAnchoring,
     WeakAnchoring,
     WeightedH1Metric,
+    find_defects,
     name_boundaries,
 )
 
@@ -81,6 +82,7 @@ FAULTS = {
     "formulation must be one of": lambda m: GradientFlow(anchored(m), 1, 1, formulation="saddle"),
     "presets of the tangent": lambda m: GradientFlow(anchored(m), 1, 1, preset="schur"),
     "another mesh": lambda m: EnergyMinimizer(anchored(m)).solve(point_defect(3)[1]),
+    "kappa must be positive and finite, not -1": lambda m: EricksenProblem(m, 1 - Constant(2)),
     "c_dw must be non-negative": lambda m: DoubleWell(-1),
     "strength must be non-negative": lambda m: WeakAnchoring(1, -1, "normal"),
     "twist must be positive": lambda m: FrankElasticity(1, 0, 1),
@@ -98,6 +100,18 @@ FAULTS = {
 def test_the_message_names_the_cause(mesh, message):
     with pytest.raises(ValueError, match=message):
         FAULTS[message](mesh)
+
+
+def test_a_form_is_no_term_and_a_field_is_no_kappa(mesh):
+    with pytest.raises(TypeError, match=r"a function \(s, n\) -> form"):
+        EricksenProblem(mesh, 1, terms=[1 * dx(mesh)])
+    with pytest.raises(TypeError, match="kappa must be a number, the same everywhere"):
+        EricksenProblem(mesh, 1 + SpatialCoordinate(mesh)[0])
+
+
+def test_a_solver_parameter_that_reaches_no_solve_is_pointed_out(mesh):
+    with pytest.warns(RuntimeWarning, match="'director_pc_type' names no KSP option"):
+        EnergyMinimizer(anchored(mesh), solver_parameters={"director": {"pc_type": "gamg"}})
 
 
 @pytest.mark.parametrize("metric", [WeightedH1Metric, "L2", lambda t, phi: t * phi])
@@ -166,3 +180,9 @@ def test_s_outside_its_physical_range_is_pointed_out():
     problem, start = point_defect()
     with pytest.warns(RuntimeWarning, match=r"physical range \(-1, 1\)"):
         GradientFlow(problem, 0.1, 0.1, tol=1e-2).solve(problem.state(1.1, start.n))
+
+
+def test_the_isotropic_state_is_pointed_out_and_has_no_defects():
+    problem = EricksenProblem(UnitIntervalMesh(8), 1.0, terms=[lambda s, n: s**2 * dx], director_dim=3)
+    with pytest.warns(RuntimeWarning, match="isotropic"):
+        assert find_defects(EnergyMinimizer(problem, check_stability=False).solve()) == []

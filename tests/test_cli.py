@@ -63,6 +63,19 @@ def test_a_run_can_be_stopped_resumed_and_reported(ericksen, tmp_path):
     )
 
 
+def test_a_run_is_overwritten_only_by_one_that_saves_and_then_wholly(ericksen, tmp_path):
+    solve = f"solve {FLAT} --kappa 1 --anchor 11=1,0 --anchor 12=0,1 --output run"
+    ericksen(f"{solve} --snapshot-every 5")
+    (tmp_path / "run" / "grid.vti").touch()
+    (tmp_path / "run" / "notes.txt").touch()
+    assert "NaN or infinite" in ericksen(f"{solve} --overwrite --field 1e200,0", status=1)
+    assert load_run("run").converged and (tmp_path / "run" / "snapshots.pvd").exists()
+    ericksen(f"{solve} --overwrite --kappa 2")
+    assert load_run("run").parameters["problem"]["kappa"] == 2
+    left = {path.name for path in (tmp_path / "run").iterdir()}
+    assert {"notes.txt", "state.pvd"} <= left and not left & {"grid.vti", "snapshots", "snapshots.pvd"}
+
+
 def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
     problem, start = point_defect(4)
     with pytest.warns(RuntimeWarning, match="max_iterations"):
@@ -109,6 +122,8 @@ def test_the_terms_have_flags_and_can_be_rebuilt():
         ("resume nowhere", 1, "not a run's folder"),
         (f"solve {CELL} --kappa 1 -anchor plates=normal", 2, "-anchor needs two dashes"),
         (f"solve {FLAT} --kappa 1 --q0 2 --director-dim 2", 1, "cannot twist"),
+        (f"solve {CELL} --kappa 1 --tau-n 0", 2, "--tau-n needs --solver flow"),
+        ("report run --polariser-angle 45", 2, "--polariser-angle needs a --wavelength"),
         ("slove", 2, "invalid choice"),
     ],
 )

@@ -53,6 +53,7 @@ def with_inverted_cells(text):
         lambda text: text.decode().encode("cp1252"),
         lambda text: text.decode().encode("utf-16"),
         lambda text: text.decode().replace("é", "e\u0301").encode(),
+        lambda text: text.replace(b"2.2 0 8", b"2.000000 0 8"),
         with_an_unused_node,
         with_inverted_cells,
     ],

@@ -199,8 +199,19 @@ def test_a_solver_follows_its_mesh_when_that_is_stretched():
     assert after.lowest_eigenvalue == pytest.approx(before.lowest_eigenvalue / 100, rel=1e-4)
 
 
-def test_a_failed_stability_test_does_not_lose_the_minimum():
+@pytest.mark.parametrize("method", ["lobpcg", "krylovschur"])
+def test_other_eigensolvers_agree(method):
     problem, start = point_defect(16)
-    with pytest.warns(RuntimeWarning, match="eigensolver .* did not converge"):
-        result = EnergyMinimizer(problem, solver_parameters={"stability": {"eps_max_it": 1}}).solve(start)
+    result = EnergyMinimizer(problem).solve(start)
+    other = EnergyMinimizer(problem, solver_parameters={"stability": {"eps_type": method}}).stability(result)
+    assert other.lowest_eigenvalue == pytest.approx(result.lowest_eigenvalue, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"eps_max_it": 1}, "did not converge"), ({"eps_type": "dg"}, "Unknown EPS type")]
+)
+def test_a_failed_stability_test_does_not_lose_the_minimum(options, cause):
+    problem, start = point_defect(16)
+    with pytest.warns(RuntimeWarning, match=f"eigensolver .* {cause}"):
+        result = EnergyMinimizer(problem, solver_parameters={"stability": options}).solve(start)
     assert result.converged and result.stable is None

@@ -205,6 +205,8 @@ def test_an_interrupted_study_keeps_its_rows_and_resumes(folder):
     assert rows()[:2] == finished, "not solved again, or the seconds would differ"
     assert study.rows[2]["energy_error_order"] == pytest.approx(2, abs=0.05)
     assert str(study).count("\n") == 3 and (folder / "study.png").exists()
+    study_h(setup, UnitIntervalMesh(8), 1, folder=folder, overwrite=True)
+    assert [(folder / f"run_{number}" / "state.h5").exists() for number in (1, 2, 3)] == [True, True, False]
 
 
 def test_orders_without_an_exact_solution():

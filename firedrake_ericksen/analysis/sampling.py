@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.checks import whole_number
+from ..numerics.parallel import memory_of_this_node
 from ..numerics.vertices import Array, padded
 from .grid import Grid, Source, analyse, axes_across, axis_number
+
+BYTES_PER_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -73,5 +76,7 @@ def grid_lines(grid: Grid, resolution: int, axes: Sequence[int] = (0, 1, 2)) -> 
     """Return coordinates along x, y and z, about equally spaced, with `resolution` on the longest of `axes`."""
     extents = np.ptp(grid.bounds, axis=0)
     spacing = (extents[list(axes)].max() or grid.size) / (whole_number(resolution, "resolution", least=2) - 1)
-    counts = np.where(extents > 0, np.maximum(np.round(extents / spacing), 1) + 1, 1).astype(int)
-    return [np.linspace(low, high, count) for low, high, count in zip(*grid.bounds, counts, strict=True)]
+    counts = np.where(extents > 0, np.maximum(np.round(extents / spacing), 1) + 1, 1)
+    if (total := counts[list(axes)].prod()) * BYTES_PER_SAMPLE > memory_of_this_node():
+        raise ValueError(f"a resolution of {resolution} gives {total:.1e} points, which do not fit in memory")
+    return [np.linspace(low, high, int(count)) for low, high, count in zip(*grid.bounds, counts, strict=True)]

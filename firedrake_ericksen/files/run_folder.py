@@ -22,7 +22,10 @@ from .state_file import read_record, read_state, write_state
 FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 1
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
-_FILES = SUMMARY, STATE, HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
+MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
+WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
+_CHECKPOINT = SUMMARY, STATE, HISTORY
+_FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]
 _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
 
@@ -54,7 +57,7 @@ def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file, not a folder")
         if not overwrite and any((folder / name).exists() for name in _FILES):
-            raise FileExistsError(f"{folder} already holds results: resume them, overwrite them or use another folder")
+            raise FileExistsError(f"{folder} already holds results: {WAYS_TO_GO_ON}")
         folder.mkdir(parents=True, exist_ok=True)
         atomic.require_space(folder, 1)
 
@@ -62,10 +65,17 @@ def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
 
 
 def forget_run(folder: Path) -> None:
-    """Remove a run that is to be overwritten, so that it cannot be taken for the new one if that fails."""
+    """Remove a run, and leave the user's other files."""
+    forget_views(folder)
+    for name in _CHECKPOINT:
+        (folder / name).unlink(missing_ok=True)
+
+
+def forget_views(folder: Path) -> None:
+    """Remove the snapshots and exports of a run that has been replaced."""
     if (folder / paraview.SNAPSHOT_INDEX).exists():
         shutil.rmtree(folder / paraview.SNAPSHOTS, ignore_errors=True)
-    for name in _FILES:
+    for name in (paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX, MICROGRAPH, ISOSURFACE, GRID):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -4,11 +4,12 @@ import argparse
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..model.conventions import NORMAL_DIRECTIONS, ORDERED
 from .messages import brief_messages, warn_of_unused_petsc_options
-from .options import Parser, add_checkpoint_options, count
+from .options import OPTICS, Parser, add_checkpoint_options, count
 
 SOLVE_DESCRIPTION = """Find the equilibrium on a mesh.
 
@@ -20,7 +21,9 @@ example: ericksen solve cell.msh --kappa 1 --c-dw 10 --anchor top=normal --ancho
 
 def main() -> None:
     """Run the command line."""
-    options = build_parser().parse_args()
+    parser = build_parser()
+    options = parser.parse_args()
+    _refuse_idle_options(parser, vars(options))
     # Or PETSc lists our own options as misspelt ones of its own.
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
     with brief_messages():
@@ -57,6 +60,21 @@ def build_parser() -> Parser:
         add_checkpoint_options(command)
     _add_report_options(report)
     return parser
+
+
+def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
+    """Stop at an option that would have no effect without another."""
+    flow = given.get("solver") == "flow"
+    for names, needed, present in [
+        (["preferred_s"], "a --weak-anchor", given.get("weak_anchor")),
+        (["anisotropy"], "a --field", given.get("field")),
+        (["tau_n", "tau_s"], "--solver flow", flow),
+        (["stay_in_basin", "no_stability"], "--solver minimizer", not flow),
+        (OPTICS, "a --wavelength", given.get("wavelength") is not None),
+    ]:
+        for name in names:
+            if not present and given.get(name) is not None and given[name] is not False:
+                parser.error(f"--{name.replace('_', '-')} needs {needed}")
 
 
 def _add_model_options(parser: Parser) -> None:
@@ -98,9 +116,9 @@ def _add_report_options(parser: Parser) -> None:
     parser.add_argument("--vti", type=count, metavar="N", help="write grid.vti, with N points on the longest side")
     add = parser.add_argument_group("the image between crossed polarisers").add_argument
     add("--wavelength", type=_number, metavar="L", help="in the mesh's unit of length; asks for the image")
-    add("--birefringence", type=_number, default=0.2, metavar="DN", help="at s = 0.75 (default 0.2)")
-    add("--axis", choices=("x", "y", "z"), default="z", help="the direction of the light (default z)")
-    add("--polariser-angle", type=_number, default=0.0, metavar="DEGREES", help="default 0")
+    add("--birefringence", type=_number, metavar="DN", help="at s = 0.75 (default 0.2)")
+    add("--axis", choices=("x", "y", "z"), help="the direction of the light (default z)")
+    add("--polariser-angle", type=_number, metavar="DEGREES", help="default 0")
     add("--thickness", type=_number, metavar="D", help="the depth of a 2D sample")
 
 

@@ -9,14 +9,14 @@ from ..figures.charts import plot_history, plot_micrograph
 from ..figures.isosurfaces import plot_isosurface
 from ..figures.slices import plot_state
 from ..files.regular_grid import export_vti
-from ..files.run_folder import load_run
+from ..files.run_folder import GRID, ISOSURFACE, MICROGRAPH, load_run
 from ..geometry.overview import overview
 from ..geometry.readers.mesh_files import read_mesh
 from ..numerics.parallel import on_root
 from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
 from ..solvers.result import Result
 from .messages import say
-from .options import checkpoint_keywords, default_folder, limit_keywords
+from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
 from .translation import problem_from, solver_from, start_from
 
 
@@ -41,11 +41,10 @@ def report(options: Namespace) -> None:
     result = load_run(options.folder)
     say(*(f"{key}: {value}" for part in result.parameters.values() for key, value in part.items() if value))
     if options.wavelength is not None:
-        optics = ("birefringence", "wavelength", "axis", "polariser_angle", "thickness")
-        image = crossed_polarisers(result, **{name: getattr(options, name) for name in optics})
-        plot_micrograph(image, options.folder / "report_micrograph.png")
+        image = crossed_polarisers(result, **optics_keywords(options))
+        plot_micrograph(image, options.folder / MICROGRAPH)
     if options.vti is not None:
-        export_vti(result, options.folder / "grid.vti", options.vti)
+        export_vti(result, options.folder / GRID, options.vti)
     _summarise(result, options.folder, options.threshold)
 
 
@@ -60,5 +59,5 @@ def _summarise(result: Result, folder: Path, threshold: float | None = None) -> 
     plot_state(result, folder / "report_state.png")
     plot_history(result, folder / "report_history.png")
     if defects and result.state.mesh.geometric_dimension == 3:
-        plot_isosurface(result, folder / "report_isosurface.png", threshold)
+        plot_isosurface(result, folder / ISOSURFACE, threshold)
     say(f"The output is in {folder}")

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .messages import (
-    fail,
-)
+from .messages import fail
 
+OPTICS = "birefringence", "axis", "polariser_angle", "thickness"
 PETSC_EPILOG = "Options with one dash, such as -ericksen_n_ksp_monitor or -log_view, go to PETSc."
 
 
@@ -84,6 +83,11 @@ def checkpoint_keywords(options: argparse.Namespace) -> dict[str, Any]:
 def limit_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of a solver."""
     return _given(options, "max_iterations")
+
+
+def optics_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `crossed_polarisers`."""
+    return {"birefringence": 0.2, **_given(options, "wavelength", *OPTICS)}
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:

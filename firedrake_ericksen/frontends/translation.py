@@ -35,12 +35,8 @@ def problem_from(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
     terms: list[Term] = [PlanarAnchoring(where(name), strength) for name, strength in options.planar_anchor]
     for name, axis, strength in options.weak_anchor:
         terms.append(WeakAnchoring(where(name), strength, vector(axis), options.preferred_s))
-    if options.preferred_s is not None and not options.weak_anchor:
-        raise ValueError("--preferred-s needs a --weak-anchor")
     if options.field is not None:
         terms.append(ExternalField(1.0 if options.anisotropy is None else options.anisotropy, vector(options.field)))
-    elif options.anisotropy is not None:
-        raise ValueError("--anisotropy needs a --field")
     if options.frank or options.q0:
         splay, twist, bend = options.frank or (1, 1, 1)
         terms.append(FrankElasticity(splay, twist, bend, options.q0))
@@ -61,13 +57,9 @@ def start_from(problem: EricksenProblem, options: Namespace) -> State | None:
 def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
     """Return the solver that the options ask for."""
     if options.solver == "minimizer":
-        if options.tau_n is not None or options.tau_s is not None:
-            raise ValueError("the minimizer has no time steps: --tau-n and --tau-s need --solver flow")
         switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
         switches |= {} if options.tol is None else {"tol": options.tol}
         return EnergyMinimizer(problem, **switches, **limit_keywords(options))
-    if options.stay_in_basin or options.no_stability:
-        raise ValueError("--stay-in-basin and --no-stability are for the minimizer, not for the flow")
     step, tol = default_step_and_tol(problem.mesh)
     tau_n = step if options.tau_n is None else options.tau_n
     tau_s = tau_n if options.tau_s is None else options.tau_s

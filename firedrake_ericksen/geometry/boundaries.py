@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import firedrake as fd
 import numpy as np
 import ufl
+from firedrake.cython.dmcommon import FACE_SETS_LABEL
 from firedrake.mg.utils import get_level
 
 from ..numerics.vertices import Mask, Vertices
@@ -106,10 +107,17 @@ def exterior_facets(mesh: fd.MeshGeometry, where: Where) -> np.ndarray:
         raise ValueError(f"{where!r} is an intersection of boundaries, but a surface is needed here")
     numbers = np.arange(facets.set.size if resolved else 0)
     if resolved and WHOLE_BOUNDARY not in resolved:
-        numbers = np.intersect1d(numbers, facets.subset(tuple(resolved)).indices)
+        # Not `facets.subset`, which logs a warning of its own for a surface inside the mesh.
+        numbers = numbers[np.isin(facets.facets[numbers], _labelled_points(mesh, resolved))]
     if mesh.comm.allreduce(len(numbers)) == 0:
         raise ValueError(f"the boundary {where!r} is empty, or lies inside the mesh. {known_boundaries(mesh)}")
     return numbers
+
+
+def _labelled_points(mesh: fd.MeshGeometry, ids: Sequence[int]) -> list[int]:
+    plex = mesh.topology_dm
+    here = [each for each in ids if plex.getStratumSize(FACE_SETS_LABEL, each)]
+    return [point for each in here for point in plex.getStratumIS(FACE_SETS_LABEL, each).indices]
 
 
 def boundary_measure(mesh: fd.MeshGeometry, where: Where) -> ufl.Measure:

@@ -1,15 +1,13 @@
 """Meshing a CAD shape with Netgen."""
 
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 import firedrake as fd
 from mpi4py import MPI
 
 from ..numerics.checks import positive
-from ..numerics.parallel import shared_errors
+from ..numerics.parallel import memory_of_this_node, shared_errors
 
 BYTES_PER_VERTEX = 10_000
 
@@ -18,11 +16,7 @@ def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Com
     """Refuse a cell size at which a solve on a domain of this area or volume cannot fit in memory."""
     positive(cell_size, "the cell size")
     log_vertices = math.log10(measure) - dimension * math.log10(cell_size)
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if limit.is_file() and (text := limit.read_text().strip()).isdigit():
-        memory = min(memory, int(text))
-    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), memory))).values())
+    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), memory_of_this_node()))).values())
     if log_vertices > math.log10(memory / BYTES_PER_VERTEX):
         smallest = (measure * BYTES_PER_VERTEX / memory) ** (1 / dimension)
         raise ValueError(

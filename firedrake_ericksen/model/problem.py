@@ -29,7 +29,8 @@ class EricksenProblem:
     mesh
         A Firedrake mesh of intervals, triangles or tetrahedra.
     kappa
-        The stiffness of s relative to that of n: a number, a Constant, or a Function in the "R" space.
+        The stiffness of s relative to that of n: a number, a Constant, a Function in the "R" space, or an expression
+        in those.
     potential
         psi, by default zero.
     anchoring
@@ -81,8 +82,8 @@ class EricksenProblem:
             )
         if not all(isinstance(each, StrongAnchoring) for each in self.anchoring):
             raise TypeError("anchoring takes StrongAnchoring only; weak anchoring belongs in terms")
-        if not all(callable(term) for term in self.terms):
-            raise TypeError("each of the terms must be a callable (s, n) -> form; StrongAnchoring belongs in anchoring")
+        if not all(callable(term) and not isinstance(term, ufl.Form) for term in self.terms):
+            raise TypeError("each term must be a function (s, n) -> form; StrongAnchoring belongs in anchoring")
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
         vertices = Vertices(self.mesh)

@@ -3,7 +3,7 @@
 from functools import singledispatch
 from typing import Any
 
-from ..numerics.checks import describe
+from ..numerics.checks import describe, positive
 from .anchoring import StrongAnchoring
 from .potentials import DoubleWell, SplitPotential
 from .problem import EricksenProblem
@@ -13,7 +13,7 @@ from .terms import Term, term_name
 def problem_record(problem: EricksenProblem) -> dict[str, Any]:
     """Return the data of a problem. Those that vary in space are recorded as "field"."""
     return {
-        "kappa": describe(problem.kappa),
+        "kappa": positive(problem.kappa, "kappa"),
         "potential": None if problem.potential is None else _potential_record(problem.potential),
         "anchoring": [anchoring_record(each) for each in problem.anchoring],
         "terms": [callable_record(term) for term in problem.terms],

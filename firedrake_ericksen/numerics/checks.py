@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 from pyadjoint import AdjFloat, annotate_tape
+from ufl.corealg.traversal import traverse_unique_terminals
 
 PathName: TypeAlias = str | PathLike[str]
 Scalar: TypeAlias = float | ufl.core.expr.Expr
@@ -24,13 +25,25 @@ def is_uniform(value: Any) -> bool:
     return isinstance(value, fd.Constant)
 
 
+def _number(value: Any) -> float | None:
+    """Return the present value of a number, or of an expression in uniform scalars, and otherwise None."""
+    if isinstance(value, Real):
+        return float(value)
+    if not isinstance(value, ufl.core.expr.Expr) or value.ufl_shape:
+        return None
+    symbols = [each for each in traverse_unique_terminals(value) if not isinstance(each, ufl.classes.ScalarValue)]
+    if not all(is_uniform(each) and not each.ufl_shape for each in symbols):
+        return None
+    return float(value if is_uniform(value) else ufl.replace(value, {each: float(each) for each in symbols}))
+
+
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float, which must be positive and finite."""
-    if not (isinstance(value, Real) or (is_uniform(value) and value.ufl_shape == ())):
-        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be positive and finite, not {float(value)}")
-    return float(value)
+    if (number := _number(value)) is None:
+        raise TypeError(f"{name} must be a number, the same everywhere, not {type(value).__name__}")
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {number}")
+    return number
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

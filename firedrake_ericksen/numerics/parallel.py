@@ -1,7 +1,9 @@
-"""Keeping the ranks in step, so that an error on one does not leave the others waiting."""
+"""The ranks of a job: their memory, and keeping them in step, so that an error on one leaves none waiting."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from mpi4py import MPI
@@ -33,3 +35,10 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
         if comm.rank == 0:
             value = action()
     return value if comm.size == 1 else comm.bcast(value, root=0)
+
+
+def memory_of_this_node() -> int:
+    """Return the bytes of memory, or the container's limit if that is less."""
+    memory, limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if limit.is_file() else ""
+    return min(memory, int(text)) if text.isdigit() else memory

@@ -1,5 +1,6 @@
 """How users' PETSc options are laid over the presets."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,9 @@ import petsctools
 from firedrake.petsc import PETSc
 
 from .presets import Parameters
+
+PETSC_FAMILIES = "ksp", "pc", "mat", "mg", "sub", "fieldsplit", "redundant", "telescope"
+"""The first words of the options of a linear solve."""
 
 
 class SolverOptions:
@@ -27,6 +31,9 @@ class SolverOptions:
             if solve in solves:
                 self._parameters[solve][option] = value
             else:
+                if solve not in PETSC_FAMILIES:
+                    message = f"the solver parameter {key!r} names no KSP option and none of the solves {tuple(solves)}"
+                    warnings.warn(message, RuntimeWarning, stacklevel=3)
                 self._parameters[solves[0]][key] = value
 
     def select(self, solve: str, preset: Mapping[str, Any]) -> tuple[Parameters, str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import paraview
-from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_run, load_run, write_checkpoint
+from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_views, load_run, write_checkpoint
 from ..model.state import State
 from ..numerics.checks import PathName, positive, whole_number
 from ..numerics.parallel import on_root
@@ -47,7 +47,7 @@ def solve_with_checkpoints(
     resume
         Continue from the folder's checkpoint, on any number of ranks. Problem, mesh and settings must be the same.
     overwrite
-        Replace an earlier run in the folder.
+        Replace an earlier run in the folder. It stays until the new one is first saved.
     checkpoint_every, checkpoint_seconds
         Save after so many iterations, and after so many seconds.
     snapshot_every
@@ -56,14 +56,13 @@ def solve_with_checkpoints(
     folder, comm = Path(folder), solver.problem.mesh.comm
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other")
-    saver = _Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every)
+    saver = _Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every, overwrite)
     # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
     unsaved = on_root(comm, lambda: folder.is_dir() and not any((folder / name).exists() for name in (STATE, SUMMARY)))
     if resume and not unsaved:
         earlier = adopt(load_run(folder, comm=comm), solver, folder)
         return saver.follow(partial(solver.resume, earlier, progress=progress), callbacks)
     claim_folder(folder, comm, overwrite=overwrite)
-    on_root(comm, lambda: forget_run(folder))
     return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
 
 
@@ -83,8 +82,10 @@ class _Saver:
         checkpoint_every: int | None = None,
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
         snapshot_every: int | None = None,
+        overwrite: bool = False,
     ) -> None:
         self._signals: list[int] = []
+        self._replaces_a_run = overwrite
         self._folder = folder
         self._every = None if checkpoint_every is None else whole_number(checkpoint_every, "checkpoint_every")
         self._seconds = positive(checkpoint_seconds, "checkpoint_seconds")
@@ -120,6 +121,9 @@ class _Saver:
 
     def _save(self, result: Result, *, snapshot: bool) -> None:
         write_checkpoint(result, self._folder)
+        if self._replaces_a_run:
+            on_root(result.state.mesh.comm, lambda: forget_views(self._folder))
+            self._replaces_a_run = False
         if snapshot:
             paraview.write_snapshot(result.state, self._folder, result.iterations)
         self._last_save = time.monotonic()

@@ -11,7 +11,7 @@ from ..analysis.convergence import ExactSolution
 from ..analysis.study import Study, with_orders
 from ..figures.study_charts import plot_study
 from ..files import atomic
-from ..files.run_folder import forget_run
+from ..files.run_folder import WAYS_TO_GO_ON, forget_run
 from ..model.state import State
 from ..numerics.checks import PathName, positive, whole_number
 from ..numerics.parallel import on_root
@@ -108,11 +108,11 @@ def _run(
         else:
             run = Path(folder, f"run_{number}")
             if number == 1 and not (resume or overwrite) and on_root(comm, Path(folder, TABLE).exists):
-                raise FileExistsError(f"{folder} already holds a study: resume it, overwrite it or use another folder")
-            if number == 1 and overwrite:
-                on_root(comm, partial(_forget, Path(folder)))
+                raise FileExistsError(f"{folder} already holds a study: {WAYS_TO_GO_ON}")
             again = resume and on_root(comm, run.exists)
             result = solve_with_checkpoints(solver, start, run, resume=again, overwrite=overwrite, **checkpoints or {})
+            if number == 1 and overwrite:
+                on_root(comm, partial(_forget_all_but, run))
         row = {variable: value, "vertices": result.state.s.function_space().dim()}
         for key in ("iterations", "director_steps", "converged", "energy", "min_s", "unit_length_error"):
             row[key] = getattr(result, key)
@@ -123,9 +123,8 @@ def _run(
     return study
 
 
-def _forget(folder: Path) -> None:
-    (folder / TABLE).unlink(missing_ok=True)
-    for run in folder.glob("run_[0-9]*"):
+def _forget_all_but(first: Path) -> None:
+    for run in set(first.parent.glob("run_[0-9]*")) - {first}:
         forget_run(run)
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import petsctools
+from firedrake.cython.dmcommon import FACE_SETS_LABEL
 from firedrake.petsc import PETSc
 
 from ...numerics.linear_solver import petsc_cause
-from .mesh_arrays import FACE_SETS, NOT_SIMPLICIAL, MeshArrays
+from .mesh_arrays import NOT_SIMPLICIAL, MeshArrays
 from .native_input import contents, decode, plain_lines, temporary_copy
 
 
@@ -20,7 +21,9 @@ def read_gmsh(path: Path) -> MeshArrays:
     if header is None:
         raise ValueError("it is not a Gmsh mesh of format 2.2 or 4.1: there is no $MeshFormat section")
     binary, content = header[2] == b"1", content[header.start() :]
-    content = content if binary else plain_lines(content)
+    if not binary:
+        # Netgen writes version 2.0, which PETSc refuses although 2.2 only adds to it.
+        content = re.sub(rb"\A(\$MeshFormat\s+)2\S*", rb"\g<1>2.2", plain_lines(content))
     if not re.search(rb"\$EndNodes.*\$EndElements", content, re.DOTALL):
         raise ValueError("it is truncated: its nodes or elements do not end")
     names = re.search(rb"\$PhysicalNames(.*?)\$EndPhysicalNames\s*", content, re.DOTALL)
@@ -46,9 +49,11 @@ def read_gmsh(path: Path) -> MeshArrays:
         _corners(plex, range(*plex.getHeightStratum(0)), dimension + 1),
     )
     first_facet, last_facet = plex.getHeightStratum(1)
-    for tag in plex.getLabelIdIS(FACE_SETS).indices if plex.hasLabel(FACE_SETS) else ():
+    for tag in plex.getLabelIdIS(FACE_SETS_LABEL).indices if plex.hasLabel(FACE_SETS_LABEL) else ():
         if tag > 0:  # format 2.2 gives 0 to what is in no group
-            facets = [each for each in plex.getStratumIS(FACE_SETS, tag).indices if first_facet <= each < last_facet]
+            facets = [
+                each for each in plex.getStratumIS(FACE_SETS_LABEL, tag).indices if first_facet <= each < last_facet
+            ]
             arrays.facets[int(tag)] = _corners(plex, facets, dimension)
     plex.destroy()
     for group_dimension, tag, name in re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', names[1] if names else b""):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import firedrake as fd
 import numpy as np
+from firedrake.cython.dmcommon import FACE_SETS_LABEL
 from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 
@@ -11,7 +12,6 @@ from ...numerics.parallel import shared_errors
 from ...numerics.vertices import Array
 from ..boundaries import name_boundaries
 
-FACE_SETS = "Face Sets"
 NOT_SIMPLICIAL = "it has quadrilaterals, hexahedra, prisms or pyramids, but only triangles and tetrahedra are supported"
 
 
@@ -64,11 +64,11 @@ class MeshArrays:
         """Build the mesh from the arrays of rank 0."""
         dimension, names = comm.bcast((self.cells.shape[1] - 1, self.names), root=0)
         plex = plex_from_cell_list(dimension, self.cells, self.points, comm)
-        plex.createLabel(FACE_SETS)
+        plex.createLabel(FACE_SETS_LABEL)
         first_vertex = plex.getDepthStratum(0)[0]
         with shared_errors(comm):
             for boundary, facets in self.facets.items():
                 for corners in (facets + first_vertex).tolist():
                     for facet in corners if dimension == 1 else plex.getFullJoin(corners):
-                        plex.setLabelValue(FACE_SETS, facet, boundary)
+                        plex.setLabelValue(FACE_SETS_LABEL, facet, boundary)
         return name_boundaries(fd.Mesh(plex, comm=comm), names)

@@ -18,7 +18,7 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
     from netgen import occ
 
     if cell_size is None:
-        raise ValueError("a STEP file is a shape, and needs a cell size to become a mesh")
+        raise ValueError("a STEP file is a shape, and needs a cell size (--cell-size or cell_size=) to become a mesh")
     with shared_errors(comm), silenced():
         content = contents(path)
         if b"END-ISO-10303-21" not in content:

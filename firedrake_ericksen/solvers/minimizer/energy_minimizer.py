@@ -43,7 +43,7 @@ class EnergyMinimizer(Solver):
     max_iterations
         The limit on the iterations of all stages together.
     solver_parameters
-        PETSc options, as in `{"n": {"pc_type": "hypre"}}`, for the solves "n", "s", "u", "stability" and "adjoint".
+        PETSc options, as in `{"n": {"pc_type": "gamg"}}`, for the solves "n", "s", "u", "stability" and "adjoint".
         Others go to the solve for n.
     options_prefix
         The solves answer to this prefix followed by their name.

@@ -1,5 +1,7 @@
 """Telling a minimum from a saddle."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 
@@ -9,7 +11,7 @@ from firedrake import ConvergenceError
 from firedrake.petsc import PETSc
 
 from ...model.state import State, state_from_arrays
-from ...numerics.linear_solver import naming_the_solve
+from ...numerics.linear_solver import petsc_cause
 from ...numerics.solver_options import SolverOptions
 from ...numerics.vertices import Array
 from .second_variation import SecondVariation
@@ -19,6 +21,9 @@ ZERO_EIGENVALUE = 1e-3
 
 RESIDUAL = 0.3
 """In the same units. The error of the eigenvalue is at most its square over the gap to the next."""
+
+PRECONDITIONED = "gd", "jd", "lobpcg", "rqcg"
+"""SLEPc's methods that take the minimizer's preconditioner. The others refuse it."""
 
 NO_EIGENSOLVER = "the stability test needs slepc4py, which is not installed (pip install 'firedrake[slepc]')"
 
@@ -75,15 +80,16 @@ def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
         "eps_conv_abs": None,
         "eps_tol": RESIDUAL,
         "eps_max_it": 5000,
-        "st_type": "precond",
-        "st_ksp_type": "preonly",
     }
     parameters, prefix = options.select("stability", preset)
+    if preconditioned := PETSc.Options(prefix).getString("eps_type", parameters["eps_type"]) in PRECONDITIONED:
+        parameters = {"st_type": "precond", **parameters}
     manager = petsctools.OptionsManager(parameters, prefix)
-    with naming_the_solve(prefix), manager.inserted_options():
+    with _naming_the_eigensolver(prefix), manager.inserted_options():
         manager.set_from_options(eps)
-        eps.getST().setPreconditionerMat(operator)
-        second.precondition_with(eps.getST().getKSP().getPC())
+        if preconditioned:
+            eps.getST().setPreconditionerMat(operator)
+            second.precondition_with(eps.getST().getKSP().getPC())
         eps.solve()
         if eps.getConverged() and abs(eps.getEigenpair(0, vector).real) < RESIDUAL:
             # Too close to zero for the sign to be certain.
@@ -98,6 +104,17 @@ def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
     mode /= max(vertices.max(np.abs(mode)), np.finfo(float).tiny)
     state = state_from_arrays(vertices, mode[:, 0], mode[:, 1:])
     return Stability(eigenvalue > -ZERO_EIGENVALUE, eigenvalue / vertices.diameter**2, state)
+
+
+@contextmanager
+def _naming_the_eigensolver(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except (PETSc.Error, SystemError) as error:
+        # slepc4py wraps PETSc's errors in a SystemError.
+        if not isinstance(cause := error.__cause__ if isinstance(error, SystemError) else error, PETSc.Error):
+            raise
+        raise EigensolverError(f"the eigensolver -{prefix}* failed: {petsc_cause(cause)}") from error
 
 
 def _first_guess(second: SecondVariation) -> Array:
