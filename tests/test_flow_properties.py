@@ -74,8 +74,14 @@ WEAK = (WeakAnchoring(2, 3.0, (1, 2)), PlanarAnchoring(4, 5.0))
 @pytest.mark.parametrize("formulation", ["tangent", "saddle_point"])
 @pytest.mark.parametrize(
     ("dimension", "metric", "terms"),
-    [(2, L2Metric(), ()), (2, WeightedH1Metric(1.5), ()), (3, L2Metric(), ()), (2, own_metric, WEAK)],
-    ids=["2D", "H1", "3D", "weak and own metric"],
+    [
+        (2, L2Metric(), ()),
+        (2, WeightedH1Metric(1.5), ()),
+        (3, L2Metric(), ()),
+        (2, L2Metric(), WEAK),
+        (2, own_metric, WEAK),
+    ],
+    ids=["2D", "H1", "3D", "weak", "weak and own metric"],
 )
 def test_the_energy_law_holds_step_by_step(dimension, metric, terms, formulation, seed):
     problem, start, (tau_n, tau_s) = random_problem(dimension, seed, terms)

@@ -74,7 +74,7 @@ def defect_level_set(grid: Grid, threshold: float | None) -> tuple[Array, float]
     if np.abs(grid.s).max() < ISOTROPIC:
         return grid.s, -ISOTROPIC
     level, values, n = DEFAULT_THRESHOLD * float(grid.s.max()), grid.s.copy(), normalised(grid.n)
-    edges, suspect = subsimplices(grid.cells, 2)[0], grid.s < level
+    edges, suspect = grid.edges, grid.s < level
     suspect[edges[dots(n[edges[:, 0]], n[edges[:, 1]]) < TORN]] = True
     for region in regions(edges, suspect):
         # Where s shows a core, it outlines it better than the torn edges do.
@@ -98,7 +98,7 @@ class _Finder:
         self.grid = grid
         self.values, self.threshold = defect_level_set(grid, threshold)
         self.points = grid.points[:, : grid.dimension]
-        self.edges = subsimplices(grid.cells, 2)[0]
+        self.edges = grid.edges
         self.on_boundary = self._mask(grid.boundary)
         corners = self.points[grid.cells]
         self.signed_volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(grid.dimension)

@@ -64,6 +64,11 @@ class Grid:
         return float(np.ptp(self.bounds, axis=0).max())
 
     @cached_property
+    def edges(self) -> np.ndarray:
+        """The pairs of neighbouring vertices."""
+        return subsimplices(self.cells, 2)[0]
+
+    @cached_property
     def boundary(self) -> np.ndarray:
         """The facets that belong to one cell only."""
         facets, counts = subsimplices(self.cells, self.dimension)

@@ -32,9 +32,8 @@ def _draw_isosurface(grid: Grid, path: Path, level: float | None) -> None:
     low, high = (triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))) if len(triangles) else grid.bounds
     box = (low + high) / 2 + 0.55 * (high - low).max() * np.array([[-1], [1]])
     with canvas(path, 11, 4) as figure:
-        label = (f"$s$ = {level:.3g}" if (values == grid.s).all() else "defects") + (
-            "" if len(surface.cells) else " (not reached)"
-        )
+        label = f"$s$ = {level:.3g}" if (values == grid.s).all() else "defects"
+        label += "" if len(surface.cells) else " (not reached)"
         for column, (title, elevation, azimuth) in enumerate(ISOSURFACE_VIEWS, 1):
             axes: Any = figure.add_subplot(1, 3, column, projection="3d", proj_type="ortho")
             up, around = np.radians([elevation + 15, azimuth - 15])

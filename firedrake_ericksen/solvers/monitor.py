@@ -129,7 +129,7 @@ class Monitor:
         low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)
         if low <= lowest or high >= 1:
             warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")
-        if self._vertices.max(np.abs(s)) < ISOTROPIC:
+        if max(-self.history[-1]["min_s"], self.history[-1]["max_s"]) < ISOTROPIC:
             warn("the state is isotropic: keep s from vanishing with a double well, strong anchoring or a preferred s")
         return self.result(s, n, converged=converged)
 
