@@ -1,4 +1,4 @@
-"""Runs the tests on two workers, and leaves those for several ranks to test_mpi.py."""
+"""Runs the tests on two workers, leaves those for several ranks to test_mpi.py, and the slow ones to --slow."""
 
 import fcntl
 import gc
@@ -10,6 +10,10 @@ os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")  # or PETSc lists p
 UNDER_MPIEXEC = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_cmdline_main(config):
     is_worker = hasattr(config, "workerinput")
@@ -19,9 +23,13 @@ def pytest_cmdline_main(config):
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Keep the tests for the present number of ranks: mpi-pytest cannot start OpenMPI from within a test."""
     items[:] = [item for item in items if item.get_closest_marker("parallel[match]")]
+    # Not `-m "not slow"` in addopts, which any other -m would replace.
+    if not (config.option.slow or "slow" in config.option.markexpr):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
     # Last, so that they find their kernels compiled.
     items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
 
