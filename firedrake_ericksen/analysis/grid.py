@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import product
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..geometry.seams import SAME_POINT, OpenMesh, faces_of, gather_mesh
 from ..model.state import State
 from ..numerics.parallel import on_root
 from ..numerics.vertices import Array, Vertices, padded
@@ -31,57 +32,49 @@ def axes_across(axis: str) -> list[int]:
 
 def subsimplices(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct faces of the cells with this many corners, and in how many cells each lies."""
-    choices = list(combinations(range(cells.shape[1]), corners))
-    faces = np.sort(cells, axis=1)[:, choices].reshape(-1, corners)
+    faces = faces_of(np.sort(cells, axis=1), corners)
     faces = faces[np.lexsort(faces.T)]
     first = np.flatnonzero(np.diff(faces, axis=0, prepend=-1).any(axis=1))
     return faces[first], np.diff(first, append=len(faces))
 
 
 @dataclass
-class Grid:
-    """The mesh and the fields. Points and directors are padded to three components."""
+class Grid(OpenMesh):
+    """The mesh, cut open at any seam, and the fields at its points. Points and directors have three components."""
 
-    points: Array
-    cells: np.ndarray
     s: Array
     n: Array
     director_dim: int
 
-    @property
-    def dimension(self) -> int:
-        """The dimension of the cells."""
-        return self.cells.shape[1] - 1
-
-    @cached_property
-    def bounds(self) -> Array:
-        """The lower and the upper corner of the bounding box."""
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
-
-    @cached_property
-    def size(self) -> float:
-        """The longest side of the bounding box."""
-        return float(np.ptp(self.bounds, axis=0).max())
-
     @cached_property
     def edges(self) -> np.ndarray:
-        """The pairs of neighbouring vertices."""
+        """The pairs of neighbouring points."""
         return subsimplices(self.cells, 2)[0]
 
-    @cached_property
-    def boundary(self) -> np.ndarray:
-        """The facets that belong to one cell only."""
-        facets, counts = subsimplices(self.cells, self.dimension)
-        return facets[counts == 1]
+    def probe(self, points: Array, *, wrap: bool = True) -> tuple[Array, Array]:
+        """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks.
 
-    def probe(self, points: Array) -> tuple[Array, Array]:
-        """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks."""
+        With `wrap`, they repeat with the periods of the seam.
+        """
+        targets = np.where(np.arange(3) < self.dimension, points, self.bounds[0]).reshape(-1, 3)
+        s, n = self._probe(targets)
+        if wrap and len(self.periods):
+            targets -= np.rint((targets - self.bounds.mean(axis=0)) @ np.linalg.pinv(self.periods)) @ self.periods
+            # A sheared or ragged cell reaches into the neighbours of the one around its centre.
+            for steps in product((0, -1, 1), repeat=len(self.periods)):
+                images = targets + steps @ self.periods
+                near = (np.abs(np.clip(images, *self.bounds) - images) <= SAME_POINT * self.size).all(axis=1)
+                if (missing := near & np.isnan(s)).any():
+                    s[missing], n[missing] = self._probe(images[missing])
+        return s.reshape(points.shape[:-1]), n.reshape(points.shape)
+
+    def _probe(self, points: Array) -> tuple[Array, Array]:
         from vtkmodules.util.numpy_support import vtk_to_numpy
         from vtkmodules.vtkCommonDataModel import vtkPolyData
         from vtkmodules.vtkFiltersCore import vtkProbeFilter
 
         targets = vtkPolyData()
-        targets.SetPoints(self._vtk_points(points.reshape(-1, 3) * (np.arange(3) < self.dimension)))
+        targets.SetPoints(self._vtk_points(points))
         probe = vtkProbeFilter()
         probe.SetInputData(targets)
         probe.SetSourceData(self._vtk)
@@ -90,8 +83,7 @@ class Grid:
         probe.Update()
         data = probe.GetOutput().GetPointData()
         inside = np.where(vtk_to_numpy(data.GetArray("vtkValidPointMask")), 1.0, np.nan)
-        s, n = vtk_to_numpy(data.GetArray("s")) * inside, vtk_to_numpy(data.GetArray("n")) * inside[:, None]
-        return s.reshape(points.shape[:-1]), n.reshape(points.shape)
+        return vtk_to_numpy(data.GetArray("s")) * inside, vtk_to_numpy(data.GetArray("n")) * inside[:, None]
 
     def level_set(self, values: Array, level: float) -> "Grid":
         """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
@@ -105,11 +97,11 @@ class Grid:
         contour.Update()
         surface = contour.GetOutput()
         if surface.GetNumberOfPolys() == 0:
-            return Grid(np.empty((0, 3)), np.empty((0, 3), int), np.empty(0), np.empty((0, 3)), self.director_dim)
+            return Grid(self.points[:0], self.cells[:0, :3], np.arange(0), self.s[:0], self.n[:0], self.director_dim)
         points = self.bounds[0] + self.size * vtk_to_numpy(surface.GetPoints().GetData())
         triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
         s, n = (vtk_to_numpy(surface.GetPointData().GetArray(name)).copy() for name in "sn")
-        return Grid(points, triangles, s, n, self.director_dim)
+        return Grid(points, triangles, np.arange(len(points)), s, n, self.director_dim)
 
     def _vtk_points(self, points: Array) -> Any:
         from vtkmodules.util.numpy_support import numpy_to_vtk
@@ -146,23 +138,20 @@ def add_point_data(dataset: Any, **fields: Array) -> None:
 
 def _gather(state: State) -> Grid | None:
     """Return the whole state on rank 0, and None on the others."""
-    mesh, vertices = state.mesh, Vertices(state.mesh)
-    cells = vertices.numbers[vertices.space.cell_node_list[: mesh.cell_set.size]]
-    mine = [vertices.points, cells, vertices.evaluate(state.s), vertices.evaluate(state.n)]
-    if periodic := mesh.coordinates.function_space().finat_element.is_dg():
-        nodes = mesh.coordinates.cell_node_map().values[:, : cells.shape[1]]
-        mine[0] = mesh.coordinates.dat.data_ro[nodes].reshape(-1, mesh.geometric_dimension)
-    parts = [mesh.comm.gather(array, root=0) for array in mine]
-    if mesh.comm.rank != 0:
+    vertices, dimension = Vertices(state.mesh), state.mesh.topological_dimension
+    if dimension < state.mesh.geometric_dimension and (
+        np.ptp(vertices.bounds, axis=0)[dimension:].max() > SAME_POINT * vertices.diameter
+    ):
+        raise ValueError(
+            f"the mesh is a {'surface' if dimension == 2 else 'curve'} in space, and defects, samples and figures need "
+            "a 3D mesh, a 2D one in a plane z = constant or a 1D one along x. ParaView shows a saved run's state.pvd"
+        )
+    mesh = gather_mesh(vertices)
+    parts = [vertices.comm.gather(vertices.evaluate(field)) for field in (state.s, state.n)]
+    if mesh is None:
         return None
-    points, cells, s, n = map(np.concatenate, parts)
-    if periodic:
-        # Cut the mesh open: a vertex on the seam becomes one point on each side.
-        keys = np.column_stack([cells.ravel(), np.round(points / np.abs(points).max(), 9)])
-        _, first, renumbered = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        original = cells.ravel()[first]
-        points, cells, s, n = points[first], renumbered.reshape(cells.shape), s[original], n[original]
-    return Grid(padded(points), cells, s, padded(n), n.shape[1])
+    s, n = (np.concatenate(each)[mesh.identity] for each in parts)
+    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1])
 
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:

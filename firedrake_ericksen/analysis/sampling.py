@@ -17,6 +17,8 @@ BYTES_PER_SAMPLE = 200
 class Samples:
     """The fields at an array of points, the same on every rank. Values are NaN outside the mesh.
 
+    On a periodic mesh the fields repeat, so points may lie beyond the seam.
+
     Attributes
     ----------
     points, n

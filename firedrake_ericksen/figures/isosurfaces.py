@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.defects import defect_level_set, regions
-from ..analysis.grid import Grid, Source, analyse, subsimplices
+from ..analysis.defects import defect_level_set
+from ..analysis.grid import Grid, Source, analyse
+from ..geometry.pieces import components
+from ..geometry.seams import SAME_POINT
 from ..numerics.checks import PathName
 from ..numerics.vertices import normalised
 from .canvas import canvas
@@ -51,9 +53,10 @@ def _draw_isosurface(grid: Grid, path: Path, level: float | None) -> None:
 
 
 def _particle_facets(grid: Grid) -> np.ndarray:
-    """Return the boundary facets that are not connected to the container's wall."""
-    on_boundary = np.zeros(len(grid.points), dtype=bool)
-    on_boundary[grid.boundary] = True
-    leftmost = grid.points[:, 0].argmin()
-    wall = next(piece for piece in regions(subsimplices(grid.boundary, 2)[0], on_boundary) if leftmost in piece)
-    return grid.boundary[~np.isin(grid.boundary[:, 0], wall)]
+    """Return the boundary facets, without the walls: those surfaces that reach from one side to the other."""
+    surface = components(grid.boundary, len(grid.points))
+    at_ends = np.abs(grid.points[:, None] - grid.bounds) <= SAME_POINT * grid.size
+    reached = np.zeros_like(at_ends)
+    np.logical_or.at(reached, surface, at_ends)
+    is_wall = reached.all(axis=1).any(axis=1)
+    return grid.boundary[~is_wall[surface[grid.boundary[:, 0]]]]

@@ -86,7 +86,7 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
         x, y = cut.points[:, across].T
         axes.tricontourf(Triangulation(x, y, cut.cells), clipped, levels=levels, colors=shades)
     points = slice_points(grid, axis, position, 2 * DIRECTORS_ACROSS + 1)[1::2, 1::2].reshape(-1, 3)
-    s, n = grid.probe(points)
+    s, n = grid.probe(points, wrap=False)
     shown = np.isfinite(s)
     arrows = normalised(n[shown])
     axes.quiver(

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.cython.dmcommon import FACE_SETS_LABEL
-from firedrake.mg.utils import get_level
 
 from ..numerics.vertices import Mask, Vertices
+from .labels import BOUNDARIES, as_list
+from .seams import may_have_seam
 
 Where: TypeAlias = int | str | Sequence[Any]
 WHOLE_BOUNDARY = "on_boundary"
@@ -25,36 +25,17 @@ def name_boundaries(mesh: fd.MeshGeometry, names: Mapping[str, int | Iterable[in
     --------
     >>> mesh = name_boundaries(UnitSquareMesh(8, 8), {"sides": (1, 2), "bottom": 3, "top": 4})
     """
-    table = boundary_names(mesh)
-    for name, ids in names.items():
-        table[unicodedata.normalize("NFC", name)] = tuple(int(each) for each in _as_list(ids))
-    mesh.topology._ericksen_names = table
+    given = {unicodedata.normalize("NFC", name): tuple(map(int, as_list(ids))) for name, ids in names.items()}
+    BOUNDARIES.set_names(mesh, boundary_names(mesh) | given)
     return mesh
 
 
 def boundary_names(mesh: fd.MeshGeometry) -> dict[str, tuple[int, ...]]:
-    """Return the ids that each boundary name covers. Netgen's names are found, and refined meshes inherit names."""
-    if hasattr(mesh.topology, "_ericksen_names"):
-        return dict(mesh.topology._ericksen_names)
-    if (parent := parent_mesh(mesh)) is not None:
-        return boundary_names(parent)
-    if not hasattr(mesh, "netgen_mesh"):
-        return {}
-    # A script may have given the Netgen mesh to rank 0 alone.
-    return mesh.comm.bcast(group_by_name(mesh.netgen_mesh.GetRegionNames(codim=1)), root=0)
+    """Return the ids that each boundary name covers.
 
-
-def group_by_name(names: Sequence[str]) -> dict[str, tuple[int, ...]]:
-    """Return the ids of each name in a list that holds the name of id 1, of id 2, and so on."""
-    return {name: tuple(i for i, other in enumerate(names, 1) if other == name) for name in names if name}
-
-
-def parent_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry | None:
-    """Return the mesh that Firedrake refined to make this one, if any."""
-    hierarchy, level = get_level(mesh)
-    if hierarchy is not None and level > 0:
-        return hierarchy[0]
-    return getattr(mesh, "_adaptive_parent", None)
+    Netgen's names are found, and a refined mesh, a `Submesh` and a `RelabeledMesh` inherit names.
+    """
+    return BOUNDARIES.names(mesh)
 
 
 def boundary_ids(mesh: fd.MeshGeometry) -> list[int]:
@@ -73,7 +54,7 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
     """Return `where` as `DirichletBC` takes it: a list of ids, "on_boundary", and tuples for intersections."""
     names, ids = boundary_names(mesh), boundary_ids(mesh)
     resolved: list[Any] = []
-    for part in _as_list(where):
+    for part in as_list(where):
         if isinstance(part, tuple | list):
             resolved.append(tuple(resolve(mesh, part)))
         elif isinstance(part, Integral) and int(part) in ids:
@@ -82,6 +63,8 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
             resolved.append(part)
         elif isinstance(part, str) and (name := unicodedata.normalize("NFC", part)) in names:
             resolved.extend(each for each in names[name] if each in ids)
+        elif mesh.submesh_parent is not None and part in list(boundary_names(mesh.submesh_parent)):
+            raise ValueError(f"the boundary {part!r} is empty in the chosen region. {known_boundaries(mesh)}")
         else:
             similar = difflib.get_close_matches(str(part), names, n=1)
             hint = f" (did you mean {similar[0]!r}?)" if similar else ""
@@ -105,27 +88,49 @@ def exterior_facets(mesh: fd.MeshGeometry, where: Where) -> np.ndarray:
     resolved, facets = resolve(mesh, where), mesh.exterior_facets
     if any(isinstance(part, tuple) for part in resolved):
         raise ValueError(f"{where!r} is an intersection of boundaries, but a surface is needed here")
-    numbers = np.arange(facets.set.size if resolved else 0)
-    if resolved and WHOLE_BOUNDARY not in resolved:
-        # Not `facets.subset`, which logs a warning of its own for a surface inside the mesh.
-        numbers = numbers[np.isin(facets.facets[numbers], _labelled_points(mesh, resolved))]
+    labelled = BOUNDARIES.points(mesh, [part for part in resolved if part != WHOLE_BOUNDARY])
+    inner = (mesh.topology_dm.getSupportSize(facet) == 2 for facet in np.setdiff1d(labelled, facets.facets))
+    if mesh.comm.allreduce(any(inner)):
+        raise ValueError(_no_surface(mesh, where))
+    numbers = np.arange(facets.set.size)
+    if WHOLE_BOUNDARY not in resolved:
+        # Not `facets.subset`, which logs a warning of its own for an empty surface.
+        numbers = numbers[np.isin(facets.facets[numbers], labelled)]
     if mesh.comm.allreduce(len(numbers)) == 0:
-        raise ValueError(f"the boundary {where!r} is empty, or lies inside the mesh. {known_boundaries(mesh)}")
+        raise ValueError(f"the boundary {where!r} is empty. {known_boundaries(mesh)}")
     return numbers
 
 
-def _labelled_points(mesh: fd.MeshGeometry, ids: Sequence[int]) -> list[int]:
-    plex = mesh.topology_dm
-    here = [each for each in ids if plex.getStratumSize(FACE_SETS_LABEL, each)]
-    return [point for each in here for point in plex.getStratumIS(FACE_SETS_LABEL, each).indices]
+def _no_surface(mesh: fd.MeshGeometry, where: Where) -> str:
+    seam = may_have_seam(mesh)
+    return (
+        f"the boundary {where!r} lies inside the mesh{' or on its periodic seam' if seam else ''}, wholly or in part. "
+        "With liquid crystal on both sides it has no normal and takes no weak anchoring. If one side is another "
+        "material, choose the liquid crystal with --region or region_mesh"
+        + (". If the seam is a wall, read the mesh with --no-periodic or periodic=False" if seam else "")
+    )
 
 
 def boundary_measure(mesh: fd.MeshGeometry, where: Where) -> ufl.Measure:
-    """Return the measure `ds` on the boundaries with these names or ids."""
+    """Return the measure `ds` on the boundaries with these names or ids, none of which may lie inside the mesh."""
     exterior_facets(mesh, where)
     resolved = resolve(mesh, where)
-    return fd.ds(domain=mesh) if WHOLE_BOUNDARY in resolved else fd.ds(tuple(sorted(set(resolved))), domain=mesh)
+    if WHOLE_BOUNDARY in resolved:
+        return fd.ds(domain=mesh)
+    return fd.ds(_each_facet_once(mesh, set(resolved), where), domain=mesh)
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+def _each_facet_once(mesh: fd.MeshGeometry, ids: set[int], where: Where) -> tuple[int, ...]:
+    """Leave out the ids that others cover, since `ds` counts a facet once for each id that it carries."""
+    own, members = mesh.exterior_facets.facets[: mesh.exterior_facets.set.size], BOUNDARIES.members(mesh, ids)
+    masks = {each: np.isin(own, members.get(each, ())) for each in sorted(ids)}
+    sizes = {each: mesh.comm.allreduce(int(mask.sum())) for each, mask in masks.items()}
+    kept, covered = [], np.zeros(len(own), dtype=bool)
+    for each in sorted(masks, key=lambda each: -sizes[each]):
+        new = mesh.comm.allreduce(int((masks[each] & ~covered).sum()))
+        if 0 < new < sizes[each]:
+            raise ValueError(f"the parts of {where!r} overlap, so id {each} would count twice: use parts that do not")
+        if new:
+            kept.append(each)
+            covered |= masks[each]
+    return tuple(sorted(kept))

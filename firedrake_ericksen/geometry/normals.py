@@ -7,7 +7,8 @@ import firedrake as fd
 import numpy as np
 
 from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
-from .boundaries import Where, boundary_vertices, parent_mesh
+from .boundaries import Where, boundary_vertices
+from .labels import BOUNDARIES, coarser_mesh
 from .surfaces import Surface
 
 NormalField: TypeAlias = Callable[[Array], Array]
@@ -19,11 +20,15 @@ def attach_exact_normals(mesh: fd.MeshGeometry, normals: Mapping[int, NormalFiel
 
 
 def exact_normals(mesh: fd.MeshGeometry) -> dict[int, NormalField]:
-    """Return what `attach_exact_normals` recorded on this mesh or on the one that it refines."""
+    """Return what `attach_exact_normals` recorded on this mesh, or on the one that it refines or is a part of."""
     if hasattr(mesh.topology, "_ericksen_normals"):
         return mesh.topology._ericksen_normals
-    parent = parent_mesh(mesh)
-    return {} if parent is None else exact_normals(parent)
+    if (coarser := coarser_mesh(mesh)) is not None:
+        return exact_normals(coarser)
+    if mesh.submesh_parent is not None:
+        present = BOUNDARIES.ids(mesh)
+        return {each: field for each, field in exact_normals(mesh.submesh_parent).items() if each in present}
+    return {}
 
 
 def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..boundaries import group_by_name
+from ..labels import group_by_name
 from .mesh_arrays import NOT_SIMPLICIAL, MeshArrays
 from .native_input import contents, decode, plain_lines, temporary_copy
 

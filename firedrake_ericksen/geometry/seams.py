@@ -1,0 +1,139 @@
+"""Periodic meshes. One vertex on the seam has several positions, which the cells around it know."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import no_annotations
+
+from ..numerics.vertices import Array, Mask, Vertices, lengths
+
+SAME_POINT = 1e-6
+"""Positions that differ by less than this share of the mesh's size are one. OpenCascade is exact to about 1e-7."""
+
+
+def may_have_seam(mesh: fd.MeshGeometry) -> bool:
+    """Tell whether the coordinates are discontinuous, which is how Firedrake makes a mesh periodic."""
+    return mesh.coordinates.function_space().finat_element.is_dg()
+
+
+def corner_space(mesh: fd.MeshGeometry) -> fd.FunctionSpace:
+    """Return the space of a periodic mesh's coordinates, which has a node at each corner of each cell."""
+    return fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced")
+
+
+@no_annotations
+def cell_corners(mesh: fd.MeshGeometry) -> Array:
+    """Return the positions of the corners of this rank's own cells, in the order of a P1 space's nodes."""
+    space, coordinates = corner_space(mesh), mesh.coordinates
+    if coordinates.ufl_element() != space.ufl_element():
+        coordinates = fd.Function(space).interpolate(coordinates)
+    positions = coordinates.dat.data_ro.reshape(-1, mesh.geometric_dimension)
+    return positions[space.cell_node_list[: mesh.cell_set.size]]
+
+
+def faces_of(cells: np.ndarray, corners: int) -> np.ndarray:
+    """Return the faces with this many corners of one cell after another, so that shared faces are repeated."""
+    return cells[:, list(combinations(range(cells.shape[1]), corners))].reshape(-1, corners)
+
+
+def row_classes(rows: np.ndarray) -> np.ndarray:
+    """Return a number for each row of integers, from 0 up, which equal rows share. `np.unique` is much slower."""
+    order = np.lexsort(rows.T)
+    classes = np.empty(len(rows), dtype=int)
+    classes[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
+    return classes
+
+
+@dataclass
+class OpenMesh:
+    """A whole mesh as arrays, cut open so that a vertex on the seam is one point on each side of it.
+
+    Attributes
+    ----------
+    identity
+        For each point, the number of the vertex that it is a copy of.
+    """
+
+    points: Array
+    cells: np.ndarray
+    identity: np.ndarray
+
+    @property
+    def dimension(self) -> int:
+        """The dimension of the cells."""
+        return self.cells.shape[1] - 1
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper corner of the bounding box."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @cached_property
+    def size(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @cached_property
+    def shifts(self) -> Array:
+        """For each point, the vector that leads to it from the first copy of its vertex."""
+        return self.points - self.points[np.unique(self.identity, return_index=True)[1]][self.identity]
+
+    @cached_property
+    def periods(self) -> Array:
+        """The independent translations of the seam, as rows, ordered by the axis that each is nearest to."""
+        found = np.empty((0, self.points.shape[1]))
+        shifts = self.shifts[np.argsort(lengths(self.shifts), kind="stable")]
+        while len(shifts := shifts[lengths(shifts - shifts @ np.linalg.pinv(found) @ found) > SAME_POINT * self.size]):
+            found = np.vstack([found, shifts[0] * np.sign(shifts[0, np.abs(shifts[0]).argmax()])])
+        return found[np.argsort(np.abs(found).argmax(axis=1), kind="stable")] + 0.0
+
+    @cached_property
+    def windings(self) -> np.ndarray:
+        """The `shifts` as whole numbers of each period."""
+        return np.rint(self.shifts @ np.linalg.pinv(self.periods)).astype(int)
+
+    def face_classes(self, faces: np.ndarray) -> np.ndarray:
+        """Return a number for each face (a row of points), which its copies across the seam share."""
+        faces = np.take_along_axis(faces, np.argsort(self.identity[faces], axis=1), axis=1)
+        # With two cells to a period, different faces join the same vertices.
+        steps = self.windings[faces[:, 1:]] - self.windings[faces[:, :1]]
+        return row_classes(np.column_stack([self.identity[faces], *steps.transpose(1, 0, 2)]))
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        """The facets that belong to one cell only. Those on the seam have another cell across it."""
+        facets = faces_of(np.sort(self.cells, axis=1), self.dimension)
+        classes = self.face_classes(facets)
+        return facets[np.bincount(classes)[classes] == 1]
+
+    @cached_property
+    def on_boundary(self) -> Mask:
+        """Which points lie on the `boundary`."""
+        return np.isin(self.identity, self.identity[self.boundary])
+
+
+def gather_mesh(vertices: Vertices) -> OpenMesh | None:
+    """Return the mesh on rank 0, and None on the others. Cells and vertices are in the order of their owners."""
+    mesh = vertices.mesh
+    cells = vertices.numbers[vertices.space.cell_node_list[: mesh.cell_set.size]]
+    parts = [mesh.comm.gather(each) for each in (cell_corners(mesh) if may_have_seam(mesh) else vertices.points, cells)]
+    if mesh.comm.rank != 0:
+        return None
+    positions, cells = map(np.concatenate, parts)
+    return _cut_open(positions, cells) if may_have_seam(mesh) else OpenMesh(positions, cells, np.arange(len(positions)))
+
+
+def _cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
+    """Make one point of the corners that are the same vertex in the same place."""
+    positions, vertex = corners.reshape(cells.size, -1), cells.ravel()
+    tolerance = SAME_POINT * np.ptp(positions, axis=0).max()
+    leader, left = np.empty(cells.size, dtype=int), np.arange(cells.size)
+    while len(left):  # each round settles one copy of each vertex
+        _, first, which = np.unique(vertex[left], return_index=True, return_inverse=True)
+        leader[left] = left[first][which]
+        left = left[lengths(positions[left] - positions[leader[left]]) > tolerance]
+    kept, renumbered = np.unique(leader, return_inverse=True)
+    return OpenMesh(positions[kept], renumbered.reshape(cells.shape), vertex[kept])
