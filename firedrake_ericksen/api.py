@@ -16,6 +16,8 @@ from .geometry.boundaries import boundary_measure, boundary_names, name_boundari
 from .geometry.builders import ball_mesh, box_mesh, cylinder_mesh
 from .geometry.particles import Ellipsoid, Sphere
 from .geometry.readers.mesh_files import read_mesh
+from .geometry.region_meshes import region_mesh
+from .geometry.regions import region_names
 from .model.anchoring import StrongAnchoring
 from .model.potentials import DoubleWell, SplitPotential
 from .model.problem import EricksenProblem
@@ -71,6 +73,8 @@ __all__ = [
     "plot_profiles",
     "plot_state",
     "read_mesh",
+    "region_mesh",
+    "region_names",
     "sample_line",
     "sample_slice",
     "save_run",

@@ -58,5 +58,5 @@ def _particle_facets(grid: Grid) -> np.ndarray:
     at_ends = np.abs(grid.points[:, None] - grid.bounds) <= SAME_POINT * grid.size
     reached = np.zeros_like(at_ends)
     np.logical_or.at(reached, surface, at_ends)
-    is_wall = reached.all(axis=1).any(axis=1)
+    is_wall = (reached[:, 0] & reached[:, 1]).sum(axis=1) > 0
     return grid.boundary[~is_wall[surface[grid.boundary[:, 0]]]]

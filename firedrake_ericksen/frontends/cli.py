@@ -46,10 +46,19 @@ def build_parser() -> Parser:
     )
     resume = commands.add_parser("resume", help="continue a stopped run")
     report = commands.add_parser("report", help="print a run's results and defects, and draw its figures")
-    info = commands.add_parser("info", help="list the boundaries of a mesh")
+    info = commands.add_parser("info", help="list the boundaries and the regions of a mesh")
     for command in (solve, info):
         command.add_argument("mesh", type=Path, metavar="MESH", help="a .msh, .vol, .vol.gz or .step file")
         command.add_argument("--cell-size", type=_number, metavar="H", help="the size of the cells, for a STEP file")
+        command.add_argument(
+            "--region",
+            type=_name,
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="the liquid crystal, by name or id; may be repeated (default: the whole mesh)",
+        )
+        command.add_argument("--no-periodic", action="store_true", help="do not join the file's periodic sides")
     for command in (resume, report):
         command.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
     solve.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
@@ -147,7 +156,12 @@ def _split(text: str, separator: str, pattern: str) -> tuple[str, str]:
     before, _, after = text.rpartition(separator)
     if not (before and after):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form {pattern}")
-    return before.strip(), after.strip()
+    return _name(before), after.strip()
+
+
+def _name(text: str) -> str:
+    """Return a name without its spaces. What an ASCII locale could not decode is taken for UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="replace").strip()
 
 
 def _strong(text: str) -> tuple[str, str | tuple[float, ...]]:

@@ -9,20 +9,19 @@ from ..figures.charts import plot_history, plot_micrograph
 from ..figures.isosurfaces import plot_isosurface
 from ..figures.slices import plot_state
 from ..files.regular_grid import export_vti
-from ..files.run_folder import GRID, ISOSURFACE, MICROGRAPH, load_run
+from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STATE_FIGURE, load_run
 from ..geometry.overview import overview
-from ..geometry.readers.mesh_files import read_mesh
 from ..numerics.parallel import on_root
 from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
 from ..solvers.result import Result
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
-from .translation import problem_from, solver_from, start_from
+from .translation import mesh_from, problem_from, solver_from, start_from
 
 
 def solve(options: Namespace) -> None:
     """Solve on a mesh file, and report."""
-    problem = problem_from(read_mesh(options.mesh, cell_size=options.cell_size), options)
+    problem = problem_from(mesh_from(options), options)
     solver, start = solver_from(problem, options), start_from(problem, options)
     name = options.mesh.name.partition(".")[0]
     folder = options.output or on_root(problem.mesh.comm, lambda: default_folder(name, existing=options.overwrite))
@@ -49,15 +48,15 @@ def report(options: Namespace) -> None:
 
 
 def info(options: Namespace) -> None:
-    """List the boundaries of a mesh file."""
-    say(*overview(read_mesh(options.mesh, cell_size=options.cell_size)))
+    """List the boundaries and the regions of a mesh file."""
+    say(*overview(mesh_from(options)))
 
 
 def _summarise(result: Result, folder: Path, threshold: float | None = None) -> None:
     defects = find_defects(result, threshold)
     say(result, *(f"defect: {defect}" for defect in defects), *([] if defects else ["no defects"]))
-    plot_state(result, folder / "report_state.png")
-    plot_history(result, folder / "report_history.png")
+    plot_state(result, folder / STATE_FIGURE)
+    plot_history(result, folder / HISTORY_FIGURE)
     if defects and result.state.mesh.geometric_dimension == 3:
         plot_isosurface(result, folder / ISOSURFACE, threshold)
     say(f"The output is in {folder}")

@@ -1,11 +1,15 @@
 """From the options of `ericksen solve` to the library's objects."""
 
 from argparse import Namespace
+from collections.abc import Container
 from typing import Any
 
 import firedrake as fd
 
 from ..geometry.boundaries import boundary_names
+from ..geometry.readers.mesh_files import read_mesh
+from ..geometry.region_meshes import region_mesh
+from ..geometry.regions import region_names
 from ..model.anchoring import StrongAnchoring
 from ..model.potentials import DoubleWell
 from ..model.problem import EricksenProblem
@@ -17,6 +21,17 @@ from ..solvers.solver import Solver
 from .options import limit_keywords
 
 
+def mesh_from(options: Namespace) -> fd.MeshGeometry:
+    """Return the mesh of the file, or the chosen regions of it."""
+    mesh = read_mesh(options.mesh, cell_size=options.cell_size, periodic=not options.no_periodic)
+    names = region_names(mesh)
+    return region_mesh(mesh, [_name_or_id(each, names) for each in options.region]) if options.region else mesh
+
+
+def _name_or_id(word: str, names: Container[str]) -> str | int:
+    return int(word) if word.isdecimal() and word not in names else word
+
+
 def problem_from(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
     """Return the problem that the options describe."""
     given = [options.field, options.start, *(anchor[1] for anchor in options.anchor + options.weak_anchor)]
@@ -26,7 +41,7 @@ def problem_from(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
     components = options.director_dim or (3 if needs_three else 2)
 
     def where(name: str) -> str | int:
-        return int(name) if name.isdecimal() and name not in boundary_names(mesh) else name
+        return _name_or_id(name, boundary_names(mesh))
 
     def vector(spec: Any) -> Any:
         # X,Y lies in the plane of a flat mesh. On a 3D mesh it is a mistake, which the model reports.

@@ -8,8 +8,14 @@ from mpi4py import MPI
 
 from ..numerics.checks import positive
 from ..numerics.parallel import memory_of_this_node, shared_errors
+from .mesh_arrays import MeshArrays
+from .netgen_meshes import netgen_arrays
+from .regions import label_lone_region
 
 BYTES_PER_VERTEX = 10_000
+
+CELLS_IN_A_PERIOD = 4
+"""No two edges may reach around a period, and Netgen's edges are up to about twice its `maxh`."""
 
 
 def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Comm) -> None:
@@ -25,8 +31,10 @@ def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Com
         )
 
 
-def mesh_shape(shape: Any, dimension: int, cell_size: float, comm: MPI.Comm) -> fd.MeshGeometry:
-    """Mesh an OCC shape. Every rank keeps the Netgen mesh, since refinement needs it to follow the geometry."""
+def mesh_shape(
+    shape: Any, dimension: int, cell_size: float, comm: MPI.Comm, *, periodic: bool = False
+) -> fd.MeshGeometry:
+    """Mesh an OCC shape. With `periodic`, the faces that it identifies are glued."""
     from netgen.occ import OCCGeometry
 
     pieces = shape.solids if dimension == 3 else shape.faces
@@ -39,4 +47,28 @@ def mesh_shape(shape: Any, dimension: int, cell_size: float, comm: MPI.Comm) -> 
             raise failure from error
         if len(netgen_mesh.Elements3D() if dimension == 3 else netgen_mesh.Elements2D()) == 0:
             raise failure
-    return fd.Mesh(netgen_mesh, comm=comm)
+    return from_netgen(netgen_mesh, comm, periodic=periodic)
+
+
+def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshGeometry:
+    """Convert a Netgen mesh that every rank has. They all keep its geometry, so that refinement can follow it."""
+    if not periodic:
+        mesh = fd.Mesh(netgen_mesh, comm=comm)
+        label_lone_region(mesh)
+        return mesh
+    with shared_errors(comm):
+        arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
+    mesh = arrays.distribute(comm)
+    # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
+    mesh.topology._ericksen_geometry = netgen_mesh.GetGeometry()
+    return mesh
+
+
+def cad_geometry(mesh: fd.MeshGeometry) -> Any:
+    """Return the OCC geometry that a mesh with straight cells was made of, if every rank knows it, or else None."""
+    if not hasattr(mesh, "netgen_mesh") or mesh.ufl_coordinate_element().degree() > 1:
+        return getattr(mesh.topology, "_ericksen_geometry", None)
+    from netgen.occ import OCCGeometry
+
+    geometry = mesh.netgen_mesh.GetGeometry()
+    return geometry if all(mesh.comm.allgather(isinstance(geometry, OCCGeometry))) else None

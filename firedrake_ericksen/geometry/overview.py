@@ -1,36 +1,89 @@
-"""A mesh and its boundaries in words, with enough of their geometry to tell them apart."""
+"""A mesh, its boundaries and its regions in words, with enough of their geometry to tell them apart."""
+
+from collections.abc import Iterator
+from math import factorial
 
 import firedrake as fd
 import numpy as np
 
-from ..numerics.vertices import Vertices
-from .boundaries import WHOLE_BOUNDARY, boundary_ids, boundary_names
-from .surfaces import Surface
+from ..numerics.parallel import on_root
+from .boundaries import WHOLE_BOUNDARY
+from .labels import Names
+from .mesh_arrays import MeshArrays
+from .pieces import components
+from .regions import listed_regions, region_ids, region_names
+from .seams import OpenMesh, faces_of, row_classes
+from .surprises import loose_pieces, spelt_point, unchosen_regions
 
 
 def overview(mesh: fd.MeshGeometry) -> list[str]:
-    """Return a line on the mesh, and a table of its boundaries."""
-    vertices, ids, names = Vertices(mesh), boundary_ids(mesh), boundary_names(mesh)
-    box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in vertices.bounds.T)
-    cells = mesh.comm.allreduce(mesh.cell_set.size)
-    lines = [
-        f"{mesh.geometric_dimension}D mesh of {vertices.space.dim()} vertices and {cells} cells, in {box}",
-        f"{'id':>5}  {'facets':>7}  {'size':>10}  {'centre':<30}  name",
-    ]
-    for boundary in ids:
-        label = ", ".join(name for name, members in names.items() if boundary in members)
-        lines.append(f"{boundary:>5}  {_measurements(vertices, boundary):<51}  {label}")
-    lines.append(f"{'all':>5}  {_measurements(vertices, WHOLE_BOUNDARY):<51}  {WHOLE_BOUNDARY}")
-    if not ids:
-        lines.append("No part of the boundary is labelled. In Gmsh, put the parts in physical groups.")
-    return lines
+    """Return a line on the mesh, tables of its boundaries and regions, and what a solve on it would warn of."""
+    arrays, names = MeshArrays.gather(mesh), region_names(mesh)
+    notes = [note for note in (unchosen_regions(mesh), loose_pieces(mesh)) if note]
+    # One region with all the cells needs no table.
+    is_plain = len(region_ids(mesh)) <= 1 and len(names) <= 1 and unchosen_regions(mesh) is None
+    lone_region = listed_regions(mesh) if is_plain and names else ""
+
+    def lines() -> Iterator[str]:
+        whole = OpenMesh(arrays.points, arrays.cells, components(arrays.twins, len(arrays.points)))
+        yield _headline(whole) + (f", with the region {lone_region}" if lone_region else "")
+        yield from _boundary_table(whole, arrays)
+        if not is_plain:
+            yield _row("id", "cells", "size", "centre", "region")
+            for each, label in _labels(arrays.regions, names).items():
+                yield _row(each, *_measured(whole, whole.cells[arrays.regions.get(each, [])]), label)
+        yield from (f"{note[0].upper()}{note[1:]}." for note in notes)
+
+    return on_root(mesh.comm, lambda: list(lines()))
 
 
-def _measurements(vertices: Vertices, boundary: int | str) -> str:
-    try:
-        surface = Surface.of(vertices, boundary)
-    except ValueError:
-        return "(inside the mesh)"
-    centre = np.average(surface.centres, axis=0, weights=surface.areas)
-    where = ", ".join(f"{x if abs(x) > 1e-9 * vertices.diameter else 0:.4g}" for x in centre)
-    return f"{len(surface.areas):>7}  {surface.areas.sum():>10.4g}  ({where})"
+def _headline(mesh: OpenMesh) -> str:
+    box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in mesh.bounds.T)
+    periods = " and ".join(spelt_point(period, mesh.size) for period in mesh.periods)
+    counts = f"{mesh.identity.max() + 1} vertices and {len(mesh.cells)} cells"
+    return f"{mesh.points.shape[1]}D mesh of {counts}, in {box}" + (f", periodic by {periods}" if periods else "")
+
+
+def _boundary_table(mesh: OpenMesh, arrays: MeshArrays) -> Iterator[str]:
+    facets = faces_of(np.sort(mesh.cells, axis=1), mesh.dimension)
+    listed = [mesh.boundary, *arrays.facets.values()]
+    numbers = row_classes(np.concatenate([facets, *listed]))
+    cells_at = np.bincount(numbers[: len(facets)])
+    _, outer, *numbered = np.split(numbers, np.cumsum([len(each) for each in [facets, *listed]])[:-1])
+    numbers_of = dict(zip(arrays.facets, numbered, strict=True))
+    yield _row("id", "facets", "size", "centre", "name")
+    for each, label in _labels(arrays.facets, arrays.boundary_names).items():
+        if each not in arrays.facets:
+            yield _row(each, *_measured(mesh, facets[:0]), label)
+            continue
+        inside = cells_at[numbers_of[each]] > 1
+        on_seam = ~inside & ~np.isin(numbers_of[each], outer)
+        remarks = [f"({'' if where.all() else 'partly '}{words})" for words, where in
+                   [("inside the mesh", inside), ("on the periodic seam", on_seam)] if where.any()]  # fmt: skip
+        once = np.unique(mesh.face_classes(arrays.facets[each]), return_index=True)[1]
+        count, size, _ = _measured(mesh, arrays.facets[each][once])
+        centre = "" if on_seam.all() else _measured(mesh, arrays.facets[each])[2]
+        yield _row(each, count, size, centre, " ".join([label, *remarks]).strip())
+    yield _row("all", *_measured(mesh, mesh.boundary), WHOLE_BOUNDARY)
+    if not arrays.facets and len(mesh.boundary):
+        yield "No part of the boundary is labelled. In Gmsh, put the parts in physical groups."
+
+
+def _labels(members: dict[int, np.ndarray], names: Names) -> dict[int, str]:
+    """Return the names of each id, also of those that only a name mentions."""
+    ids = sorted({*members, *(each for its in names.values() for each in its)})
+    return {each: ", ".join(name for name, its in names.items() if each in its) for each in ids}
+
+
+def _measured(mesh: OpenMesh, simplices: np.ndarray) -> tuple[int, str, str]:
+    """Return the number, the size and the centre."""
+    if len(simplices) == 0:
+        return 0, "0", "(empty)"
+    corners = mesh.points[simplices]
+    edges = corners[:, 1:] - corners[:, :1]
+    sizes = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / factorial(edges.shape[1])
+    return len(sizes), f"{sizes.sum():.4g}", spelt_point(np.average(corners.mean(axis=1), 0, sizes), mesh.size)
+
+
+def _row(key: object, count: object, size: str, centre: str, label: str) -> str:
+    return f"{key:>5}  {count:>7}  {size:>10}  {centre:<30}  {label}"

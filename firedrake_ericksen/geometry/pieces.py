@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..numerics.parallel import on_root
+from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, Vertices, lengths
 from .seams import OpenMesh, gather_mesh
 
@@ -45,7 +45,9 @@ def contact_of_pieces(vertices: Vertices) -> tuple[str, Array] | None:
     if vertices.mesh.topological_dimension != vertices.mesh.geometric_dimension:
         return None
     whole, labels = gather_mesh(vertices), vertices.comm.gather(piece_labels(vertices))
-    return on_root(vertices.comm, lambda: whole and _contact(whole, np.concatenate(labels)[whole.identity]))
+    with shared_errors(vertices.comm):
+        contact = None if whole is None else _contact(whole, np.concatenate(labels)[whole.identity])
+    return vertices.comm.bcast(contact, root=0)
 
 
 def _contact(mesh: OpenMesh, pieces: np.ndarray) -> tuple[str, Array] | None:

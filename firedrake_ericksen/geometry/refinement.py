@@ -1,4 +1,4 @@
-"""A finer mesh where the error is large, which keeps boundary names and follows curved boundaries."""
+"""A finer mesh where the error is large, which keeps names, regions and periodicity, and follows curved boundaries."""
 
 from typing import Any
 
@@ -6,9 +6,15 @@ import firedrake as fd
 import numpy as np
 
 from ..numerics.parallel import shared_errors
-from ..numerics.vertices import Array, Mask, Vertices, padded
-from .boundaries import boundary_names, name_boundaries
+from ..numerics.vertices import Array, Mask, Vertices, lengths, padded
+from .bisection import bisected
+from .labels import BOUNDARIES, REGIONS
+from .mesh_arrays import MeshArrays
+from .meshing import CELLS_IN_A_PERIOD, cad_geometry, from_netgen
 from .normals import attach_exact_normals, exact_normals
+from .region_meshes import same_part, whole_mesh
+from .seams import gather_mesh, may_have_seam
+from .transfer import cells_in_whole, extend_to_whole
 
 MARKED_SHARE = 0.4
 """The cells that are split hold this share of the squared error."""
@@ -20,6 +26,8 @@ LEAST_GROWTH = 1.2
 def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
     """Return a mesh with about twice the vertices, or None if `max_vertices` leaves no room for a finer one.
 
+    For a region, the whole mesh is refined and the region cut out again. Only the region's vertices count.
+
     Parameters
     ----------
     squared_errors
@@ -28,30 +36,50 @@ def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) ->
     vertices = Vertices(mesh)
     if LEAST_GROWTH * vertices.space.dim() > max_vertices:
         return None
-    refined = (_remesh if _has_cad_geometry(mesh) else _split_cells)(vertices, squared_errors, max_vertices)
-    if refined is None:
-        return None
-    attach_exact_normals(refined, exact_normals(mesh))
-    return name_boundaries(refined, boundary_names(mesh))
+    return (_split_cells if cad_geometry(whole_mesh(mesh)) is None else _remesh)(vertices, squared_errors, max_vertices)
 
 
-def _has_cad_geometry(mesh: fd.MeshGeometry) -> bool:
-    if not hasattr(mesh, "netgen_mesh") or mesh.ufl_coordinate_element().degree() > 1:
-        return False
-    from netgen.occ import OCCGeometry
+def uniform_refinements(mesh: fd.MeshGeometry, count: int) -> fd.HierarchyBase:
+    """Return a `MeshHierarchy`. If the mesh is a region, each level is that region of the refined whole."""
+    return same_part(mesh, fd.MeshHierarchy(whole_mesh(mesh), count))
 
-    return all(mesh.comm.allgather(isinstance(mesh.netgen_mesh.GetGeometry(), OCCGeometry)))
+
+def _successor(mesh: fd.MeshGeometry, refined_whole: fd.MeshGeometry) -> fd.MeshGeometry:
+    """Hand on what is known of a mesh to the refinement of its whole, and return the part that replaces it."""
+    whole = whole_mesh(mesh)
+    attach_exact_normals(refined_whole, exact_normals(whole))
+    for label in (BOUNDARIES, REGIONS):
+        label.set_names(refined_whole, label.names(whole))
+    return same_part(mesh, refined_whole)
 
 
 def _split_cells(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
-    marker = fd.Function(fd.FunctionSpace(vertices.mesh, "DG", 0))
+    mesh, whole = vertices.mesh, whole_mesh(vertices.mesh)
+    marker, cells = fd.Function(fd.FunctionSpace(whole, "DG", 0)), cells_in_whole(mesh)[: mesh.cell_set.size]
+    split = _bisect if _is_periodic(whole) else fd.MeshGeometry.refine_marked_elements
     # Smaller shares use up what is left of the budget.
     for share in MARKED_SHARE / np.array([1, 2, 4]):
-        marker.dat.data_wo[:] = _largest(errors, share, vertices)
-        refined = vertices.mesh.refine_marked_elements(marker)
+        marker.dat.data[cells] = _largest(errors, share, vertices)
+        refined = _successor(mesh, split(whole, marker))
         if Vertices(refined).space.dim() <= max_vertices:
             return refined
     return None
+
+
+def _is_periodic(mesh: fd.MeshGeometry) -> bool:
+    """Tell a seam from Netgen's curved cells, whose coordinates may be discontinuous too."""
+    return may_have_seam(mesh) and not hasattr(mesh, "netgen_mesh")
+
+
+def _bisect(mesh: fd.MeshGeometry, marker: fd.Function) -> fd.MeshGeometry:
+    arrays, marks = MeshArrays.gather(mesh), mesh.comm.gather(marker.dat.data_ro > 0)
+    with shared_errors(mesh.comm):
+        if mesh.comm.rank == 0:
+            try:
+                arrays = bisected(arrays, np.concatenate(marks)).cleaned()
+            except ValueError as error:
+                raise ValueError(f"cannot refine the mesh: {error}") from None
+    return arrays.distribute(mesh.comm)
 
 
 def _largest(errors: Array, share: float, vertices: Vertices) -> Mask:
@@ -70,17 +98,31 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
     wanted = min(2 * present, 0.92 * max_vertices)
     # A mesh that aims at the budget should come close enough to be the last.
     fewest = 0.7 * wanted if wanted == 2 * present else max_vertices / LEAST_GROWTH
-    sizes = _balanced_sizes(vertices, errors, wanted)
-    points, sizes = (np.concatenate(mesh.comm.allgather(part)) for part in (vertices.points, sizes))
+    whole = whole_mesh(mesh)
+    points, sizes, follows_error, largest = _size_field(vertices, _balanced_sizes(vertices, errors, wanted))
+    geometry = cad_geometry(whole)
     # Netgen follows the sizes only roughly.
     for _ in range(4):
         with shared_errors(mesh.comm):
-            candidate = _generate(mesh.netgen_mesh.GetGeometry(), points, sizes)
-        count = mesh.comm.bcast(len(candidate.Points()), root=0)
+            netgen_mesh = _generate(geometry, points, np.minimum(sizes, largest))
+        candidate = _successor(mesh, from_netgen(netgen_mesh, mesh.comm, periodic=_is_periodic(whole)))
+        count = Vertices(candidate).space.dim()
         if fewest < count <= min(max_vertices, 1.5 * wanted):
             break
-        sizes *= (count / wanted) ** (1 / mesh.topological_dimension)
-    return fd.Mesh(candidate, comm=mesh.comm) if present < count <= max_vertices else None
+        sizes[follows_error] *= (count / wanted) ** (1 / mesh.topological_dimension)
+    return candidate if present < count <= max_vertices else None
+
+
+def _size_field(vertices: Vertices, sizes: Array) -> tuple[Array, Array, Mask, float]:
+    """Return all points of the whole mesh, the cell size at each, which have it from `sizes`, and a bound on it."""
+    whole = Vertices(whole_mesh(vertices.mesh))
+    given = extend_to_whole(vertices, sizes)
+    # Other regions keep the cells that they have.
+    present = whole.weights ** (1 / whole.mesh.topological_dimension)
+    given, present = (np.concatenate(whole.comm.allgather(part)) for part in (given, present))
+    mesh = whole.comm.bcast(gather_mesh(whole), root=0)
+    largest = lengths(mesh.periods).min(initial=np.inf) / CELLS_IN_A_PERIOD
+    return mesh.points, np.where(given > 0, given, present)[mesh.identity], given[mesh.identity] > 0, largest
 
 
 def _balanced_sizes(vertices: Vertices, errors: Array, wanted: float) -> Array:

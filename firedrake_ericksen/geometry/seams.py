@@ -25,13 +25,13 @@ def corner_space(mesh: fd.MeshGeometry) -> fd.FunctionSpace:
 
 
 @no_annotations
-def cell_corners(mesh: fd.MeshGeometry) -> Array:
-    """Return the positions of the corners of this rank's own cells, in the order of a P1 space's nodes."""
+def cell_corners(mesh: fd.MeshGeometry, *, ghosts: bool = False) -> Array:
+    """Return the positions of the corners of this rank's cells, in the order of a P1 space's nodes."""
     space, coordinates = corner_space(mesh), mesh.coordinates
     if coordinates.ufl_element() != space.ufl_element():
         coordinates = fd.Function(space).interpolate(coordinates)
-    positions = coordinates.dat.data_ro.reshape(-1, mesh.geometric_dimension)
-    return positions[space.cell_node_list[: mesh.cell_set.size]]
+    positions = coordinates.dat.data_ro_with_halos.reshape(-1, mesh.geometric_dimension)
+    return positions[space.cell_node_list[: None if ghosts else mesh.cell_set.size]]
 
 
 def faces_of(cells: np.ndarray, corners: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import warnings
 
 import firedrake as fd
 
-from ..numerics.vertices import Vertices
+from ..numerics.vertices import Array, Vertices
 from .labels import coarser_mesh
 from .pieces import contact_of_pieces, piece_count
 from .regions import listed_regions, region_cells, region_ids, region_names
@@ -48,12 +48,17 @@ def loose_pieces(mesh: fd.MeshGeometry) -> str | None:
     if (contact := contact_of_pieces(vertices)) is None:
         return f"the mesh is in {count} separate pieces, which do not feel each other"
     kind, point = contact
-    where = ", ".join(f"{x if abs(x) > 1e-9 * vertices.diameter else 0:.3g}" for x in point)
+    where = spelt_point(point, vertices.diameter)
     remedy = {
         "overlap": "Cut one out of the other with BooleanDifference, or keep both as regions with BooleanFragments",
         "touch": "There is a slit between them: join them with BooleanFragments",
     }[kind]
     return (
-        f"the mesh is in {count} pieces that {kind}, at ({where}) for one, but share no vertex and so do not feel each "
+        f"the mesh is in {count} pieces that {kind}, at {where} for one, but share no vertex and so do not feel each "
         f"other. {remedy} in Gmsh, or Glue in Netgen"
     )
+
+
+def spelt_point(point: Array, size: float) -> str:
+    """Return "(x, y, z)", without the rounding errors of a mesh of this size."""
+    return f"({', '.join(f'{x if abs(x) > 1e-9 * size else 0:.4g}' for x in point)})"

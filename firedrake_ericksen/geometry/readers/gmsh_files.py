@@ -1,91 +1,117 @@
-"""Gmsh files, through PETSc's reader."""
+"""Gmsh's mesh files.
+
+No library reads them all. PETSc refuses parametric and partitioned files. Gmsh's own refuses those of 32-bit machines
+and the binary format 4.0, and it runs any script that it finds in a file or beside it.
+"""
 
 import re
-import struct
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import petsctools
-from firedrake.cython.dmcommon import FACE_SETS_LABEL
-from firedrake.petsc import PETSc
 
-from ...numerics.linear_solver import petsc_cause
-from .mesh_arrays import NOT_SIMPLICIAL, MeshArrays
-from .native_input import contents, decode, plain_lines, temporary_copy
+from ..labels import Names
+from ..mesh_arrays import MeshArrays
+from .gmsh_formats import GmshModel
+from .gmsh_sections import Encoding, Numbers, sections
+from .native_input import contents, decode
+
+Reader = Callable[[GmshModel, Numbers], None]
+READERS: dict[str, Reader] = {
+    "Entities": GmshModel.read_entities,
+    "PartitionedEntities": GmshModel.read_partitioned_entities,
+    "Nodes": GmshModel.read_nodes,
+    "NOD": GmshModel.read_nodes,
+    "ParametricNodes": GmshModel.read_parametric_nodes,
+    "Elements": GmshModel.read_elements,
+    "ELM": GmshModel.read_elements,
+    "Periodic": GmshModel.read_periodic,
+}
 
 
 def read_gmsh(path: Path) -> MeshArrays:
-    """Read format 2.2 or 4, text or binary. The ids are the tags of the physical groups."""
+    """Read any format, text or binary. The ids are the tags of the physical groups."""
     content = contents(path)
-    header = re.search(rb"\$MeshFormat\s+(\d+)\S*\s+([01])", content)
-    if header is None:
-        raise ValueError("it is not a Gmsh mesh of format 2.2 or 4.1: there is no $MeshFormat section")
-    binary, content = header[2] == b"1", content[header.start() :]
-    if not binary:
-        # Netgen writes version 2.0, which PETSc refuses although 2.2 only adds to it.
-        content = re.sub(rb"\A(\$MeshFormat\s+)2\S*", rb"\g<1>2.2", plain_lines(content))
-    if not re.search(rb"\$EndNodes.*\$EndElements", content, re.DOTALL):
-        raise ValueError("it is truncated: its nodes or elements do not end")
-    names = re.search(rb"\$PhysicalNames(.*?)\$EndPhysicalNames\s*", content, re.DOTALL)
-    # PETSc drops the names and limits their length, and its periodic meshes are not plain arrays.
-    plain = content[: content.rindex(b"$EndElements")]
-    plain = plain.replace(names[0], b"", 1) if names else plain
+    encoding = Encoding.of(content)
+    parts = list(sections(content, encoding))
+    if not {name for name, _ in parts} & {"Elements", "ELM"}:
+        raise ValueError("it is truncated, or was saved before meshing: it has no elements")
     try:
-        plain = _without_signs(plain, binary=binary)
-    except struct.error:
-        raise ValueError("it is damaged: its $Entities cannot be read") from None
-    options = {"spacedim": 3, "highorder": False, "periodic": False, "multiple_tags": int(header[1]) >= 4}
-    with (
-        temporary_copy(plain + b"$EndElements\n", "mesh.msh") as copy,
-        petsctools.inserted_options(parameters={"dm_plex_gmsh": options}, options_prefix=""),
-    ):
+        model = _model(parts, encoding)
+    except ValueError:
+        if not (encoding.version == 4 and encoding.byte_order):
+            raise
+        # This format does not tell the length of its counts, which on Windows is four bytes.
+        with suppress(ValueError):
+            return _arrays(_model(parts, replace(encoding, size_bytes=4)), parts)
+        raise
+    return _arrays(model, parts)
+
+
+def _model(parts: list[tuple[str, bytes]], encoding: Encoding) -> GmshModel:
+    model = GmshModel(encoding.version)
+    for name, body in parts:
+        if name not in READERS:
+            continue
+        reader = READERS[name]
+        if name == "NOD" and len(body.split()) % 4 != 1:
+            reader = GmshModel.read_parametric_nodes
+        is_text = not encoding.byte_order or (encoding.version < 4 and name in ("Entities", "Periodic"))
+        if name == "Periodic" and is_text and encoding.version <= 4:
+            body = re.sub(rb"Affine[^\n]*", b"", body)
         try:
-            plex = PETSc.DMPlex().createFromFile(str(copy), comm=PETSc.COMM_SELF)
-        except PETSc.Error as error:
-            raise ValueError(f"it is damaged or unsupported ({petsc_cause(error)})") from None
-    dimension = plex.getDimension()
-    arrays = MeshArrays(
-        plex.getCoordinatesLocal().array.reshape(-1, 3).copy(),
-        _corners(plex, range(*plex.getHeightStratum(0)), dimension + 1),
+            numbers = Numbers(body, replace(encoding, byte_order="") if is_text else encoding)
+            reader(model, numbers)
+            numbers.finish()
+        except (EOFError, OverflowError) as error:
+            raise ValueError(f"it is damaged in its section ${name} ({error})") from None
+    return model
+
+
+def _arrays(model: GmshModel, parts: list[tuple[str, bytes]]) -> MeshArrays:
+    blocks = [block for block in model.elements if len(block[2])]
+    dimension = max((block[0] for block in blocks), default=0)
+    if dimension == 0 or not sum(map(len, model.tags)):
+        raise ValueError("it has no cells")
+    tags, first = np.unique(np.concatenate(model.tags), return_index=True)
+
+    def numbered(nodes: np.ndarray) -> np.ndarray:
+        place = np.searchsorted(tags, nodes).clip(max=len(tags) - 1)
+        return np.where(tags[place] == nodes, place, -1)
+
+    cells, start = [], 0
+    facets: dict[int, list[np.ndarray]] = {}
+    regions: dict[int, list[np.ndarray]] = {}
+    for its_dimension, owner, corners in blocks:
+        for group in model.groups_of(its_dimension, owner):
+            if its_dimension == dimension:
+                regions.setdefault(group, []).append(start + np.arange(len(corners)))
+            elif its_dimension == dimension - 1:
+                facets.setdefault(group, []).append(corners)
+        if its_dimension == dimension:
+            cells.append(corners)
+            start += len(corners)
+    present = {each for block in blocks if block[0] == dimension for each in model.partitions.get(block[:2], ())}
+    return MeshArrays(
+        np.concatenate(model.points)[first],
+        numbered(np.concatenate(cells)),
+        {group: numbered(np.concatenate(members)) for group, members in facets.items()},
+        {group: np.concatenate(members) for group, members in regions.items()},
+        _names(parts, dimension - 1),
+        _names(parts, dimension),
+        numbered(np.concatenate([np.empty((0, 2), dtype=int), *model.twins])),
+        f"holds only {len(present)} of the {model.partition_count} partitions of its mesh"
+        if len(present) < model.partition_count
+        else "",
     )
-    first_facet, last_facet = plex.getHeightStratum(1)
-    for tag in plex.getLabelIdIS(FACE_SETS_LABEL).indices if plex.hasLabel(FACE_SETS_LABEL) else ():
-        if tag > 0:  # format 2.2 gives 0 to what is in no group
-            facets = [
-                each for each in plex.getStratumIS(FACE_SETS_LABEL, tag).indices if first_facet <= each < last_facet
-            ]
-            arrays.facets[int(tag)] = _corners(plex, facets, dimension)
-    plex.destroy()
-    for group_dimension, tag, name in re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', names[1] if names else b""):
-        if int(group_dimension) == dimension - 1:
-            arrays.names[decode(name)] = (*arrays.names.get(decode(name), ()), int(tag))
-    return arrays
 
 
-def _without_signs(content: bytes, *, binary: bool) -> bytes:
-    """Make the physical tags positive. Gmsh negates that of a reversed curve or surface, which PETSc then drops."""
-    section = re.search(rb"\$Entities\r?\n(.*?)\$EndEntities", content, re.DOTALL)
-    if section is None:
-        return content
-    # In a text file the other signs are those of boxes and orientations, which PETSc does not use.
-    entities = bytearray(section[1] if binary else re.sub(rb"(?<=\s)-", b"", section[1]))
-    position = 32
-    for dimension, count in enumerate(struct.unpack_from("4Q", entities) if binary else ()):
-        for _ in range(count):
-            position += 4 + 8 * (6 if dimension else 3)
-            for _ in range(2 if dimension else 1):  # the physical tags, then the bounding entities
-                (length,) = struct.unpack_from("Q", entities, position)
-                tags = struct.unpack_from(f"{length}i", entities, position + 8)
-                struct.pack_into(f"{length}i", entities, position + 8, *map(abs, tags))
-                position += 8 + 4 * length
-    return content[: section.start(1)] + entities + content[section.end(1) :]
-
-
-def _corners(plex: PETSc.DMPlex, entities: range | list[int], count: int) -> np.ndarray:
-    corners = np.empty((len(entities), count), dtype=int)
-    for row, entity in enumerate(entities):
-        closure = plex.getTransitiveClosure(entity)[0]
-        if len(closure) != 2**count - 1:
-            raise ValueError(NOT_SIMPLICIAL)
-        corners[row] = closure[-count:]
-    return corners - plex.getDepthStratum(0)[0]
+def _names(parts: list[tuple[str, bytes]], dimension: int) -> Names:
+    names: Names = {}
+    text = b"\n".join(body for name, body in parts if name == "PhysicalNames")
+    for its_dimension, tag, spelling in re.findall(rb'(\d+)[ \t]+(\d+)[ \t]+"(.*)"', text):
+        if int(its_dimension) == dimension and (name := decode(spelling)) and int(tag) not in names.get(name, ()):
+            names[name] = (*names.get(name, ()), int(tag))
+    return names

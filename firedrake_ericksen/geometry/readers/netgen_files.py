@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from ..labels import group_by_name
-from .mesh_arrays import NOT_SIMPLICIAL, MeshArrays
+from ..mesh_arrays import MeshArrays
+from ..netgen_meshes import netgen_arrays
 from .native_input import contents, decode, plain_lines, temporary_copy
 
 
@@ -14,35 +13,36 @@ def read_netgen(path: Path) -> MeshArrays:
     """Read a .vol or .vol.gz file. The ids are those that Firedrake gives a Netgen mesh."""
     from netgen.meshing import Mesh
 
-    content = plain_lines(contents(path))
+    original = contents(path)
+    content = plain_lines(original)
     if not re.search(rb"^mesh3d\b", content, re.MULTILINE):
         raise ValueError("it is not a Netgen mesh: there is no line 'mesh3d'")
     # What follows the mesh is an archive of Netgen's objects, which is not to be trusted.
     text, end, _ = content.partition(b"\nendmesh")
-    if not end:
-        raise ValueError("it is truncated: there is no line 'endmesh'")
+    if not end and not (original.rstrip(b" \t").endswith((b"\n", b"\r")) and _ends_with_a_whole_section(text)):
+        raise ValueError("it is truncated: it ends in the middle of a section, or before its points")
     mesh = Mesh()
-    with temporary_copy(decode(text + end + b"\n").encode(), "mesh.vol") as copy:
+    with temporary_copy(decode(text + b"\nendmesh\n").encode(), "mesh.vol") as copy:
         try:
             mesh.Load(str(copy))
         except Exception as error:  # Netgen's exceptions have no common base
             raise ValueError(f"it is damaged ({error})") from None
-    elements = {1: mesh.Elements1D(), 2: mesh.Elements2D(), 3: mesh.Elements3D()}
-    dimension = 3 if len(mesh.Elements3D()) else 2
-    cells = elements[dimension].NumPy()
-    if any(len(cell.vertices) != dimension + 1 for cell in elements[dimension]):
-        raise ValueError(NOT_SIMPLICIAL)
-    facets: dict[int, list[list[int]]] = {}
-    for facet in elements[dimension - 1]:
-        facets.setdefault(facet.index, []).append([vertex.nr - 1 for vertex in facet.vertices][:dimension])
-    # A facet's id is the number of its descriptor, which need not be that of its boundary condition.
-    names = [face.bcname for face in mesh.FaceDescriptors()] if dimension == 3 else mesh.GetRegionNames(dim=1)
-    if dimension < mesh.dim and (edge_names := re.search(rb"(?ms)^cd2names$.*?^$", text)):
+    arrays = netgen_arrays(mesh)
+    if not len(mesh.Elements3D()) and mesh.dim == 3 and (edge_names := re.search(rb"(?ms)^cd2names$.*?^$", text)):
         # Netgen cuts these at their first space.
-        names = re.findall(r"(?m)^\d+\t(.*)$", decode(edge_names[0]))
-    return MeshArrays(
-        np.array(mesh.Coordinates()),
-        cells["nodes"][:, : dimension + 1] - 1,
-        {boundary: np.array(nodes) for boundary, nodes in facets.items()},
-        group_by_name(names),
-    )
+        arrays.boundary_names = group_by_name(re.findall(r"(?m)^\d+\t(.*)$", decode(edge_names[0])))
+    return arrays
+
+
+def _ends_with_a_whole_section(text: bytes) -> bool:
+    """Tell whether a file without the line 'endmesh', which Netgen does not insist on, has all that it announces."""
+    text = re.sub(rb"(?m)^#.*\n", b"", text)
+    headings = list(re.finditer(rb"(?m)^([a-z]\w*)\n\s*(\d+)$", text))
+    if b"points" not in [heading[1] for heading in headings]:
+        return False
+    name, count = headings[-1][1], int(headings[-1][2])
+    rows = [line for line in text[headings[-1].end() :].splitlines() if line]
+    if name in (b"identificationtypes", b"identificationnames"):
+        return len(b" ".join(rows).split()) >= count
+    # Those of a geometry follow, and mean nothing here.
+    return name == b"csgsurfaces" or len(rows) == count

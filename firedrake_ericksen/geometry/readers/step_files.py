@@ -1,9 +1,12 @@
 """STEP files, which OpenCascade reads and Netgen meshes."""
 
+import warnings
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import firedrake as fd
+import numpy as np
 from mpi4py import MPI
 
 from ...numerics.parallel import shared_errors
@@ -12,9 +15,15 @@ from .native_input import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")
 
+FLAT = 1e-5
+"""A shape is flat if its height is less than this share of its width, which allows for a CAD program's rounding."""
+
+BOX_MARGIN = 1e-7
+"""OpenCascade widens a bounding box by this many millimetres on each side, whatever the size of the shape."""
+
 
 def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeometry:
-    """Mesh the solids of a STEP file, or its faces if it is flat."""
+    """Mesh the solids of a STEP file, or its faces if it is flat, each as a region."""
     from netgen import occ
 
     if cell_size is None:
@@ -30,9 +39,42 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
                 shape = occ.OCCGeometry(str(readable)).shape
         except Exception as error:  # OpenCascade's exceptions have no common base
             raise ValueError(f"it is damaged ({error})") from None
-        if len(shape.solids) > 1:
-            shape = occ.Glue(list(shape.solids))
-        low, high = shape.bounding_box
-        if not len(shape.solids) and not (len(shape.faces) and high[2] - low[2] < 1e-5 * (high[0] - low[0])):
-            raise ValueError("it is a surface only, with no solid. A 2D shape must lie in a plane z = constant")
-    return mesh_shape(shape, 3 if len(shape.solids) else 2, cell_size, comm)
+        dimension = 3 if len(shape.solids) else 2
+        parts = list(shape.solids if dimension == 3 else shape.faces)
+        if not parts or (dimension == 2 and not _is_flat(occ.Compound(parts))):
+            kind = "surface" if parts else "curve"
+            raise ValueError(f"it is a {kind} only, with no solid. A 2D shape must be faces in a plane z = constant")
+        sheets = len(set(shape.faces) - set(occ.Compound(parts).faces))
+        shape = _joined(parts, dimension)
+    if sheets:
+        warnings.warn(f"{path} has faces that bound no solid ({sheets}), which are left out", RuntimeWarning, 3)
+    return mesh_shape(shape, dimension, cell_size, comm)
+
+
+def _is_flat(shape: Any) -> bool:
+    low, high = shape.bounding_box
+    extents = np.array([high[axis] - low[axis] for axis in range(3)])
+    return bool(extents[2] < 4 * BOX_MARGIN + FLAT * extents.max())
+
+
+def _joined(parts: list[Any], dimension: int) -> Any:
+    """Glue solids or faces where they touch. Where they overlap, as a particle does its cell, the smaller one holds."""
+    from netgen import occ
+
+    if len(parts) == 1:
+        return parts[0]
+    names, sizes, shape = [part.name for part in parts], [abs(part.mass) for part in parts], occ.Glue(parts)
+    if len(shape.solids if dimension == 3 else shape.faces) == len(parts) and np.isclose(
+        sum(abs(piece.mass) for piece in (shape.solids if dimension == 3 else shape.faces)), sum(sizes), atol=0
+    ):
+        return shape
+    # Glue alone would give the common part the name of either.
+    pieces = []
+    for number, part in enumerate(parts):
+        smaller = [parts[other] for other in range(len(parts)) if (sizes[other], other) < (sizes[number], number)]
+        for other in smaller:
+            part = part - other
+        pieces += [(piece, names[number]) for piece in (part.solids if dimension == 3 else part.faces)]
+    for piece, name in pieces:
+        piece.name = name
+    return occ.Glue([piece for piece, _ in pieces])

@@ -1,0 +1,135 @@
+"""The mesh of some regions alone: the liquid crystal without its glass and its meshed particles."""
+
+from fractions import Fraction
+
+import firedrake as fd
+import numpy as np
+from firedrake.cython import dmcommon
+from firedrake.mesh import DISTRIBUTION_PARAMETERS_NOOP
+from firedrake.petsc import PETSc
+from pyadjoint import no_annotations
+
+from .boundaries import Where, boundary_ids, boundary_names
+from .gluing import restore_cell_coordinates, set_cell_coordinates
+from .labels import BOUNDARIES, REGIONS, Label, Names
+from .regions import region_cells, region_ids, region_names, resolve_regions
+from .seams import may_have_seam
+
+
+@no_annotations
+def region_mesh(mesh: fd.MeshGeometry | fd.HierarchyBase, where: Where) -> fd.MeshGeometry | fd.HierarchyBase:
+    """Return the mesh of some regions alone, with the names and the periodicity that they have in the whole.
+
+    An interface with another region becomes a boundary, which has that region's name besides any of its own. The
+    result is a `Submesh`: its `submesh_parent` is the whole mesh, and a form may hold functions on both.
+
+    Parameters
+    ----------
+    mesh
+        A mesh, or a `MeshHierarchy`, which gives the hierarchy of the regions.
+    where
+        A region's name or id, or a list of those.
+
+    Examples
+    --------
+    >>> mesh = region_mesh(read_mesh("cell.msh"), "liquid crystal")
+    """
+    if isinstance(mesh, fd.HierarchyBase):
+        return _region_hierarchy(mesh, where)
+    ids = resolve_regions(mesh, where)
+    if chosen_regions(mesh) is None:
+        return _cut_out(mesh, ids)
+    if all(mesh.comm.allgather(region_cells(mesh, ids).all())):
+        return mesh
+    if _cell_count(mesh.submesh_parent, ids) != _cell_count(mesh, ids):
+        raise ValueError(f"{where!r} reaches beyond this mesh, which is itself a region: cut it from the whole mesh")
+    return _cut_out(mesh.submesh_parent, ids)
+
+
+def chosen_regions(mesh: fd.MeshGeometry) -> list[int] | None:
+    """Return the ids by which `region_mesh` cut this mesh out of its `whole_mesh`, or None if it did not."""
+    return getattr(mesh.topology, "_ericksen_regions", None)
+
+
+def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
+    """Return the mesh that `region_mesh` cut this one out of, or else the mesh itself."""
+    return mesh if chosen_regions(mesh) is None else mesh.submesh_parent
+
+
+def same_part(mesh: fd.MeshGeometry, whole: fd.MeshGeometry | fd.HierarchyBase) -> fd.MeshGeometry | fd.HierarchyBase:
+    """Return that part of a refinement of `whole_mesh(mesh)` which corresponds to `mesh`."""
+    if (ids := chosen_regions(mesh)) is None:
+        return whole
+    part = region_mesh(whole, ids)
+    for level in part if isinstance(part, fd.HierarchyBase) else [part]:
+        BOUNDARIES.set_names(level, boundary_names(mesh))
+    return part
+
+
+def _cell_count(mesh: fd.MeshGeometry, ids: list[int]) -> int:
+    return mesh.comm.allreduce(int(region_cells(mesh, ids).sum()))
+
+
+def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
+    """Do as `Submesh` does, which loses moved or periodic coordinates and cannot tell interfaces apart."""
+    name, first_free = f"{whole.name}_region", max(boundary_ids(whole), default=0) + 1
+    interfaces = {region: first_free + position for position, region in enumerate(region_ids(whole))}
+    plex = dmcommon.submesh_create(whole.topology_dm, None, None, ids, False)
+    plex.setName(f"{whole.topology_dm.getName()}_region")
+    BOUNDARIES.set_members(plex, _boundaries(whole, plex, interfaces))
+    if may_have_seam(whole):
+        # Firedrake cannot read these on a rank without cells.
+        set_cell_coordinates(plex, np.empty(0))
+    bare = fd.Mesh(plex, submesh_parent=whole, distribution_parameters=DISTRIBUTION_PARAMETERS_NOOP, comm=whole.comm)
+    # Or a refinement would have no ghost cells.
+    bare.topology._distribution_parameters = whole._distribution_parameters
+    space = fd.FunctionSpace(bare, whole.ufl_coordinate_element())
+    part = fd.Mesh(fd.Function(space, name=f"{name}_coordinates").interpolate(whole.coordinates), name=name)
+    part.submesh_parent, part.topology._ericksen_regions = whole, ids
+    if may_have_seam(whole):
+        restore_cell_coordinates(part)
+    neighbours = {key: tuple(interfaces.get(each, 0) for each in its) for key, its in region_names(whole).items()}
+    _name(part, BOUNDARIES, neighbours, boundary_names(whole))
+    _name(part, REGIONS, region_names(whole))
+    return part
+
+
+def _boundaries(whole: fd.MeshGeometry, plex: PETSc.DMPlex, interfaces: dict[int, int]) -> dict[int, np.ndarray]:
+    """Return the facets of the part for each id: those that they had, and one for each neighbouring region."""
+    origin = _origins(plex)
+    found = {each: np.flatnonzero(np.isin(origin, facets)) for each, facets in BOUNDARIES.members(whole).items()}
+    outer = [facet for facet in range(*plex.getHeightStratum(1)) if plex.getSupportSize(facet) == 1]
+    sides = [(facet, cell) for facet in outer for cell in whole.topology_dm.getSupport(origin[facet])]
+    facets, cells = np.array(sides, dtype=int).reshape(-1, 2).T
+    beyond = ~np.isin(cells, origin)
+    return found | {
+        interfaces[each]: facets[beyond & np.isin(cells, its)] for each, its in REGIONS.members(whole).items()
+    }
+
+
+def _name(part: fd.MeshGeometry, label: Label, *tables: Names) -> None:
+    """Keep the names of what the part has. Of two meanings of a name, the later holds."""
+    present = label.ids(part)
+    trimmed = [(name, [each for each in ids if each in present]) for table in tables for name, ids in table.items()]
+    label.set_names(part, {name: ids for name, ids in trimmed if ids})
+
+
+def _region_hierarchy(wholes: fd.HierarchyBase, where: Where) -> fd.HierarchyBase:
+    if wholes.refinements_per_level != 1 or any(
+        wholes.fine_to_coarse_points.get(i) is None for i in range(1, len(wholes))
+    ):
+        raise ValueError("region_mesh needs a hierarchy in which each mesh is the one before, refined once")
+    parts, sources = [_cut_out(whole, resolve_regions(whole, where)) for whole in wholes], {}
+    for level in range(1, len(parts)):
+        coarse, fine = (_origins(parts[each].topology_dm) for each in (level - 1, level))
+        # The extra entry takes the -1 of a point whose source is on another rank.
+        in_part = np.full(wholes[level - 1].topology_dm.getChart()[1] + 1, -1, dtype=PETSc.IntType)
+        in_part[coarse] = np.arange(len(coarse))
+        sources[Fraction(level)] = in_part[wholes.fine_to_coarse_points[level][fine]]
+        parts[level].topology_dm.setRefineLevel(level)
+    return fd.HierarchyBase(parts, nested=wholes.nested, fine_to_coarse_points=sources)
+
+
+def _origins(plex: PETSc.DMPlex) -> np.ndarray:
+    """Return the point of the whole mesh for each point of a part."""
+    return plex.getSubpointIS().indices if plex.getChart()[1] else np.empty(0, dtype=int)
