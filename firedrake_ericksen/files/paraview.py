@@ -1,5 +1,6 @@
 """Files for ParaView."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import firedrake as fd
@@ -29,10 +30,26 @@ def write_snapshot(state: State, folder: Path, iteration: int) -> None:
     def write_index() -> None:
         entries = []
         for part in sorted((folder / SNAPSHOTS).glob("[0-9]*.pvd")):
-            if int(part.stem) <= iteration and len(pieces := part.read_text().split('file="')) > 1:
+            if int(part.stem) <= iteration and len(pieces := part.read_text("utf-8").split('file="')) > 1:
                 name = pieces[1].partition('"')[0]
                 entries.append(f'<DataSet timestep="{int(part.stem)}" file="{SNAPSHOTS}/{name}"/>')
         lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *entries]
         atomic.write_text(folder / SNAPSHOT_INDEX, "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
 
     on_root(state.mesh.comm, write_index)
+
+
+def forget_files(folder: Path) -> None:
+    """Remove the last state and the snapshots, and leave what the user has put among them."""
+    for index in [folder / STATE_INDEX, *(folder / SNAPSHOTS).glob("[0-9]*.pvd")]:
+        for piece in index.with_suffix("").glob(f"{index.stem}_[0-9]*.*vtu"):
+            piece.unlink()
+        index.unlink(missing_ok=True)
+        _remove_if_empty(index.with_suffix(""))
+    (folder / SNAPSHOT_INDEX).unlink(missing_ok=True)
+    _remove_if_empty(folder / SNAPSHOTS)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,7 +1,6 @@
 """A run's folder: saving it and loading it. docs/files.md gives the format."""
 
 import json
-import shutil
 from dataclasses import MISSING, fields
 from importlib import metadata
 from pathlib import Path
@@ -12,17 +11,18 @@ from mpi4py import MPI
 from pyadjoint import no_annotations
 
 from .. import __version__
-from ..geometry.boundaries import boundary_names, name_boundaries
 from ..numerics.checks import PathName
 from ..numerics.parallel import on_root
 from ..solvers.result import Result
 from . import atomic, paraview
-from .state_file import read_record, read_state, write_state
+from .folder_lock import folder_lock
+from .state_file import mesh_record, read_record, read_state, write_state
 
 FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 1
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
+STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
 WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
 _CHECKPOINT = SUMMARY, STATE, HISTORY
 _FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
@@ -34,34 +34,41 @@ _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING}
 def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> None:
     """Save a result as state.h5, summary.json, history.csv and state.pvd for ParaView.
 
-    A folder that already holds a run raises FileExistsError, unless `overwrite` is set.
+    A folder that already holds a run raises FileExistsError, unless `overwrite` is set. That also removes the earlier
+    run's snapshots and reports. A folder in which a run is still going is always refused.
     """
-    claim_folder(Path(folder), result.state.mesh.comm, overwrite=overwrite)
-    write_checkpoint(result, Path(folder))
-    paraview.write_fields(result.state, Path(folder))
+    folder, comm = Path(folder), result.state.mesh.comm
+    with folder_lock(folder, comm):
+        claim_folder(folder, comm, overwrite=overwrite)
+        write_checkpoint(result, folder)
+        if overwrite:
+            on_root(comm, lambda: forget_views(folder))
+        paraview.write_fields(result.state, folder)
 
 
 @no_annotations
 def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
     """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
     record = on_root(comm, lambda: _checked_record(Path(folder)))
-    state = read_state(Path(folder) / STATE, comm)
-    name_boundaries(state.mesh, record["boundary_names"])
+    state = read_state(Path(folder) / STATE, record, comm)
     return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
 
 
 def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
-    """Make the folder for a new run, and refuse to lose an earlier one by accident."""
+    """Refuse to lose an earlier run by accident, in a folder that `folder_lock` holds."""
 
     def claim() -> None:
-        if folder.exists() and not folder.is_dir():
-            raise NotADirectoryError(f"{folder} is a file, not a folder")
         if not overwrite and any((folder / name).exists() for name in _FILES):
             raise FileExistsError(f"{folder} already holds results: {WAYS_TO_GO_ON}")
-        folder.mkdir(parents=True, exist_ok=True)
         atomic.require_space(folder, 1)
 
     on_root(comm, claim)
+
+
+def require_run(folder: Path) -> None:
+    """Raise unless a run has been saved in the folder."""
+    if not (folder / STATE).is_file():
+        raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}")
 
 
 def forget_run(folder: Path) -> None:
@@ -73,9 +80,8 @@ def forget_run(folder: Path) -> None:
 
 def forget_views(folder: Path) -> None:
     """Remove the snapshots and exports of a run that has been replaced."""
-    if (folder / paraview.SNAPSHOT_INDEX).exists():
-        shutil.rmtree(folder / paraview.SNAPSHOTS, ignore_errors=True)
-    for name in (paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX, MICROGRAPH, ISOSURFACE, GRID):
+    paraview.forget_files(folder)
+    for name in (STATE_FIGURE, HISTORY_FIGURE, MICROGRAPH, ISOSURFACE, GRID):
         (folder / name).unlink(missing_ok=True)
 
 
@@ -87,7 +93,7 @@ def write_checkpoint(result: Result, folder: Path) -> None:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in _SUMMARISED},
-        "boundary_names": boundary_names(mesh),
+        **mesh_record(mesh),
         "vertices": result.state.s.function_space().dim(),
         "ranks": mesh.comm.size,
         "versions": {
@@ -114,8 +120,7 @@ def _checked_record(folder: Path) -> dict[str, Any]:
                 f"{folder / SUMMARY} is truncated or not JSON. Delete it to load the run from {STATE} alone"
             ) from error
         _require_known_format(summary, folder / SUMMARY)
-    if not (folder / STATE).is_file():
-        raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}")
+    require_run(folder)
     record = read_record(folder / STATE)
     _require_known_format(record, folder / STATE)
     if missing := _REQUIRED - record.keys():

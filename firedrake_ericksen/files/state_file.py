@@ -1,8 +1,8 @@
 """state.h5: a plain Firedrake checkpoint, with a JSON record beside the fields so that one rename saves both."""
 
-import ast
 import json
-import pickletools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +11,38 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from ..model.state import State
+from ..geometry.gluing import restore_cell_coordinates
+from ..geometry.labels import BOUNDARIES, REGIONS
+from ..geometry.region_meshes import chosen_regions, region_mesh, whole_mesh
+from ..geometry.regions import region_names
+from ..geometry.seams import may_have_seam
+from ..geometry.transfer import extend_to_whole, restrict_to_part
+from ..model.state import State, state_from_arrays
 from ..numerics.parallel import on_root, shared_errors
+from ..numerics.vertices import Vertices
 from . import atomic
+from .plain_data import require_plain_data
 
 RECORD = "firedrake_ericksen"
+MESH, WHOLE_MESH, FIELDS_ON_WHOLE = "mesh", "whole_mesh", "s_and_n"
 BYTES_PER_CELL = 400
 SPARE_BYTES = 500_000
+
+
+def mesh_record(mesh: fd.MeshGeometry) -> dict[str, Any]:
+    """Return the names of a mesh and, for a region, those of the whole mesh and the ids that were chosen in it."""
+    record: dict[str, Any] = {"boundary_names": BOUNDARIES.names(mesh), "region_names": region_names(mesh)}
+    if (ids := chosen_regions(mesh)) is not None:
+        record["whole_mesh"] = {**mesh_record(whole_mesh(mesh)), "chosen_regions": ids}
+    return record
 
 
 def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
     """Replace the file atomically. After an OSError the earlier file is untouched."""
     mesh, partial, text = state.mesh, atomic.partial_path(path), json.dumps(record).encode()
-    comm, name = mesh.comm, mesh.name
-    size = BYTES_PER_CELL * comm.allreduce(mesh.cell_set.size) + 2 * len(text) + SPARE_BYTES
+    comm, whole = mesh.comm, whole_mesh(mesh)
+    cells = comm.allreduce(mesh.cell_set.size + (0 if whole is mesh else whole.cell_set.size))
+    size = BYTES_PER_CELL * cells * (2 if may_have_seam(mesh) else 1) + 2 * len(text) + SPARE_BYTES
 
     def finish() -> None:
         # MPI-IO can drop a write without an error. A disk that filled up meanwhile is still full now.
@@ -36,27 +54,43 @@ def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
     try:
         # HDF5 does not recover from a full disk, so it is only started where there is room.
         on_root(comm, lambda: atomic.require_space(path.parent, size))
-        mesh.name = "mesh"
         with shared_errors(comm), fd.CheckpointFile(str(partial), "w", comm=comm) as file:
-            file.save_mesh(mesh)
-            file.save_function(state.s, name="s")
-            file.save_function(state.n, name="n")
+            with _named(mesh, MESH):
+                file.save_function(state.s, name="s")
+                file.save_function(state.n, name="n")
+            if whole is not mesh:
+                # A checkpoint does not relate its meshes, so the region is cut out again and takes these values.
+                with _named(whole, WHOLE_MESH):
+                    file.save_function(_on_whole_mesh(state), name=FIELDS_ON_WHOLE)
         on_root(comm, finish)
     except (OSError, RuntimeError) as error:
         on_root(comm, lambda: partial.unlink(missing_ok=True))
         cause = getattr(error, "strerror", None) or "HDF5 failed, perhaps on a full disk"
         raise OSError(f"cannot write {path}: {cause}. Any earlier checkpoint is intact") from error
+
+
+@contextmanager
+def _named(mesh: fd.MeshGeometry, name: str) -> Iterator[None]:
+    own, mesh.name = mesh.name, name
+    try:
+        yield
     finally:
-        mesh.name = name
+        mesh.name = own
+
+
+def _on_whole_mesh(state: State) -> fd.Function:
+    part = Vertices(state.mesh)
+    values = np.column_stack([part.evaluate(state.s), part.evaluate(state.n)])
+    return Vertices(whole_mesh(state.mesh)).function(extend_to_whole(part, values))
 
 
 def read_record(path: Path) -> dict[str, Any]:
     """Return the record, on the calling rank, after checking that the file is whole and safe to load."""
     try:
         with h5py.File(path, "r") as file:
+            require_plain_data(file)
             if RECORD not in file:
                 raise ValueError("it holds no record of a run")
-            file.visititems(lambda _, item: _require_plain_data(item.attrs))
             record = json.loads(file[RECORD][()].tobytes())
     except (OSError, RuntimeError, KeyError) as error:
         raise ValueError(f"{path} is truncated, damaged or no HDF5 file ({error})") from error
@@ -65,35 +99,27 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def read_state(path: Path, comm: MPI.Comm) -> State:
-    """Load the mesh and the fields, on any number of ranks."""
+def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
+    """Load the mesh and the fields, on any number of ranks. The record gives what `mesh_record` put there."""
     try:
         with fd.CheckpointFile(str(path), "r", comm=comm) as file:
-            mesh = file.load_mesh("mesh")
-            return State(file.load_function(mesh, "s"), file.load_function(mesh, "n"))
+            if "whole_mesh" not in record:
+                mesh = _load_mesh(file, MESH, record)
+                return State(file.load_function(mesh, "s"), file.load_function(mesh, "n"))
+            whole = _load_mesh(file, WHOLE_MESH, record["whole_mesh"])
+            values = Vertices(whole).evaluate(file.load_function(whole, FIELDS_ON_WHOLE))
+        part = Vertices(region_mesh(whole, record["whole_mesh"]["chosen_regions"]))
     except (OSError, RuntimeError, KeyError) as error:
         raise ValueError(f"{path} is damaged: its mesh or fields cannot be read") from error
+    BOUNDARIES.set_names(part.mesh, record["boundary_names"])
+    values = restrict_to_part(part, values)
+    return state_from_arrays(part, values[:, 0], values[:, 1:])
 
 
-# CheckpointFile unpickles its tables of names and evaluates the names of elements. In our files these are plain data.
-_TABLE_OPCODES = {"PROTO", "FRAME", "EMPTY_DICT", "MEMOIZE", "MARK", "SETITEM", "SETITEMS", "STOP", "BINGET", "BINPUT"}
-_TEXT_OPCODES = {"SHORT_BINUNICODE", "BINUNICODE"}
-_ELEMENT_NAMES = {"FiniteElement", "VectorElement", "Cell", "interval", "triangle", "tetrahedron"}
-
-
-def _require_plain_data(attributes: h5py.AttributeManager) -> None:
-    for key in attributes:
-        if key.endswith(("_map", "_element")):
-            opcodes = {op.name for op, _, _ in pickletools.genops(attributes[key].tobytes())}
-            plain = opcodes <= _TABLE_OPCODES | _TEXT_OPCODES
-        elif key.endswith("_repr"):
-            plain = all(
-                node.id in _ELEMENT_NAMES
-                if isinstance(node, ast.Name)
-                else isinstance(node, ast.Call | ast.Constant | ast.keyword | ast.Load)
-                for node in ast.walk(ast.parse(attributes[key], mode="eval").body)
-            )
-        else:
-            continue
-        if not plain:
-            raise ValueError(f"its attribute {key} holds code")
+def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd.MeshGeometry:
+    mesh = file.load_mesh(name)
+    BOUNDARIES.set_names(mesh, record["boundary_names"])
+    REGIONS.set_names(mesh, record.get("region_names", {}))
+    if may_have_seam(mesh) and mesh.ufl_coordinate_element().degree() == 1:
+        restore_cell_coordinates(mesh)
+    return mesh

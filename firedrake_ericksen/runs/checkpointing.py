@@ -10,8 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import firedrake as fd
+
 from ..files import paraview
-from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_views, load_run, write_checkpoint
+from ..files.folder_lock import folder_lock
+from ..files.run_folder import STATE, SUMMARY, claim_folder, forget_views, load_run, require_run, write_checkpoint
 from ..model.state import State
 from ..numerics.checks import PathName, positive, whole_number
 from ..numerics.parallel import on_root
@@ -40,7 +43,7 @@ def solve_with_checkpoints(
     """Solve, and save the run in a folder as it goes and at its end.
 
     On SIGTERM or Ctrl-C the last whole iteration is saved, and SystemExit or KeyboardInterrupt is raised. A second
-    Ctrl-C stops at once.
+    Ctrl-C stops at once. While the solve goes on, any other run into the folder raises FileExistsError.
 
     Parameters
     ----------
@@ -57,20 +60,24 @@ def solve_with_checkpoints(
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other")
     saver = _Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every, overwrite)
-    # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
-    unsaved = on_root(comm, lambda: folder.is_dir() and not any((folder / name).exists() for name in (STATE, SUMMARY)))
-    if resume and not unsaved:
-        earlier = adopt(load_run(folder, comm=comm), solver, folder)
-        return saver.follow(partial(solver.resume, earlier, progress=progress), callbacks)
-    claim_folder(folder, comm, overwrite=overwrite)
-    return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
+    if resume and not on_root(comm, folder.is_dir):
+        on_root(comm, lambda: require_run(folder))
+    with folder_lock(folder, comm):
+        # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
+        if resume and on_root(comm, lambda: any((folder / name).exists() for name in (STATE, SUMMARY))):
+            earlier = adopt(load_run(folder, comm=comm), solver, folder)
+            return saver.follow(partial(solver.resume, earlier, progress=progress), callbacks)
+        claim_folder(folder, comm, overwrite=overwrite)
+        return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
 
 
 def resume_without_script(folder: Path, limits: Mapping[str, int], checkpoints: Mapping[str, Any]) -> Result:
     """Continue a run with the solver that its record describes. The mappings hold keywords of solver and `_Saver`."""
-    saved = load_run(folder)
-    solver = rebuild_solver(saved, limits)
-    return _Saver(folder, **checkpoints).follow(partial(solver.resume, adopt(saved, solver, folder)))
+    on_root(fd.COMM_WORLD, lambda: require_run(folder))
+    with folder_lock(folder, fd.COMM_WORLD):
+        saved = load_run(folder)
+        solver = rebuild_solver(saved, limits)
+        return _Saver(folder, **checkpoints).follow(partial(solver.resume, adopt(saved, solver, folder)))
 
 
 class _Saver:

@@ -1,6 +1,7 @@
 """Series of runs, whose table and plot grow row by row."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,7 +12,9 @@ from ..analysis.convergence import ExactSolution
 from ..analysis.study import Study, with_orders
 from ..figures.study_charts import plot_study
 from ..files import atomic
+from ..files.folder_lock import folder_lock
 from ..files.run_folder import WAYS_TO_GO_ON, forget_run
+from ..geometry.refinement import uniform_refinements
 from ..model.state import State
 from ..numerics.checks import PathName, positive, whole_number
 from ..numerics.parallel import on_root
@@ -51,7 +54,7 @@ def study_h(
     checkpoints
         Further keywords for `solve_with_checkpoints`.
     """
-    hierarchy = fd.MeshHierarchy(mesh, whole_number(refinements, "refinements"))
+    hierarchy = uniform_refinements(mesh, whole_number(refinements, "refinements"))
     # Halved by definition: the longest edge of refined tetrahedra shrinks less at first, which would inflate orders.
     coarsest = _largest_diameter(mesh)
     cases = {coarsest / 2**level: partial(setup, each) for level, each in enumerate(hierarchy)}
@@ -99,27 +102,32 @@ def _run(
     if not setups or (resume and folder is None):
         raise ValueError("a study needs at least one case, and to resume it needs a folder")
     study = Study(variable, [])
-    for number, (value, setup) in enumerate(setups.items(), 1):
-        case = setup()
-        solver, start = case if isinstance(case, tuple) else (case, None)
-        comm = solver.problem.mesh.comm
-        if folder is None:
-            result = solver.solve(start)
-        else:
-            run = Path(folder, f"run_{number}")
-            if number == 1 and not (resume or overwrite) and on_root(comm, Path(folder, TABLE).exists):
-                raise FileExistsError(f"{folder} already holds a study: {WAYS_TO_GO_ON}")
-            again = resume and on_root(comm, run.exists)
-            result = solve_with_checkpoints(solver, start, run, resume=again, overwrite=overwrite, **checkpoints or {})
-            if number == 1 and overwrite:
-                on_root(comm, partial(_forget_all_but, run))
-        row = {variable: value, "vertices": result.state.s.function_space().dim()}
-        for key in ("iterations", "director_steps", "converged", "energy", "min_s", "unit_length_error"):
-            row[key] = getattr(result, key)
-        row |= {**(exact.errors(result) if exact else {}), "seconds": result.seconds}
-        study.rows.append(row if variable == "case" else with_orders(variable, [*study.rows, row]))
-        if folder is not None:
-            on_root(comm, partial(_save, study, Path(folder)))
+    with ExitStack() as held:
+        for number, (value, setup) in enumerate(setups.items(), 1):
+            case = setup()
+            solver, start = case if isinstance(case, tuple) else (case, None)
+            comm = solver.problem.mesh.comm
+            if folder is None:
+                result = solver.solve(start)
+            else:
+                run = Path(folder, f"run_{number}")
+                if number == 1:
+                    held.enter_context(folder_lock(Path(folder), comm))
+                if number == 1 and not (resume or overwrite) and on_root(comm, Path(folder, TABLE).exists):
+                    raise FileExistsError(f"{folder} already holds a study: {WAYS_TO_GO_ON}")
+                again = resume and on_root(comm, run.exists)
+                result = solve_with_checkpoints(
+                    solver, start, run, resume=again, overwrite=overwrite, **checkpoints or {}
+                )
+                if number == 1 and overwrite:
+                    on_root(comm, partial(_forget_all_but, run))
+            row = {variable: value, "vertices": result.state.s.function_space().dim()}
+            for key in ("iterations", "director_steps", "converged", "energy", "min_s", "unit_length_error"):
+                row[key] = getattr(result, key)
+            row |= {**(exact.errors(result) if exact else {}), "seconds": result.seconds}
+            study.rows.append(row if variable == "case" else with_orders(variable, [*study.rows, row]))
+            if folder is not None:
+                on_root(comm, partial(_save, study, Path(folder)))
     return study
 
 
