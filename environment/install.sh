@@ -21,8 +21,12 @@ give_up() {
 
 command -v apt-get >/dev/null && command -v dpkg-query >/dev/null ||
     give_up "the automatic build needs Debian or Ubuntu, and this system has no apt-get."
+python_found=$(python3 --version 2>/dev/null) || python_found="no python3"
 python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
-    give_up "the automatic build needs python3, version 3.11 or newer, on PATH."
+    give_up "Firedrake needs Python 3.11 or newer as python3 on PATH, and this system has $python_found."
+netgen=$(grep '^netgen-mesher' "$here/packages.txt")
+[ "$(uname -m)" = x86_64 ] ||
+    give_up "Netgen ($netgen) has no Linux wheel for this processor ($(uname -m)), only for x86_64. Build Netgen from source."
 python3 -c 'import ensurepip' 2>/dev/null || system_packages+=(python3-venv)
 [ -f "$(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] || system_packages+=(python3-dev)
 
@@ -136,6 +140,11 @@ export VIRTUAL_ENV=$prefix/venv
 stage 1 system "System packages"
 stage 2 venv "Python environment"
 export PATH=$VIRTUAL_ENV/bin:$PATH
+# Netgen is installed last, so ask now and not after a quarter of an hour whether it has a wheel for this Python.
+if [ ! -e "$prefix/done/packages" ] && ! pip install --dry-run --no-deps --only-binary :all: "$netgen" >>"$log" 2>&1; then
+    tail -n 3 "$log"
+    give_up "pip finds no wheel of Netgen ($netgen) for $python_found on this system, or cannot reach its index."
+fi
 stage 3 petsc "PETSc (5 minutes)"
 stage 4 bindings "petsc4py and h5py (3 minutes)"
 stage 5 slepc "SLEPc and slepc4py (2 minutes)"

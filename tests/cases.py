@@ -13,6 +13,8 @@ from firedrake_ericksen import DoubleWell, EricksenProblem, StrongAnchoring
 ROOT = Path(__file__).parents[1]
 MESHES = ROOT / "meshes"
 G = 0.750025
+# More ranks than cores, in the words of Open MPI 4 and of Open MPI 5.
+OVERSUBSCRIBE = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
 
 
 def around(mesh, centre):
@@ -71,12 +73,14 @@ def command(*words, ranks=1):
 
 def environment():
     """Without what MPI_Init has left there, which would confuse a new MPI job."""
+    settings = "OMPI_ALLOW", "OMPI_MCA_rmaps", "OMPI_MCA_mpi_yield", "PRTE_MCA_rmaps"
     kept = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("OMPI_", "PMIX_", "ORTE_")) or name.startswith(("OMPI_ALLOW", "OMPI_MCA_rmaps"))
+        if not name.startswith(("OMPI_", "PMIX_", "ORTE_", "PRTE_")) or name.startswith(settings)
     }
-    return {**kept, "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))}
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    return {**OVERSUBSCRIBE, **kept, "PYTHONPATH": path}
 
 
 def run(*words, ranks=1, timeout=600, **keywords):
