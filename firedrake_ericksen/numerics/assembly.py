@@ -1,5 +1,8 @@
 """Forms that are assembled many times, with Firedrake's set-up paid once."""
 
+import math
+from typing import Any
+
 import firedrake as fd
 import ufl
 from firedrake.assemble import get_assembler
@@ -8,13 +11,16 @@ from ufl.algorithms import expand_derivatives
 
 from .vertices import Array, Mask
 
+UNIT_STEP = 2.0**10
+"""About a thousand. A power of two divides without rounding, and such wide steps leave most systems as they are."""
+
 
 class RepeatedForm:
     """A form whose coefficients change between assemblies. Each assembly overwrites the last."""
 
     def __init__(self, form: ufl.Form, **options: object) -> None:
         self._assembler = get_assembler(form, **options)
-        self._tensor = None
+        self._tensor: Any = None
 
     @classmethod
     def unless_zero(cls, form: ufl.Form, **options: object) -> "RepeatedForm | None":
@@ -33,6 +39,12 @@ class RepeatedForm:
     def vector(self) -> Array:
         """Assemble a linear form, and return a copy of its rows for the owned vertices."""
         return self._assemble().dat.data_ro.copy()
+
+    def allocated_matrix(self) -> PETSc.Mat:
+        """Return the matrix that `matrix` fills, without assembling it."""
+        if self._tensor is None:
+            self._tensor = self._assembler.allocate()
+        return self._tensor.petscmat
 
     def matrix(self, overwriting: "RepeatedForm | None" = None) -> PETSc.Mat:
         """Assemble a bilinear form, perhaps into the matrix of another on the same spaces, which saves allocating."""
@@ -65,3 +77,8 @@ def decouple(matrix: PETSc.Mat, fixed: Mask, added_diagonal: Array | float = 0.0
     matrix.diagonalScale(free, free)
     matrix.setDiagonal(diagonal)
     return matrix
+
+
+def unit_for(size: float) -> float:
+    """Return the power of `UNIT_STEP` that is nearest to a size, or 1 if the size is zero or not finite."""
+    return UNIT_STEP ** round(math.log(size, UNIT_STEP)) if 0 < size < math.inf else 1.0

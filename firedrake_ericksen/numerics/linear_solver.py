@@ -1,17 +1,31 @@
 """PETSc solves on vertex arrays."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from types import SimpleNamespace
+from typing import Any
 
-import numpy as np
 import petsctools
-from firedrake import ConvergenceError
+from firedrake import ConvergenceError, dmhooks
 from firedrake.petsc import PETSc
 from firedrake.solving_utils import KSPReasons
 
-from .assembly import multiply
+from .assembly import unit_for
+from .hierarchy import Hierarchy
 from .presets import Parameters
+from .solver_options import (
+    MATRIX_TYPES,
+    multigrid_options,
+    options_needing_a_form,
+    require_levels,
+    with_command_line,
+    with_gamg_safeguard,
+)
 from .vertices import Array
+
+SMALL_DIAGONAL = 1e-4
+"""PETSc takes a pivot below 2e-14 for zero. A larger diagonal leaves ten digits of room, and saves a scaled copy."""
 
 
 def failed_solve(prefix: str, cause: str) -> ConvergenceError:
@@ -21,6 +35,11 @@ def failed_solve(prefix: str, cause: str) -> ConvergenceError:
 
 def petsc_cause(error: PETSc.Error) -> str:
     """Return the last line of PETSc's stack of messages, which is the one that says why."""
+    origin: BaseException = error
+    while isinstance(origin, PETSc.Error) and origin.__cause__ is not None:
+        origin = origin.__cause__
+    if not isinstance(origin, PETSc.Error):  # It was raised in Python, perhaps by a user's preconditioner.
+        return f"{type(origin).__name__}: {origin}"
     return str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
 
 
@@ -33,13 +52,15 @@ def naming_the_solve(prefix: str) -> Iterator[None]:
         raise failed_solve(prefix, petsc_cause(error)) from error
 
 
-class LinearSolver:
+class KrylovSolver(ABC):
     """A KSP that answers to PETSc's options and raises when it fails.
 
     Attributes
     ----------
     iterations
         The Krylov iterations of all solves so far.
+    needs_setup
+        Set this to have the next solve rebuild the preconditioner.
     """
 
     def __init__(
@@ -50,15 +71,20 @@ class LinearSolver:
         self.iterations = 0
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix, preconditioned_by)
-        self._options = petsctools.OptionsManager(parameters, prefix)
+        self._options = petsctools.OptionsManager(with_gamg_safeguard(parameters, prefix), prefix)
         self._solution, self._right_side = matrix.createVecs()
         self.needs_setup = True
+        with self._options.inserted_options():
+            for key in MATRIX_TYPES:  # We have honoured them, so PETSc must not list them as unused.
+                PETSc.Options(prefix).getString(key, "")
 
-    def configure(self) -> "LinearSolver":
+    @abstractmethod
+    def configure(self) -> "KrylovSolver":
         """Read the options."""
-        with naming_the_solve(self.prefix):
-            self._options.set_from_options(self.ksp)
-        return self
+
+    @abstractmethod
+    def _surroundings(self) -> AbstractContextManager[object]:
+        """Return the context in which PETSc solves."""
 
     def solve(self, right_side: Array, guess: Array | None = None) -> Array:
         """Return the solution in the shape of `right_side`. The preconditioner is rebuilt only if `needs_setup`."""
@@ -67,69 +93,93 @@ class LinearSolver:
         if guess is not None:
             self._solution.array[:] = guess.reshape(-1)
         self.ksp.getPC().setReusePreconditioner(not self.needs_setup)
-        with naming_the_solve(self.prefix), self._options.inserted_options() if self.needs_setup else nullcontext():
+        with naming_the_solve(self.prefix), self._surroundings():
             self.ksp.solve(self._right_side, self._solution)
-        self.needs_setup = False
         self.iterations += self.ksp.getIterationNumber()
-        if (reason := self.ksp.getConvergedReason()) < 0:
+        reason = self.ksp.getConvergedReason()
+        if reason < 0 and not self.needs_setup:
+            # A smoother's old bounds on the eigenvalues can make it indefinite for the present matrix.
+            self.needs_setup = True
+            return self.solve(right_side, guess)
+        self.needs_setup = False
+        if reason < 0:
             raise failed_solve(self.prefix, f"{KSPReasons[reason]} after {self.ksp.getIterationNumber()} iterations")
         return self._solution.array_r.reshape(right_side.shape).copy()
 
 
-class SequenceSolver:
-    """Solves a sequence of systems whose matrix and right side change slowly.
+class LinearSolver(KrylovSolver):
+    """Solves with a PETSc matrix that no form describes.
 
-    The last solutions give the initial guess: the new right side is fitted by the last right sides, and the same
-    combination of their solutions is taken. The preconditioner is kept until its age has cost about as many
-    iterations as a new one does. Without `remember`, neither is done.
+    Parameters
+    ----------
+    preconditioned_by
+        The assembled matrix for an operator that is not. The caller then keeps both of order one.
+    hierarchy
+        The levels for `pc_type mg`, which is refused without them.
+    appctx
+        What a Python preconditioner gets from `get_appctx`.
     """
 
-    MEMORY = 6
-    SETUP_COST_IN_ITERATIONS = 40
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        parameters: Parameters,
+        prefix: str,
+        preconditioned_by: PETSc.Mat | None = None,
+        *,
+        hierarchy: Hierarchy | None = None,
+        appctx: Mapping[str, Any] | None = None,
+    ) -> None:
+        options = with_command_line(parameters, prefix)
+        if refused := options_needing_a_form(options):
+            raise ValueError(
+                f"the solve -{prefix}* has a matrix that no form describes, so it cannot take {', '.join(refused)}. "
+                'GradientFlow(..., formulation="saddle_point") takes all of Firedrake\'s options'
+            )
+        self._hierarchy = None
+        if multigrid_options(options):
+            if hierarchy is None:
+                raise ValueError(f"the solve -{prefix}* has no geometric multigrid (pc_type mg)")
+            if options.get("pc_mg_galerkin") == "none":
+                raise ValueError(f"-{prefix}pc_mg_galerkin cannot be none: there is no form for the coarse levels")
+            levels = require_levels(hierarchy.mesh, options, "pc_type", prefix)
+            self._hierarchy, parameters = hierarchy, {"pc_mg_levels": levels, "pc_mg_galerkin": "both", **parameters}
+        super().__init__(matrix, parameters, prefix, preconditioned_by)
+        self._unit = None if preconditioned_by is None and matrix.getType().endswith("aij") else 1.0
+        self._copied_state: int | None = None
+        if options.get("pc_type") == "python":
+            # Asking for the context of a missing DM is a segmentation fault.
+            self.ksp.getPC().setDM(dm := PETSc.DMShell().create(matrix.comm))
+            dmhooks.push_appctx(dm, SimpleNamespace(appctx={} if appctx is None else appctx))
 
-    def __init__(self, solver: LinearSolver, *, remember: bool = True) -> None:
-        self.solver, matrix = solver.configure(), solver.matrix
-        self._comm = matrix.comm.tompi4py()
-        # Backward differences of the right sides and solutions: the same span, but far less collinear.
-        self._differences = np.zeros((self.MEMORY, 2, matrix.getLocalSize()[0]))
-        self._known = 0
-        self._afresh = not remember or solver.ksp.getType() == "preonly"
-        self._counts_since_setup: list[int] = []
+    def configure(self) -> "LinearSolver":
+        """Read the options."""
+        with naming_the_solve(self.prefix):
+            self._options.set_from_options(self.ksp)
+        return self
 
-    def solve(self, right_side: Array) -> Array:
-        """Solve with the matrix as it is now."""
-        if self._afresh:
-            return self._solve_afresh(right_side)
-        solution = self.solver.solve(right_side, self._guess(right_side.reshape(-1)))
-        self._remember(np.stack([right_side.reshape(-1), solution.reshape(-1)]))
-        counts = self._counts_since_setup
-        counts.append(max(1, self.solver.ksp.getIterationNumber()))
-        if sum(counts) - len(counts) * min(counts) > self.SETUP_COST_IN_ITERATIONS or len(counts) > 200:
-            self.solver.needs_setup = True
-            counts.clear()
-        return solution
+    def _surroundings(self) -> AbstractContextManager[object]:
+        if self._unit != 1:
+            self._rescale()
+        if not self.needs_setup:
+            return nullcontext()
+        if self._hierarchy is not None:
+            pc, prolongations = self.ksp.getPC(), self._hierarchy.prolongations()
+            for level in range(1, pc.getMGLevels()):
+                pc.setMGInterpolation(level, prolongations[level - pc.getMGLevels()])
+        return self._options.inserted_options()
 
-    def _remember(self, pair: Array) -> None:
-        self._known = min(self._known + 1, self.MEMORY)
-        for row in self._differences[: self._known]:
-            row[...], pair = pair, pair - row
-
-    def _guess(self, right_side: Array) -> Array | None:
-        sides, solutions = self._differences[: self._known].transpose(1, 0, 2)
-        products = self._comm.allreduce(np.column_stack([sides @ sides.T, sides @ right_side]))
-        if not (np.isfinite(products).all() and products[:, -1].any()):
-            return None
-        scale = np.sqrt(np.maximum(products.diagonal(), np.finfo(float).tiny))
-        gram = products[:, :-1] / scale / scale[:, None] + 1e-13 * np.eye(self._known)
-        return (np.linalg.solve(gram, products[:, -1] / scale) / scale) @ solutions
-
-    def _solve_afresh(self, right_side: Array) -> Array:
-        solution = self.solver.solve(right_side)
-        self.solver.needs_setup = True
-        residual = right_side - multiply(self.solver.matrix, solution)
-        left, initial = self._comm.allreduce(np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)]))
-        # PETSc does not check the outcome of `ksp_type preonly`.
-        if self.solver.ksp.getType() == "preonly" and not left <= 1e-12 * initial:
-            cause = f"preonly left a relative residual of {np.sqrt(left / initial):.1e}; use a Krylov method"
-            raise failed_solve(self.solver.prefix, cause)
-        return solution
+    def _rescale(self) -> None:
+        """Give PETSc a system of order one in place of a small one, as from a mesh in metres."""
+        if self._unit is None:
+            size = self.matrix.getDiagonal().norm(PETSc.NormType.INFINITY)
+            self._unit = unit_for(size) if size < SMALL_DIAGONAL else 1.0
+            if self._unit == 1:
+                return
+            self.ksp.setOperators(self.matrix.duplicate())
+        if self._copied_state != self.matrix.stateGet():
+            scaled, _ = self.ksp.getOperators()
+            self.matrix.copy(scaled, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            scaled.scale(1 / self._unit)
+            self._copied_state = self.matrix.stateGet()
+        self._right_side.scale(1 / self._unit)

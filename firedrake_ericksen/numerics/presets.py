@@ -12,13 +12,17 @@ CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "k
 
 MULTIGRID = {"pc_type": "gamg", "pc_gamg_reuse_interpolation": True, "pc_gamg_coarse_eq_limit": 200}
 
-# Cheaper than Chebyshev smoothing, but it fails on the singular coarse blocks of a tangent system.
-SCALAR_MULTIGRID = {
-    **MULTIGRID,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-}
+# Cheaper than Chebyshev smoothing, but it fails on the singular blocks that GAMG makes of a tangent system.
+GAUSS_SEIDEL = {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1, "mg_levels_pc_type": "sor"}
+
+SCALAR_MULTIGRID = {**MULTIGRID, **GAUSS_SEIDEL}
+
+GEOMETRIC_MULTIGRID = {"pc_type": "mg", **GAUSS_SEIDEL}
+
+
+def within(prefix: str, parameters: Parameters) -> Parameters:
+    """Return the options for a solve inside another, such as "fieldsplit_0"."""
+    return {f"{prefix}_{key}": value for key, value in parameters.items()}
 
 
 def has_package(name: str) -> bool:

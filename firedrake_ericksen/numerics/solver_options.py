@@ -1,16 +1,24 @@
-"""How users' PETSc options are laid over the presets."""
+"""How users' PETSc options are laid over the presets, and which of them a solve can honour."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import Any
 
+import firedrake as fd
 import petsctools
 from firedrake.petsc import PETSc
+from firedrake.preconditioners.base import PCSNESBase
 
+from .hierarchy import count_levels
 from .presets import Parameters
 
-PETSC_FAMILIES = "ksp", "pc", "mat", "mg", "sub", "fieldsplit", "redundant", "telescope"
+PETSC_FAMILIES = "ksp", "pc", "mat", "pmat", "mg", "sub", "fieldsplit", "redundant", "telescope"
 """The first words of the options of a linear solve."""
+
+MATRIX_TYPES = "mat_type", "pmat_type", "sub_mat_type", "sub_pmat_type"
+"""The options that Firedrake reads itself, and PETSc does not."""
 
 
 class SolverOptions:
@@ -26,21 +34,91 @@ class SolverOptions:
         prefix = "ericksen_" if prefix is None else prefix
         self.prefix = prefix if prefix.endswith("_") or not prefix else f"{prefix}_"
         self._parameters: dict[str, Parameters] = {solve: {} for solve in solves}
-        for key, value in petsctools.flatten_parameters(dict(parameters or {})).items():
+        flat = petsctools.flatten_parameters(dict(parameters or {}))
+        # A Python preconditioner chooses the first word of its own options, such as `assembled_`.
+        is_python = flat.get("pc_type") == "python"
+        for key, value in flat.items():
             solve, _, option = key.partition("_")
             if solve in solves:
                 self._parameters[solve][option] = value
             else:
-                if solve not in PETSC_FAMILIES:
+                if solve not in PETSC_FAMILIES and not is_python:
                     message = f"the solver parameter {key!r} names no KSP option and none of the solves {tuple(solves)}"
                     warnings.warn(message, RuntimeWarning, stacklevel=3)
                 self._parameters[solves[0]][key] = value
 
+    def given(self, solve: str) -> Parameters:
+        """Return the user's own options for one solve, with those on the command line."""
+        return with_command_line(self._parameters[solve], f"{self.prefix}{solve}_")
+
     def select(self, solve: str, preset: Mapping[str, Any]) -> tuple[Parameters, str]:
         """Return the parameters and the prefix of one solve. PETSc lays the command line over them."""
-        prefix, given = f"{self.prefix}{solve}_", self._parameters[solve]
-        default = preset.get("pc_type", "")
-        if PETSc.Options(prefix).getString("pc_type", given.get("pc_type", default)) != default:
-            # The settings of one preconditioner, such as its factorisation package, can break another.
-            preset = {key: value for key, value in preset.items() if "pc_" not in key and not key.startswith("mg_")}
-        return {**preset, **given}, prefix
+        return {**self.left_of(solve, preset), **self._parameters[solve]}, f"{self.prefix}{solve}_"
+
+    def left_of(self, solve: str, preset: Mapping[str, Any]) -> Parameters:
+        """Return a preset without the preconditioners that the user has replaced, and without their settings.
+
+        The settings of one preconditioner, such as its factorisation package, can break another.
+        """
+        left = dict(preset)
+        for option, value in self.given(solve).items():
+            if option.endswith("pc_type") and value != preset.get(option, value):
+                settings = re.compile(re.escape(option.removesuffix("pc_type")) + "(mg_|.*pc_)")
+                left = {key: value for key, value in left.items() if not settings.match(key)}
+        return left
+
+
+def with_command_line(parameters: Mapping[str, Any], prefix: str) -> Parameters:
+    """Return the options that hold for the solve with this prefix."""
+    database = PETSc.Options().getAll().items()
+    return {**parameters, **{key.removeprefix(prefix): value for key, value in database if key.startswith(prefix)}}
+
+
+def with_gamg_safeguard(parameters: Mapping[str, Any], prefix: str) -> Parameters:
+    """Let GAMG's estimate of the largest eigenvalue stop once it is exact.
+
+    By default it goes on and breaks down, as it does on a mesh where no two free vertices are neighbours.
+    """
+    options = with_command_line(parameters, prefix).items()
+    paths = [key.removesuffix("pc_type") for key, value in options if key.endswith("pc_type") and value == "gamg"]
+    stopping_test = {"ksp_norm_type": "preconditioned", "ksp_rtol": 1e-12}
+    safeguard = {f"{path}pc_gamg_esteig_{key}": value for path in paths for key, value in stopping_test.items()}
+    return {**safeguard, **parameters}
+
+
+def multigrid_options(options: Mapping[str, Any]) -> list[str]:
+    """Return the options that ask for geometric multigrid, at the top or within another preconditioner."""
+    return [key for key, value in options.items() if key.endswith("pc_type") and value == "mg"]
+
+
+def require_levels(mesh: fd.MeshGeometry, options: Mapping[str, Any], option: str, prefix: str) -> int:
+    """Return the number of levels for one of the `multigrid_options`, or raise if the mesh does not have them."""
+    present = count_levels(mesh, prefix)
+    wanted = int(options.get(key := f"{option.removesuffix('type')}mg_levels", present))
+    if not 0 < wanted <= present:
+        raise ValueError(f"-{prefix}{key} is {wanted}, but the hierarchy has {present} levels up to this mesh")
+    if present == 1:
+        message = f"multigrid in the solve -{prefix}* has one level, since this is the coarsest mesh of its hierarchy"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return wanted
+
+
+def options_needing_a_form(options: Mapping[str, Any]) -> list[str]:
+    """Return, as they are typed, the options that work only where Firedrake assembles the matrix from a form."""
+    found = [key for key in MATRIX_TYPES if options.get(key, "aij") != "aij"]
+    found += [key for key in multigrid_options(options) if key != "pc_type"]
+    found += [key for key in options if key.endswith("pc_python_type") and _looks_for_a_form(key, options[key])]
+    return [f"{key} {getattr(options[key], '__name__', options[key])}" for key in found]
+
+
+def _looks_for_a_form(option: str, preconditioner: str | type) -> bool:
+    try:
+        found = preconditioner if isinstance(preconditioner, type) else resolve_name(preconditioner)
+    except (ImportError, AttributeError, ValueError):
+        # PETSc knows more ways to name a class, and reports a wrong name itself. That is safe only at the top.
+        return option != "pc_python_type"
+    if not (isinstance(found, type) and issubclass(found, PCSNESBase)):
+        return False
+    # A user's own PCBase may need no more than the matrix and the appctx, but within another it has no DM to ask.
+    bases = [base for base in found.__mro__ if base not in fd.PCBase.__mro__]
+    return option != "pc_python_type" or any(base.__module__.startswith("firedrake.") for base in bases)

@@ -59,7 +59,7 @@ class TangentSystem:
         directions, components, count = planes.basis.shape
         self.coupling: PETSc.Mat | None = None
         self._scalar, self._planes, self._comm = scalar, planes, scalar.comm
-        self._repeater = _block_diagonal(np.ones((count, 1, directions)), self._comm)
+        self._repeater = block_diagonal(np.ones((count, 1, directions)), self._comm)
         self.matrix = self._repeated().duplicate()
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self, comm=self._comm).setUp()
@@ -83,40 +83,47 @@ class TangentSystem:
             column[:] = np.einsum("cv,cv->v", direction, self._products)
 
     def assemble(self) -> None:
-        """Compute `matrix` for the present planes.
-
-        Its entry for the directions a, b at the vertices i, j is the sum over c of T[a, c, i] B[i, j] T[b, c, j].
-        Each term is a diagonal scaling of B with its entries repeated.
-        """
+        """Compute `matrix` for the present planes."""
         planes, term = self._planes, self._repeated()
-        modes = [as_vec(entries.copy(), self._comm, self._size) for entries in planes.basis.transpose(1, 2, 0)]
         diagonal = term.getDiagonal()
         diagonal.array[:] *= np.repeat(planes.anchored, len(planes.basis))
-        self.matrix.zeroEntries()
-        for mode in modes:
-            scaled = term.copy()
-            scaled.diagonalScale(mode, mode)
-            self.matrix.axpy(1.0, scaled, SAME_PATTERN)
-            scaled.destroy()
+        change_bases(term, planes.basis, planes.basis, self.matrix)
         term.destroy()
         if self.coupling is not None:
-            term = self.coupling.ptap(_block_diagonal(planes.basis.T, self._comm))
+            term = self.coupling.ptap(block_diagonal(planes.basis.T, self._comm))
             self.matrix.axpy(1.0, term, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             term.destroy()
         self.matrix.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
         if len(planes.basis) > 1:
             # The tangential parts of the constant vectors, which algebraic multigrid must represent.
+            modes = [as_vec(entries.copy(), self._comm, self._size) for entries in planes.basis.transpose(1, 2, 0)]
             self.matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=self._comm))
 
     def _repeated(self) -> PETSc.Mat:
         return self._scalar.ptap(self._repeater)
 
 
+def change_bases(repeated: PETSc.Mat, left: Array, right: Array, result: PETSc.Mat) -> None:
+    """Compute L^T (B x I) R for two bases, from a scalar matrix B with its entries repeated for each two directions.
+
+    The entry for the directions a, b at the vertices i, j is the sum over c of L[a, c, i] B[i, j] R[b, c, j], and
+    each term of that sum is a diagonal scaling.
+    """
+    (height, width), comm = repeated.getSizes(), repeated.comm
+    result.zeroEntries()
+    for rows, columns in zip(left.transpose(1, 2, 0), right.transpose(1, 2, 0), strict=True):
+        term = repeated.copy()
+        term.diagonalScale(as_vec(rows.copy(), comm, height), as_vec(columns.copy(), comm, width))
+        result.axpy(1.0, term, SAME_PATTERN)
+        term.destroy()
+
+
 def _unit_columns(vectors: Array) -> Array:
     return vectors / np.sqrt(np.einsum("cv,cv->v", vectors, vectors))
 
 
-def _block_diagonal(blocks: Array, comm: PETSc.Comm) -> PETSc.Mat:
+def block_diagonal(blocks: Array, comm: PETSc.Comm) -> PETSc.Mat:
+    """Return the matrix with these blocks on its diagonal, one for each vertex."""
     count, height, width = blocks.shape
     first = comm.tompi4py().scan(count) - count
     columns = np.arange(first * width, (first + count) * width, dtype=PETSc.IntType).reshape(count, 1, width)

@@ -7,10 +7,10 @@ from firedrake.petsc import PETSc
 
 from ...model.discretisation import Discretisation
 from ...model.state import State
-from ...numerics.linear_solver import SequenceSolver
-from ...numerics.solver_options import SolverOptions
+from ...numerics.sequence_solver import SequenceSolver
 from ...numerics.vertices import Array
 from .metrics import Metric
+from .settings import LinearSettings
 
 
 class DirectorStep(ABC):
@@ -22,16 +22,10 @@ class DirectorStep(ABC):
     PRESETS: ClassVar[tuple[str, ...]]
 
     def __init__(
-        self,
-        discrete: Discretisation,
-        state: State,
-        tau: float,
-        metric: Metric,
-        preset: str | None,
-        options: SolverOptions,
+        self, discrete: Discretisation, state: State, tau: float, metric: Metric, settings: LinearSettings
     ) -> None:
         self._discrete, self._state, self._tau = discrete, state, tau
-        self._sequence = self._build(metric, preset, options)
+        self._sequence = self._build(metric, settings)
 
     def begin(self) -> None:
         """Take the state's present s, for the steps that follow."""
@@ -48,7 +42,7 @@ class DirectorStep(ABC):
         return change, self._sequence.solver.ksp.getIterationNumber()
 
     @abstractmethod
-    def _build(self, metric: Metric, preset: str | None, options: SolverOptions) -> SequenceSolver:
+    def _build(self, metric: Metric, settings: LinearSettings) -> SequenceSolver:
         """Set up the forms, and return the solver of their systems."""
 
     @abstractmethod

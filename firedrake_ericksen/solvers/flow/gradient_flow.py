@@ -1,6 +1,6 @@
 """The nested gradient flow of Nochetto, Ruggeri and Yang (Algorithm 4.1)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import firedrake as fd
@@ -22,9 +22,10 @@ from ..result import Result
 from ..solver import Solver
 from ..variations import EnergyParts
 from .director_step import DirectorStep
-from .metrics import L2Metric, Metric, WeightedH1Metric, require_metric
+from .metrics import L2Metric, Metric, WeightedH1Metric, as_a_norm, require_metric
 from .order_step import OrderStep
 from .saddle_point_step import SaddlePointStep
+from .settings import LinearSettings
 from .tangent_step import TangentStep
 
 FORMULATIONS: dict[str, type[DirectorStep]] = {"tangent": TangentStep, "saddle_point": SaddlePointStep}
@@ -55,6 +56,7 @@ class GradientFlow(Solver):
     preset
         The preconditioner of the director step: "direct", "incomplete" or "multigrid" for the tangent formulation,
         and "direct", "schur" or "schur_multigrid" for the saddle point. The default depends on the dimension.
+        On a mesh from a `MeshHierarchy`, both have "geometric_multigrid", which serves the step in s too.
     max_iterations
         The limit on the outer loop.
     max_director_steps
@@ -63,6 +65,9 @@ class GradientFlow(Solver):
         PETSc options, as in `{"n": {"pc_type": "gamg"}, "s": {"ksp_monitor": None}}`. Others go to the solve for n.
     options_prefix
         The solves answer to this prefix followed by `n_` and `s_`.
+    appctx
+        What a Python preconditioner gets from `get_appctx`, as in Firedrake. It also finds there the present "s" and
+        "n" and the step's "tau", and in the saddle point the boundaries that are "anchored" and the form's "factors".
     """
 
     def __init__(
@@ -79,6 +84,7 @@ class GradientFlow(Solver):
         max_director_steps: int = 1_000_000,
         solver_parameters: Mapping[str, Any] | None = None,
         options_prefix: str | None = "ericksen_",
+        appctx: MutableMapping[str, Any] | None = None,
     ) -> None:
         super().__init__(problem)
         self.tau_n = positive(tau_n, "tau_n")
@@ -90,14 +96,22 @@ class GradientFlow(Solver):
         self.max_iterations = whole_number(max_iterations, "max_iterations")
         self.max_director_steps = whole_number(max_director_steps, "max_director_steps")
         self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s"))
+        self.appctx = {} if appctx is None else appctx
         self._check()
 
     def _check(self) -> None:
         problem = self.problem
+        if getattr(problem, "line_field", False):
+            raise ValueError(
+                "the paper's gradient flow needs a director with a sign, so it cannot solve a problem with "
+                "line_field=True. EnergyMinimizer can"
+            )
         if self.formulation not in FORMULATIONS:
             raise ValueError(f"formulation must be one of {tuple(FORMULATIONS)}, not {self.formulation!r}")
         if self.preset not in (None, *(known := FORMULATIONS[self.formulation].PRESETS)):
             raise ValueError(f"the presets of the {self.formulation} formulation are {known}, not {self.preset!r}")
+        if not isinstance(self.appctx, MutableMapping):
+            raise TypeError(f"appctx must be a dictionary, not {type(self.appctx).__name__}")
         space = Vertices(problem.mesh).space
         require_metric(self.metric, space)
         if isinstance(self.metric, WeightedH1Metric) and not problem.anchoring:
@@ -126,9 +140,10 @@ class GradientFlow(Solver):
 
     def _flow(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
         state = state_from_arrays(discrete.vertices, *discrete.arrays(start))
-        formulation = FORMULATIONS[self.formulation]
-        director_step = formulation(discrete, state, self.tau_n, self.metric, self.preset, self._options)
-        order_step = OrderStep(discrete, state, self.tau_s, self._options)
+        settings = LinearSettings(self.preset, self._options, self.appctx)
+        metric = as_a_norm(self.metric, discrete.vertices, discrete.anchored.mask)
+        director_step = FORMULATIONS[self.formulation](discrete, state, self.tau_n, metric, settings)
+        order_step = OrderStep(discrete, state, self.tau_s, settings)
         energies = EnergyParts(self.problem.energy_forms(state.s, state.n))
         s, n = state.s.dat.data_ro, state.n.dat.data_ro  # views, which follow the steps
         if not monitor.history:

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import firedrake as fd
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
+
+from ...geometry.pieces import piece_labels
+from ...numerics.vertices import Mask, Vertices
 
 Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
@@ -23,7 +27,11 @@ class L2Metric:
 
 @dataclass(frozen=True)
 class WeightedH1Metric:
-    """(t, phi)_* = int h^alpha grad t : grad phi, with h the cell diameter and 0 < alpha <= 2."""
+    """(t, phi)_* = int h^alpha grad t : grad phi, with h the cell diameter and 0 < alpha <= 2.
+
+    On a piece of the mesh without strong anchoring that is no norm, and the flow adds int h^alpha t . phi / D^2 there,
+    with D the diameter of the mesh.
+    """
 
     alpha: float
 
@@ -36,6 +44,20 @@ class WeightedH1Metric:
         """Return the scalar product."""
         h = fd.CellDiameter(extract_unique_domain(phi))
         return h ** fd.Constant(self.alpha) * fd.inner(fd.grad(t), fd.grad(phi)) * fd.dx(degree=0)
+
+
+def as_a_norm(metric: Metric, vertices: Vertices, anchored: Mask) -> Metric:
+    """Complete the weighted H1 metric on pieces without anchoring, where a uniform director would turn at no cost."""
+    if not isinstance(metric, WeightedH1Metric):
+        return metric
+    pieces = piece_labels(vertices)
+    loose = ~np.isin(pieces, vertices.comm.allreduce(np.unique(pieces[anchored]).tolist()))
+    if not vertices.any(loose):
+        return metric
+    weight = vertices.function(loose / vertices.diameter**2) * fd.CellDiameter(vertices.mesh) ** fd.Constant(
+        metric.alpha
+    )
+    return lambda t, phi: metric(t, phi) + weight * fd.inner(t, phi) * fd.dx(degree=2)
 
 
 def require_metric(metric: Metric, space: fd.FunctionSpace) -> None:

@@ -1,5 +1,7 @@
 """The flow's step in s."""
 
+from collections import ChainMap
+
 import firedrake as fd
 from firedrake.petsc import PETSc
 
@@ -7,10 +9,14 @@ from ...model.discretisation import Discretisation
 from ...model.state import State
 from ...model.terms import without_potential
 from ...numerics import presets
-from ...numerics.assembly import RepeatedForm, decouple
-from ...numerics.linear_solver import LinearSolver, SequenceSolver
-from ...numerics.solver_options import SolverOptions
+from ...numerics.assembly import RepeatedForm, decouple, unit_for
+from ...numerics.form_solver import FormSolver
+from ...numerics.hierarchy import Hierarchy
+from ...numerics.linear_solver import LinearSolver
+from ...numerics.sequence_solver import SequenceSolver
+from ...numerics.solver_options import options_needing_a_form
 from ..variations import second_derivative
+from .settings import LinearSettings, anchored_boundaries
 
 
 class OrderStep:
@@ -19,23 +25,38 @@ class OrderStep:
     The implicit part F is quadratic in s, so the increment d solves (d, w) / tau + F''(d, w) = -E'[s](w).
     """
 
-    def __init__(self, discrete: Discretisation, state: State, tau: float, options: SolverOptions) -> None:
-        problem, self._s, self._anchored = discrete.problem, state.s, discrete.anchored.mask
+    def __init__(self, discrete: Discretisation, state: State, tau: float, settings: LinearSettings) -> None:
+        problem, vertices = discrete.problem, discrete.vertices
+        self._s, self._anchored = state.s, discrete.anchored.mask
         forms = problem.energy_forms(state.s, state.n)
         implicit = without_potential(forms) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
         if problem.potential is not None:
             implicit += problem.potential.contractive(state.s) * fd.dx(domain=problem.mesh)
-        self._matrix_form = RepeatedForm(second_derivative(implicit, state.s))
+        hessian = second_derivative(implicit, state.s)
         self._force_form = RepeatedForm(fd.derivative(sum(forms.values()), state.s))
-        self._options = options.select("s", {**presets.CONJUGATE_GRADIENTS, **presets.for_time_steps(problem.mesh)})
-        self._sequence: SequenceSolver | None = None
+        geometric = settings.preset == "geometric_multigrid"
+        preconditioner = presets.GEOMETRIC_MULTIGRID if geometric else presets.for_time_steps(problem.mesh)
+        options = settings.options.select("s", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
+        appctx = ChainMap(settings.appctx, {"s": state.s, "n": state.n, "tau": fd.Constant(tau)})
+        solver: FormSolver | LinearSolver
+        if options_needing_a_form(settings.options.given("s")):
+            self._factor = 1 / unit_for(vertices.energy_scale + vertices.volume / tau)
+            where = anchored_boundaries(problem)
+            bcs = [fd.DirichletBC(vertices.space, 0, where)] if where else []
+            solver = FormSolver(fd.Constant(self._factor) * hessian, bcs, *options, appctx)
+            self._assemble = solver.assemble
+        else:
+            form, self._factor = RepeatedForm(hessian), 1.0
+            hierarchy = Hierarchy(vertices, self._anchored)
+            solver = LinearSolver(form.allocated_matrix(), *options, hierarchy=hierarchy, appctx=appctx)
+            self._assemble = lambda: decouple(form.matrix(), discrete.anchored.mask)
+        self._sequence = SequenceSolver(solver)
 
     @PETSc.Log.EventDecorator("EricksenOrderStep")
     def advance(self) -> int:
         """Make one step, and return the Krylov iterations."""
-        matrix = decouple(self._matrix_form.matrix(), self._anchored)
-        self._sequence = self._sequence or SequenceSolver(LinearSolver(matrix, *self._options))
+        self._assemble()
         free = ~self._anchored
-        increment = self._sequence.solve(-self._force_form.vector() * free)
+        increment = self._sequence.solve(-self._factor * self._force_form.vector() * free)
         self._s.dat.data[...] += increment * free
         return self._sequence.solver.ksp.getIterationNumber()

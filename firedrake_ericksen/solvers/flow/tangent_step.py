@@ -1,19 +1,23 @@
 """The director step in coordinates of the tangent planes."""
 
+from collections import ChainMap
+
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ...model.terms import elastic_energy, term_forms
 from ...numerics import presets
-from ...numerics.assembly import RepeatedForm, multiply
-from ...numerics.linear_solver import LinearSolver, SequenceSolver
-from ...numerics.solver_options import SolverOptions
+from ...numerics.assembly import RepeatedForm, multiply, unit_for
+from ...numerics.linear_solver import LinearSolver
+from ...numerics.sequence_solver import SequenceSolver
+from ...numerics.tangent_hierarchy import TangentHierarchy
 from ...numerics.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
 from ...numerics.vertices import Array
 from ..variations import second_derivative
 from .director_step import DirectorStep
 from .metrics import Metric
+from .settings import LinearSettings
 
 
 class TangentStep(DirectorStep):
@@ -23,9 +27,9 @@ class TangentStep(DirectorStep):
     scalar matrix is assembled once for each s.
     """
 
-    PRESETS = ("direct", "incomplete", "multigrid")
+    PRESETS = ("direct", "incomplete", "multigrid", "geometric_multigrid")
 
-    def _build(self, metric: Metric, preset: str | None, options: SolverOptions) -> SequenceSolver:
+    def _build(self, metric: Metric, settings: LinearSettings) -> SequenceSolver:
         problem, state, space = self._discrete.problem, self._state, self._discrete.vertices.space
         mesh, component = problem.mesh, fd.Function(space)
         self._elastic_form = RepeatedForm(
@@ -36,7 +40,7 @@ class TangentStep(DirectorStep):
             self._terms_form = RepeatedForm.unless_zero(second_derivative(sum(terms), state.n), mat_type="aij")
             self._torque_form = RepeatedForm.unless_zero(fd.derivative(sum(terms), state.n))
         self._metric = RepeatedForm(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
-        self._scalar = self._metric.copy()
+        self._scalar, self._unit = self._metric.copy(), 0.0
         self._planes = TangentPlanes(state.n.dat.data_ro, self._discrete.anchored.mask)
         self._system = TangentSystem(self._scalar, self._planes)
         preconditioner = {
@@ -44,10 +48,19 @@ class TangentStep(DirectorStep):
             "direct": presets.cholesky(mesh),
             "incomplete": presets.incomplete_factorisation(mesh),
             "multigrid": presets.MULTIGRID,
-        }[preset]
-        parameters, prefix = options.select("n", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
+            "geometric_multigrid": presets.GEOMETRIC_MULTIGRID,
+        }[settings.preset]
+        parameters, prefix = settings.options.select("n", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
         parameters.setdefault("pc_use_amat", False)
-        return SequenceSolver(LinearSolver(self._system.operator, parameters, prefix, self._system.matrix))
+        solver = LinearSolver(
+            self._system.operator,
+            parameters,
+            prefix,
+            self._system.matrix,
+            hierarchy=TangentHierarchy(self._discrete.vertices, self._planes),
+            appctx=ChainMap(settings.appctx, {"s": state.s, "n": state.n, "tau": fd.Constant(self._tau)}),
+        )
+        return SequenceSolver(solver)
 
     @PETSc.Log.EventDecorator("EricksenDirectorSetup")
     def begin(self) -> None:
@@ -55,9 +68,12 @@ class TangentStep(DirectorStep):
         self._elastic = self._elastic_form.matrix()
         self._metric.copy(self._scalar, SAME_PATTERN)
         self._scalar.axpy(self._tau, self._elastic, SAME_PATTERN)
+        # A system of order one in any unit of length, since factorisations have absolute tolerances for their pivots.
+        self._unit = self._unit or unit_for(self._scalar.getDiagonal().norm(PETSc.NormType.INFINITY))
+        self._scalar.scale(1 / self._unit)
         if self._terms_form is not None:
             self._system.coupling = self._terms_form.matrix()
-            self._system.coupling.scale(self._tau)
+            self._system.coupling.scale(self._tau / self._unit)
         super().begin()
 
     def _velocity(self, gradient: Array) -> Array:
@@ -65,7 +81,7 @@ class TangentStep(DirectorStep):
         planes.follow(self._state.n.dat.data_ro)
         if self._sequence.solver.needs_setup:
             self._system.assemble()
-        return planes.vectors(self._sequence.solve(-planes.coordinates(gradient)))
+        return planes.vectors(self._sequence.solve(planes.coordinates(gradient) / -self._unit))
 
     def _energy_gradient(self) -> Array:
         gradient = np.column_stack([multiply(self._elastic, component) for component in self._state.n.dat.data_ro.T])

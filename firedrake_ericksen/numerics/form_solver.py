@@ -1,0 +1,75 @@
+"""A solve that knows its form, as Firedrake's multigrid, matrix types and Python preconditioners need."""
+
+from collections import ChainMap
+from collections.abc import Iterator, MutableMapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import firedrake as fd
+import ufl
+from firedrake import dmhooks
+from firedrake.solving_utils import _SNESContext
+
+from .linear_solver import KrylovSolver, naming_the_solve
+from .presets import Parameters
+from .solver_options import MATRIX_TYPES, multigrid_options, require_levels, with_command_line
+
+
+class FormSolver(KrylovSolver):
+    """A KSP for a bilinear form, within the context that Firedrake gives to its own solvers.
+
+    `LinearVariationalSolver` has the same context, but would assemble a residual and set the preconditioner up in
+    every step.
+
+    Parameters
+    ----------
+    bcs
+        Homogeneous conditions. The right sides must be zero there.
+    appctx
+        What a Python preconditioner gets from `get_appctx`.
+    """
+
+    def __init__(
+        self,
+        form: ufl.Form,
+        bcs: Sequence[fd.DirichletBC],
+        parameters: Parameters,
+        prefix: str,
+        appctx: MutableMapping[str, Any],
+    ) -> None:
+        space, options = form.arguments()[0].function_space(), with_command_line(parameters, prefix)
+        for option in multigrid_options(options):
+            require_levels(space.mesh().unique(), options, option, prefix)
+        types = {"mat_type": "aij", "pmat_type": None} | {key: options[key] for key in MATRIX_TYPES if key in options}
+        problem = fd.LinearVariationalProblem(form, 0, fd.Function(space), bcs)
+        # Or Firedrake would leave these two in the user's dictionary, which outlives the solve.
+        appctx = ChainMap(appctx, {"state": problem.u, "form_compiler_parameters": None})
+        self._context = context = _SNESContext(problem, **types, appctx=appctx, options_prefix=prefix)
+        super().__init__(context._jac.petscmat, parameters, prefix, context._pjac.petscmat)
+        self.ksp.setDM(space.dm)
+        self.ksp.setDMActive(fd.PETSc.KSP.DMActive.ALL, False)
+        # Multigrid finds its transfer operators through the space of each coefficient. The solution's comes last.
+        others = {each.function_space().dm.handle: each.function_space().dm for each in (*form.coefficients(), *bcs)}
+        self._dms = [*(dm for dm in others.values() if dm != space.dm), space.dm]
+        self.assemble()
+
+    def assemble(self) -> None:
+        """Take the present values of the form's coefficients."""
+        context = self._context
+        context._assemble_jac(context._jac)
+        if context.Jp is not None:
+            context._assemble_pjac(context._pjac)
+
+    def configure(self) -> "FormSolver":
+        """Read the options."""
+        with naming_the_solve(self.prefix), dmhooks.add_hooks(self._dms[-1], self, appctx=self._context, save=False):
+            self._options.set_from_options(self.ksp)
+        return self
+
+    @contextmanager
+    def _surroundings(self) -> Iterator[None]:
+        # In every solve, since nested preconditioners set themselves up when they are first applied.
+        with self._options.inserted_options(), ExitStack() as stack:
+            for hooks in [dmhooks.add_hooks(dm, self, appctx=self._context) for dm in self._dms]:
+                stack.enter_context(hooks)
+            yield
