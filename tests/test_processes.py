@@ -5,9 +5,10 @@ import subprocess
 import time
 
 import pytest
-from cases import ROOT, command, environment, point_defect, run
+from cases import ROOT, command, environment, point_defect, run, square_problem
+from firedrake import COMM_WORLD
 
-from firedrake_ericksen import GradientFlow, load_run
+from firedrake_ericksen import GradientFlow, load_run, solve_with_checkpoints
 
 TESTS = ROOT / "tests"
 SCRIPT = """
@@ -71,6 +72,34 @@ def test_a_signal_saves_and_stops(folder, number, unbroken):
     assert status == 128 + number and "Traceback" not in messages
     assert f"Stopped after iteration {saved.iterations}," in messages
     assert saved.energy == pytest.approx(unbroken.history[saved.iterations]["energy"]) and not saved.converged
+
+
+class SignalWithinAnIteration:
+    """Signals the last rank after a step in n of the third iteration, which is when the flow asks for `is_urgent`."""
+
+    last_whole = None
+
+    def __call__(self, result):
+        self.last_whole = result
+
+    def is_urgent(self):
+        if self.last_whole and self.last_whole.iterations == 2 and COMM_WORLD.rank == COMM_WORLD.size - 1:
+            signal.raise_signal(signal.SIGTERM)
+        return False
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_signal_within_an_iteration_saves_the_last_whole_one(folder, unbroken):
+    (problem, start), sender = point_defect(8), SignalWithinAnIteration()
+    flow = GradientFlow(problem, 0.1, 0.01)
+    with pytest.raises(SystemExit):
+        solve_with_checkpoints(flow, start, folder, callbacks=sender)
+    saved = load_run(folder)
+    assert saved.iterations == 2
+    assert square_problem(saved.state.mesh).energy(saved.state) == pytest.approx(
+        unbroken.history[2]["energy"], abs=1e-9
+    )
+    assert_same(solve_with_checkpoints(flow, start, folder, resume=True), unbroken)
 
 
 @pytest.mark.alone
