@@ -113,6 +113,12 @@ def test_tau_study(demo, folder):
     assert 0.7 < table(folder, "unit_length_error_order")[-1] < 1.1
 
 
+def test_preconditioners(demo):
+    growth = {case: counts[-1] / counts[0] for case, counts in demo()["iterations"].items()}
+    assert growth["tangent", "incomplete"] > 2.5
+    assert max(growth[case] for case in growth if case[1] in ("direct", "schur", "geometric_multigrid")) <= 1.5
+
+
 def test_freedericksz(demo):
     found = demo()
     assert found["onset"] == pytest.approx(1, abs=0.005)
