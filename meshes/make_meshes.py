@@ -4,6 +4,7 @@ The Gmsh files need `pip install gmsh`, which nothing else in the project does. 
 make one family.
 """
 
+import gzip
 import sys
 from pathlib import Path
 
@@ -62,6 +63,41 @@ def gmsh_meshes():
         gmsh.model.mesh.setOrder(order)
         gmsh.write(str(HERE / f"{name}.msh"))
 
+    def write_layers(name, dimension, size, *, order=1, partitions=0, **options):
+        """Liquid crystal under a layer of glass, periodic in x."""
+        gmsh.clear()
+        model, occ = gmsh.model, gmsh.model.occ
+        if dimension == 3:
+            layers = occ.addBox(0, 0, 0, 1, 0.5, 1), occ.addBox(0, 0, 1, 1, 0.5, 0.5)
+        else:
+            layers = occ.addRectangle(0, 0, 0, 1, 1), occ.addRectangle(0, 1, 0, 1, 0.5)
+        occ.fragment([(dimension, layers[0])], [(dimension, layers[1])])
+        occ.synchronize()
+
+        def faces(axis, position):
+            centres = {tag: occ.getCenterOfMass(dimension - 1, tag) for _, tag in model.getEntities(dimension - 1)}
+            found = [tag for tag, centre in centres.items() if abs(centre[axis] - position) < 1e-6]
+            return sorted(found, key=lambda tag: centres[tag][dimension - 1])
+
+        model.mesh.setPeriodic(
+            dimension - 1, faces(0, 1), faces(0, 0), [1, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1]
+        )
+        bottom, interface, top = (faces(dimension - 1, height) for height in (0, 1, 1.5))
+        surfaces = {"bottom": [-bottom[0]], "plates": bottom + interface, "top": top}
+        for tag, (group, members) in enumerate({**surfaces, "left": faces(0, 0), "right": faces(0, 1)}.items(), 1):
+            model.addPhysicalGroup(dimension - 1, members, tag, group)
+        for tag, (group, members) in enumerate({"lc": [1], "glass": [2], "cell": [1, 2]}.items(), 1):
+            model.addPhysicalGroup(dimension, members, tag, group)
+        plain = {"MshFileVersion": 4.1, "Binary": 0, "SaveParametric": 0, "RecombineAll": 0, "SaveAll": 0}
+        plain |= {"PartitionCreateGhostCells": 1, "PartitionOldStyleMsh2": 1, "PartitionSplitMeshFiles": 0}
+        for option, value in {**plain, "MeshSizeMin": size, "MeshSizeMax": size, **options}.items():
+            gmsh.option.setNumber(f"Mesh.{option}", value)
+        model.mesh.generate(dimension)
+        model.mesh.setOrder(order)
+        if partitions:
+            model.mesh.partition(partitions)
+        gmsh.write(str(HERE / f"{name}.msh"))
+
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     write("cell")
@@ -73,6 +109,27 @@ def gmsh_meshes():
     write("gmsh_variants/flat", 2, version=2.2)
     write("gmsh_variants/quadrilaterals", 2, recombine=1)
     write("gmsh_variants/surface_only", mesh_dimension=2)
+    write_layers("layered_cell", 2, 0.125)
+    for name, options in {
+        "v1": {"MshFileVersion": 1},
+        "v2_parametric_binary": {"MshFileVersion": 2.2, "SaveParametric": 1, "Binary": 1},
+        "v2_partitioned": {"MshFileVersion": 2.2, "partitions": 3},
+        "v3_parametric": {"MshFileVersion": 3, "SaveParametric": 1},
+        "v3_parametric_binary": {"MshFileVersion": 3, "SaveParametric": 1, "Binary": 1},
+        "v40": {"MshFileVersion": 4.0},
+        "v40_partitioned": {"MshFileVersion": 4.0, "partitions": 3},
+        "v41": {},
+        "v41_parametric_binary": {"SaveParametric": 1, "Binary": 1},
+        "v41_partitioned_binary": {"partitions": 3, "Binary": 1},
+        "v41_partition_groups": {"partitions": 3, "PartitionOldStyleMsh2": 0},
+        "v41_third_order": {"order": 3, "SecondOrderIncomplete": 1},
+        "v41_split": {"partitions": 2, "PartitionSplitMeshFiles": 1},
+    }.items():
+        write_layers(f"gmsh_variants/layers_{name}", 3, 0.3, **options)
+    (HERE / "gmsh_variants" / "layers_v41_split_2.msh").unlink()
+    for path in (HERE / "gmsh_variants").glob("layers_*.msh"):
+        path.with_suffix(".msh.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+        path.unlink()
     gmsh.finalize()
 
 

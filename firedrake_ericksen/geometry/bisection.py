@@ -6,31 +6,58 @@ from itertools import combinations
 import numpy as np
 
 from ..numerics.vertices import Mask, lengths
-from .gluing import glued
+from .gluing import SWITCH_OFF, glued
 from .mesh_arrays import MeshArrays
-from .seams import faces_of
+from .seams import OpenMesh, faces_of, row_classes
+
+MOST_ROUNDS = 10
+"""Each round halves the edges that reach around a period. A mesh that is one cell thick needs about four."""
 
 
 def bisected(arrays: MeshArrays, marked: Mask) -> MeshArrays:
-    """Halve the edges of the marked cells, and as many others as keep the cells in shape.
-
-    An edge and its copies across the seam have one rank, by length. Every simplex is cut at its halved edges in the
-    order of that rank, so two cells cut the face between them in the same way.
-    """
+    """Halve the edges of the marked cells, and as many others as keep the cells in shape."""
     mesh = glued(arrays.points, arrays.cells, arrays.twins)
+    edges, ranks = _ranked_edges(mesh)
+    halved = _with_longest_edges(ranks.reshape(len(mesh.cells), -1), marked, mesh.dimension)
+    return _halve(arrays, edges[halved[ranks]], ranks[halved[ranks]])
+
+
+def fine_enough_to_glue(arrays: MeshArrays) -> tuple[MeshArrays, OpenMesh]:
+    """Halve edges until no two join the same vertices, since PETSc would take those for one. Also return it glued."""
+    for _ in range(MOST_ROUNDS):
+        mesh = glued(arrays.points, arrays.cells, arrays.twins)
+        if len(arrays.twins) == 0:
+            return arrays, mesh
+        edges, ranks = _ranked_edges(mesh)
+        ends = np.sort(mesh.identity[edges], axis=1)
+        pairs = row_classes(ends)
+        shortest = np.full(pairs.max() + 1, ranks.max())
+        np.minimum.at(shortest, pairs, ranks)
+        loops = ends[:, 0] == ends[:, 1]
+        if not (halved := loops if loops.any() else ranks > shortest[pairs]).any():
+            return arrays, mesh
+        arrays = _halve(arrays, edges[halved], ranks[halved])
+    raise ValueError(f"it is too coarse to be periodic: each period needs at least three cells. {SWITCH_OFF}")
+
+
+def _ranked_edges(mesh: OpenMesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges of one cell after another, and the rank of each by length, which its copies share."""
     edges = np.sort(faces_of(mesh.cells, 2), axis=1)
     _, example, classes = np.unique(mesh.face_classes(edges), return_index=True, return_inverse=True)
     length = lengths(np.diff(mesh.points[edges[example]], axis=1)[:, 0])
-    ranks = np.argsort(np.argsort(length, kind="stable"))[classes]
-    halved = _with_longest_edges(ranks.reshape(len(mesh.cells), -1), marked, mesh.dimension)[ranks]
+    return edges, np.argsort(np.argsort(length, kind="stable"))[classes]
+
+
+def _halve(arrays: MeshArrays, edges: np.ndarray, ranks: np.ndarray) -> MeshArrays:
+    """Cut every simplex at these edges in the order of their ranks, so that two cells cut their common face alike."""
     # The midpoints are numbered by rank, so that a simplex is cut at the one with the highest number first.
-    cuts = np.unique(np.column_stack([ranks, edges])[halved], axis=0)
-    middles = len(mesh.points) + np.arange(len(cuts))
+    cuts = np.unique(np.column_stack([ranks, edges]), axis=0)
+    middles = len(arrays.points) + np.arange(len(cuts))
     copies = np.flatnonzero(np.diff(cuts[:, 0]) == 0)
-    cells, parents = _cut(mesh.cells, cuts[:, 1:], middles)
+    cells, parents = _cut(arrays.cells, cuts[:, 1:], middles)
     return replace(
         arrays,
-        points=np.vstack([mesh.points, mesh.points[cuts[:, 1:]].mean(axis=1)]),
+        points=np.vstack([arrays.points, arrays.points[cuts[:, 1:]].mean(axis=1)]),
         cells=cells,
         facets={each: _cut(corners, cuts[:, 1:], middles)[0] for each, corners in arrays.facets.items()},
         regions={each: np.flatnonzero(np.isin(parents, members)) for each, members in arrays.regions.items()},

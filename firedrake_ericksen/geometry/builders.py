@@ -40,7 +40,7 @@ def box_mesh(
         A smaller size on the particles, from which the cells grow gradually.
     periodic
         The axes along which the box repeats, such as "xy". The faces across them keep their names, but are no longer
-        among the "walls". No cell is larger than a quarter of the shortest period.
+        among the "walls". No cell is larger than a third of the shortest period.
     """
     from netgen import occ
 

@@ -22,11 +22,6 @@ def glued(points: Array, cells: np.ndarray, twins: np.ndarray) -> OpenMesh:
     off_lattice = np.abs(mesh.shifts - mesh.windings @ mesh.periods).max() > SAME_POINT * mesh.size
     if off_lattice or np.abs(mesh.windings).max() > MOST_WINDINGS:
         raise ValueError(f"it is periodic by a rotation or a reflection, and only translations work. {SWITCH_OFF}")
-    # PETSc knows an edge by its two vertices.
-    edges = faces_of(cells, 2)
-    ends = np.sort(mesh.identity[edges], axis=1)
-    if (ends[:, 0] == ends[:, 1]).any() or row_classes(ends).max() < mesh.face_classes(edges).max():
-        raise ValueError(f"it is too coarse to be periodic: each period needs at least three cells. {SWITCH_OFF}")
     if not _closes_face_to_face(mesh):
         raise ValueError(f"its periodic links do not join opposite sides of the mesh, face to face. {SWITCH_OFF}")
     return mesh
@@ -38,7 +33,7 @@ def _closes_face_to_face(mesh: OpenMesh) -> bool:
     # `faces_of` leaves out the last corner first.
     facets, opposite = faces_of(mesh.cells, mesh.dimension), mesh.cells[:, ::-1].ravel()
     facets, opposite = (each[is_twin[facets].all(axis=1)] for each in (facets, opposite))
-    facets = np.take_along_axis(facets, np.argsort(mesh.identity[facets], axis=1), axis=1)
+    facets = mesh.in_order(facets)
     sides = np.linalg.det(mesh.points[facets] - mesh.points[opposite][:, None]) > 0
     classes = mesh.face_classes(facets)
     if len(np.unique(2 * classes + sides)) < len(facets):
@@ -49,7 +44,7 @@ def _closes_face_to_face(mesh: OpenMesh) -> bool:
 
 
 def set_cell_coordinates(plex: PETSc.DMPlex, corners: Array) -> None:
-    """Give each cell of a plex the positions of its corners, in the order of its closure. With none, it has no seam."""
+    """Give each cell of a plex the positions of its corners, in the order of its closure."""
     dimension, (first, last) = plex.getCoordinateDim(), plex.getHeightStratum(0)
     section = PETSc.Section().create(comm=plex.comm)
     section.setNumFields(1)
@@ -67,7 +62,7 @@ def set_cell_coordinates(plex: PETSc.DMPlex, corners: Array) -> None:
 
 
 def restore_cell_coordinates(mesh: fd.MeshGeometry) -> None:
-    """Copy a periodic mesh's coordinates to its plex, from which Firedrake refines it."""
+    """Copy a periodic mesh's coordinates to its plex, from which Firedrake refines it. A checkpoint loses those."""
     plex, count = mesh.topology_dm, mesh.topological_dimension + 1
     corners, closures = cell_corners(mesh, ghosts=True), mesh.cell_closure
     theirs = np.array([plex.getTransitiveClosure(cell)[0][-count:] for cell in closures[:, -1]]).reshape(-1, count)

@@ -4,12 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import firedrake as fd
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
-from mpi4py import MPI
 
-from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, Vertices
-from .gluing import glued, set_cell_coordinates
 from .labels import BOUNDARIES, REGIONS, Names
 from .regions import region_cells, region_ids
 from .seams import gather_mesh, row_classes
@@ -89,31 +85,6 @@ class MeshArrays:
             regions={each: np.unique(new_cell[members]) for each, members in self.regions.items()},
             twins=renumbered(self.twins),
         )
-
-    def distribute(self, comm: MPI.Comm) -> fd.MeshGeometry:
-        """Build the mesh from the arrays of rank 0, with its twins glued."""
-        dimension, periodic, *names = comm.bcast(
-            (self.cells.shape[1] - 1, len(self.twins) > 0, self.boundary_names, self.region_names), root=0
-        )
-        with shared_errors(comm):
-            vertex = glued(self.points, self.cells, self.twins).identity
-        positions = self.points[np.unique(vertex, return_index=True)[1]]
-        plex = plex_from_cell_list(dimension, vertex[self.cells], positions, comm)
-        if periodic:
-            set_cell_coordinates(plex, self.points[self.cells])
-        first_vertex = plex.getDepthStratum(0)[0]
-
-        def facets_with(corners: np.ndarray) -> list[int]:
-            rows = (vertex[corners] + first_vertex).tolist()
-            return [facet for row in rows for facet in (row if dimension == 1 else plex.getFullJoin(row))]
-
-        with shared_errors(comm):
-            BOUNDARIES.set_members(plex, {each: facets_with(corners) for each, corners in self.facets.items()})
-            REGIONS.set_members(plex, self.regions)
-        mesh = fd.Mesh(plex, comm=comm)
-        BOUNDARIES.set_names(mesh, names[0])
-        REGIONS.set_names(mesh, names[1])
-        return mesh
 
 
 def _without_constant_axes(points: Array, dimension: int) -> Array:

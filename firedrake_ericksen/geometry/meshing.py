@@ -8,14 +8,15 @@ from mpi4py import MPI
 
 from ..numerics.checks import positive
 from ..numerics.parallel import memory_of_this_node, shared_errors
+from .distribution import distribute
 from .mesh_arrays import MeshArrays
 from .netgen_meshes import netgen_arrays
 from .regions import label_lone_region
 
 BYTES_PER_VERTEX = 10_000
 
-CELLS_IN_A_PERIOD = 4
-"""No two edges may reach around a period, and Netgen's edges are up to about twice its `maxh`."""
+CELLS_IN_A_PERIOD = 3
+"""With fewer, many edges reach around the period and have to be halved, which gives poor cells."""
 
 
 def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Comm) -> None:
@@ -58,7 +59,7 @@ def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshG
         return mesh
     with shared_errors(comm):
         arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
-    mesh = arrays.distribute(comm)
+    mesh = distribute(arrays, comm)
     # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
     mesh.topology._ericksen_geometry = netgen_mesh.GetGeometry()
     return mesh

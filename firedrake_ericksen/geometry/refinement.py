@@ -8,12 +8,14 @@ import numpy as np
 from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, Mask, Vertices, lengths, padded
 from .bisection import bisected
+from .distribution import distribute
 from .labels import BOUNDARIES, REGIONS
 from .mesh_arrays import MeshArrays
 from .meshing import CELLS_IN_A_PERIOD, cad_geometry, from_netgen
 from .normals import attach_exact_normals, exact_normals
 from .region_meshes import same_part, whole_mesh
 from .seams import gather_mesh, may_have_seam
+from .snapping import snap_hierarchy
 from .transfer import cells_in_whole, extend_to_whole
 
 MARKED_SHARE = 0.4
@@ -41,7 +43,11 @@ def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) ->
 
 def uniform_refinements(mesh: fd.MeshGeometry, count: int) -> fd.HierarchyBase:
     """Return a `MeshHierarchy`. If the mesh is a region, each level is that region of the refined whole."""
-    return same_part(mesh, fd.MeshHierarchy(whole_mesh(mesh), count))
+    whole = whole_mesh(mesh)
+    hierarchy = fd.MeshHierarchy(whole, count)
+    if _is_periodic(whole) and (geometry := cad_geometry(whole)) is not None:
+        snap_hierarchy(hierarchy, geometry)
+    return same_part(mesh, hierarchy)
 
 
 def _successor(mesh: fd.MeshGeometry, refined_whole: fd.MeshGeometry) -> fd.MeshGeometry:
@@ -75,11 +81,8 @@ def _bisect(mesh: fd.MeshGeometry, marker: fd.Function) -> fd.MeshGeometry:
     arrays, marks = MeshArrays.gather(mesh), mesh.comm.gather(marker.dat.data_ro > 0)
     with shared_errors(mesh.comm):
         if mesh.comm.rank == 0:
-            try:
-                arrays = bisected(arrays, np.concatenate(marks)).cleaned()
-            except ValueError as error:
-                raise ValueError(f"cannot refine the mesh: {error}") from None
-    return arrays.distribute(mesh.comm)
+            arrays = bisected(arrays, np.concatenate(marks)).cleaned()
+    return distribute(arrays, mesh.comm)
 
 
 def _largest(errors: Array, share: float, vertices: Vertices) -> Mask:

@@ -5,15 +5,15 @@ from fractions import Fraction
 import firedrake as fd
 import numpy as np
 from firedrake.cython import dmcommon
-from firedrake.mesh import DISTRIBUTION_PARAMETERS_NOOP
+from firedrake.mesh import DISTRIBUTION_PARAMETERS_NOOP, MeshTopology
 from firedrake.petsc import PETSc
 from pyadjoint import no_annotations
 
 from .boundaries import Where, boundary_ids, boundary_names
-from .gluing import restore_cell_coordinates, set_cell_coordinates
 from .labels import BOUNDARIES, REGIONS, Label, Names
 from .regions import region_cells, region_ids, region_names, resolve_regions
-from .seams import may_have_seam
+
+CHOICE = Label("choice", "chosen cells", 0)
 
 
 @no_annotations
@@ -71,27 +71,35 @@ def _cell_count(mesh: fd.MeshGeometry, ids: list[int]) -> int:
 
 
 def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
-    """Do as `Submesh` does, which loses moved or periodic coordinates and cannot tell interfaces apart."""
-    name, first_free = f"{whole.name}_region", max(boundary_ids(whole), default=0) + 1
+    """Do as `Submesh` does, which forgets moved coordinates and fails on a periodic mesh if a rank gets no cell."""
+    first_free = max(boundary_ids(whole), default=0) + 1
     interfaces = {region: first_free + position for position, region in enumerate(region_ids(whole))}
-    plex = dmcommon.submesh_create(whole.topology_dm, None, None, ids, False)
+    # As one id, since Firedrake fails on a rank that lacks one of several.
+    CHOICE.set_members(whole.topology_dm, {1: REGIONS.points(whole, ids)})
+    plex = dmcommon.submesh_create(whole.topology_dm, None, CHOICE.petsc_name, 1, False)
+    for each in (whole.topology_dm, plex):
+        each.removeLabel(CHOICE.petsc_name)
     plex.setName(f"{whole.topology_dm.getName()}_region")
     BOUNDARIES.set_members(plex, _boundaries(whole, plex, interfaces))
-    if may_have_seam(whole):
-        # Firedrake cannot read these on a rank without cells.
-        set_cell_coordinates(plex, np.empty(0))
-    bare = fd.Mesh(plex, submesh_parent=whole, distribution_parameters=DISTRIBUTION_PARAMETERS_NOOP, comm=whole.comm)
+    topology = MeshTopology(
+        plex, plex.getName(), True, DISTRIBUTION_PARAMETERS_NOOP, submesh_parent=whole.topology, comm=whole.comm
+    )
     # Or a refinement would have no ghost cells.
-    bare.topology._distribution_parameters = whole._distribution_parameters
-    space = fd.FunctionSpace(bare, whole.ufl_coordinate_element())
-    part = fd.Mesh(fd.Function(space, name=f"{name}_coordinates").interpolate(whole.coordinates), name=name)
-    part.submesh_parent, part.topology._ericksen_regions = whole, ids
-    if may_have_seam(whole):
-        restore_cell_coordinates(part)
+    topology._distribution_parameters, topology._ericksen_regions = whole._distribution_parameters, ids
+    part = fd.Mesh(_coordinates(whole, topology), name=f"{whole.name}_region")
+    part.submesh_parent = whole
     neighbours = {key: tuple(interfaces.get(each, 0) for each in its) for key, its in region_names(whole).items()}
     _name(part, BOUNDARIES, neighbours, boundary_names(whole))
     _name(part, REGIONS, region_names(whole))
     return part
+
+
+def _coordinates(whole: fd.MeshGeometry, part: MeshTopology) -> fd.CoordinatelessFunction:
+    space, cells = fd.FunctionSpace(part, whole.ufl_coordinate_element()), part.submesh_child_cell_parent_cell_map
+    nodes = whole.coordinates.function_space().cell_node_list[cells.values_with_halo.ravel()]
+    coordinates = fd.CoordinatelessFunction(space, name=f"{part.name}_coordinates")
+    coordinates.dat.data_wo_with_halos[space.cell_node_list] = whole.coordinates.dat.data_ro_with_halos[nodes]
+    return coordinates
 
 
 def _boundaries(whole: fd.MeshGeometry, plex: PETSc.DMPlex, interfaces: dict[int, int]) -> dict[int, np.ndarray]:

@@ -95,9 +95,14 @@ class OpenMesh:
         """The `shifts` as whole numbers of each period."""
         return np.rint(self.shifts @ np.linalg.pinv(self.periods)).astype(int)
 
+    def in_order(self, faces: np.ndarray) -> np.ndarray:
+        """Sort the points of each face (a row) in a way that is the same for its copies across the seam."""
+        places = row_classes(np.column_stack([self.windings, self.identity]))
+        return np.take_along_axis(faces, np.argsort(places[faces], axis=1), axis=1)
+
     def face_classes(self, faces: np.ndarray) -> np.ndarray:
-        """Return a number for each face (a row of points), which its copies across the seam share."""
-        faces = np.take_along_axis(faces, np.argsort(self.identity[faces], axis=1), axis=1)
+        """Return a number for each face, which its copies across the seam share."""
+        faces = self.in_order(faces)
         # With two cells to a period, different faces join the same vertices.
         steps = self.windings[faces[:, 1:]] - self.windings[faces[:, :1]]
         return row_classes(np.column_stack([self.identity[faces], *steps.transpose(1, 0, 2)]))

@@ -16,7 +16,7 @@ from ..labels import Names
 from ..mesh_arrays import MeshArrays
 from .gmsh_formats import GmshModel
 from .gmsh_sections import Encoding, Numbers, sections
-from .native_input import contents, decode
+from .native_input import contents
 
 Reader = Callable[[GmshModel, Numbers], None]
 READERS: dict[str, Reader] = {
@@ -45,18 +45,20 @@ def read_gmsh(path: Path) -> MeshArrays:
             raise
         # This format does not tell the length of its counts, which on Windows is four bytes.
         with suppress(ValueError):
-            return _arrays(_model(parts, replace(encoding, size_bytes=4)), parts)
+            return _arrays(_model(parts, replace(encoding, size_bytes=4)))
         raise
-    return _arrays(model, parts)
+    return _arrays(model)
 
 
 def _model(parts: list[tuple[str, bytes]], encoding: Encoding) -> GmshModel:
     model = GmshModel(encoding.version)
     for name, body in parts:
+        if name == "PhysicalNames":
+            model.read_names(body)
         if name not in READERS:
             continue
         reader = READERS[name]
-        if name == "NOD" and len(body.split()) % 4 != 1:
+        if name == "NOD" and len(body.split()) > 4 * body.strip().count(b"\n") + 1:
             reader = GmshModel.read_parametric_nodes
         is_text = not encoding.byte_order or (encoding.version < 4 and name in ("Entities", "Periodic"))
         if name == "Periodic" and is_text and encoding.version <= 4:
@@ -65,12 +67,12 @@ def _model(parts: list[tuple[str, bytes]], encoding: Encoding) -> GmshModel:
             numbers = Numbers(body, replace(encoding, byte_order="") if is_text else encoding)
             reader(model, numbers)
             numbers.finish()
-        except (EOFError, OverflowError) as error:
+        except EOFError as error:
             raise ValueError(f"it is damaged in its section ${name} ({error})") from None
     return model
 
 
-def _arrays(model: GmshModel, parts: list[tuple[str, bytes]]) -> MeshArrays:
+def _arrays(model: GmshModel) -> MeshArrays:
     blocks = [block for block in model.elements if len(block[2])]
     dimension = max((block[0] for block in blocks), default=0)
     if dimension == 0 or not sum(map(len, model.tags)):
@@ -99,8 +101,8 @@ def _arrays(model: GmshModel, parts: list[tuple[str, bytes]]) -> MeshArrays:
         numbered(np.concatenate(cells)),
         {group: numbered(np.concatenate(members)) for group, members in facets.items()},
         {group: np.concatenate(members) for group, members in regions.items()},
-        _names(parts, dimension - 1),
-        _names(parts, dimension),
+        _names(model, dimension - 1),
+        _names(model, dimension),
         numbered(np.concatenate([np.empty((0, 2), dtype=int), *model.twins])),
         f"holds only {len(present)} of the {model.partition_count} partitions of its mesh"
         if len(present) < model.partition_count
@@ -108,10 +110,9 @@ def _arrays(model: GmshModel, parts: list[tuple[str, bytes]]) -> MeshArrays:
     )
 
 
-def _names(parts: list[tuple[str, bytes]], dimension: int) -> Names:
+def _names(model: GmshModel, dimension: int) -> Names:
     names: Names = {}
-    text = b"\n".join(body for name, body in parts if name == "PhysicalNames")
-    for its_dimension, tag, spelling in re.findall(rb'(\d+)[ \t]+(\d+)[ \t]+"(.*)"', text):
-        if int(its_dimension) == dimension and (name := decode(spelling)) and int(tag) not in names.get(name, ()):
-            names[name] = (*names.get(name, ()), int(tag))
+    for (its_dimension, tag), name in model.names.items():
+        if its_dimension == dimension:
+            names[name] = (*names.get(name, ()), tag)
     return names

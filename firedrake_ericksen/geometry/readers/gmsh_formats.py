@@ -1,5 +1,6 @@
 """The layout of the sections in each of Gmsh's formats: 1, 2, 3, 4.0 and 4.1."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..mesh_arrays import NOT_SIMPLICIAL
 from .gmsh_sections import Numbers
+from .native_input import decode
 
 # For points, lines, triangles and tetrahedra: Gmsh's type of each order, with its number of nodes. Corners come first.
 _SIMPLICES = (
@@ -38,6 +40,8 @@ class GmshModel:
         and before that a physical group.
     groups
         The physical groups of an entity, by its dimension and tag.
+    stand_ins
+        For a group that partitioning has made, by its dimension and tag, the group that it is a part of.
     partitions
         Those that an entity lies in.
     """
@@ -48,12 +52,24 @@ class GmshModel:
     elements: list[tuple[int, int, np.ndarray]] = field(default_factory=list)
     twins: list[np.ndarray] = field(default_factory=list)
     groups: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    names: dict[tuple[int, int], str] = field(default_factory=dict)
+    stand_ins: dict[tuple[int, int], int] = field(default_factory=dict)
     partitions: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     partition_count: int = 0
 
     def groups_of(self, dimension: int, owner: int) -> set[int]:
         """Return the physical groups of a block. Gmsh negates that of a reversed entity, and 0 stands for none."""
-        return {abs(tag) for tag in ([owner] if self.version < 3 else self.groups.get((dimension, owner), ()))} - {0}
+        tags = [owner] if self.version < 3 else self.groups.get((dimension, owner), ())
+        return {abs(self.stand_ins.get((dimension, abs(tag)), tag)) for tag in tags} - {0}
+
+    def read_names(self, body: bytes) -> None:
+        """Read the names of the physical groups, which are text in every format."""
+        for dimension, tag, name in re.findall(rb'(\d+)[ \t]+(\d+)[ \t]+"(.+)"', body):
+            if part := re.fullmatch(rb"_part\{([\d,]+)\}_physical\{(-?\d+)\}_dim\{\d\}", name):
+                # What lies in several partitions is a cut between them.
+                self.stand_ins[int(dimension), int(tag)] = 0 if b"," in part[1] else int(part[2])
+            else:
+                self.names[int(dimension), int(tag)] = decode(name)
 
     def read_entities(self, numbers: Numbers) -> None:
         """Read the physical groups of each point, curve, surface and volume."""
@@ -110,11 +126,12 @@ class GmshModel:
         for _ in range(numbers.line()):
             tags.append(numbers.one("i"))
             points.append(numbers.take("d", 3))
+            # As many parameters as the entity has dimensions. A volume has none, or in format 3 three short zeros.
             if self.version < 3:
-                dimension, _ = numbers.take("i", 2)
-            else:
-                dimension = numbers.one("i") and numbers.one("i")
-            numbers.take("d", dimension % 3)
+                numbers.take("d", numbers.take("i", 2)[0] % 3)
+            elif numbers.one("i"):
+                dimension = numbers.one("i")
+                numbers.take("d" if dimension < 3 else "i", dimension)
         self._add_nodes(np.array(tags, dtype=int), np.reshape(points, (-1, 3)))
 
     def _add_nodes(self, tags: np.ndarray, positions: np.ndarray) -> None:

@@ -49,7 +49,7 @@ def sections(content: bytes, encoding: Encoding) -> Iterator[tuple[str, bytes]]:
     start, position = re.compile(rb"\$(\w*)[ \t]*\r?\n?"), 0
     while heading := start.search(content, position):
         name = heading[1]
-        ending = (b"$END" if encoding.version == 1 else b"$End") + name
+        ending = (b"$END" if name in (b"NOD", b"ELM") else b"$End") + name
         if (end := content.find(ending, heading.end())) >= 0:
             yield name.decode(), content[heading.end() : end]
             position = end + len(ending)
@@ -97,7 +97,10 @@ class Numbers:
             dtype = np.dtype(self._types[kind])
             return np.frombuffer(self._body[self._advance(count * dtype.itemsize, len(self._body))], dtype).tolist()
         values = self._values[self._advance(count, len(self._values))].tolist()
-        return values if kind == "d" else list(map(int, values))
+        try:
+            return values if kind == "d" else list(map(int, values))
+        except (ValueError, OverflowError) as error:
+            raise EOFError(error) from None
 
     def one(self, kind: str) -> int:
         """Take one integer."""

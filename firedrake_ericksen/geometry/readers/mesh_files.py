@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from ...numerics.checks import PathName
 from ...numerics.parallel import shared_errors
+from ..distribution import distribute
 from ..mesh_arrays import MeshArrays
 from .gmsh_files import read_gmsh
 from .native_input import silenced
@@ -50,9 +51,14 @@ def read_mesh(
             arrays = READERS[suffix](path).cleaned() if comm.rank == 0 else MeshArrays()
         if doubt := comm.bcast(arrays.doubt, root=0):
             warnings.warn(f"{path} {doubt}", RuntimeWarning, stacklevel=2)
-        return (arrays if periodic else replace(arrays, twins=arrays.twins[:0])).distribute(comm)
+        mesh = distribute(arrays if periodic else replace(arrays, twins=arrays.twins[:0]), comm)
     except ValueError as error:
         raise ValueError(f"cannot use {path}: {error}") from None
+    given, cells = comm.allreduce(len(arrays.cells)), comm.allreduce(mesh.cell_set.size)
+    if cells != given:
+        message = f"{path} has edges that reach around a period. They are halved, which makes {cells} cells of {given}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return mesh
 
 
 def _way_to_convert(path: Path, suffix: str) -> str:

@@ -2,6 +2,8 @@
 
 import warnings
 from contextlib import nullcontext
+from functools import reduce
+from operator import sub
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from mpi4py import MPI
 
 from ...numerics.parallel import shared_errors
 from ..meshing import mesh_shape
+from ..regions import NETGENS_BLANK
 from .native_input import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")
@@ -61,20 +64,21 @@ def _joined(parts: list[Any], dimension: int) -> Any:
     """Glue solids or faces where they touch. Where they overlap, as a particle does its cell, the smaller one holds."""
     from netgen import occ
 
+    def pieces_of(shape: Any) -> list[Any]:
+        return list(shape.solids if dimension == 3 else shape.faces)
+
     if len(parts) == 1:
         return parts[0]
-    names, sizes, shape = [part.name for part in parts], [abs(part.mass) for part in parts], occ.Glue(parts)
-    if len(shape.solids if dimension == 3 else shape.faces) == len(parts) and np.isclose(
-        sum(abs(piece.mass) for piece in (shape.solids if dimension == 3 else shape.faces)), sum(sizes), atol=0
-    ):
-        return shape
-    # Glue alone would give the common part the name of either.
-    pieces = []
-    for number, part in enumerate(parts):
-        smaller = [parts[other] for other in range(len(parts)) if (sizes[other], other) < (sizes[number], number)]
-        for other in smaller:
-            part = part - other
-        pieces += [(piece, names[number]) for piece in (part.solids if dimension == 3 else part.faces)]
+    names, sizes = [part.name or NETGENS_BLANK for part in parts], [abs(part.mass) for part in parts]
+    glued = occ.Glue(parts)
+    if np.isclose(sum(abs(piece.mass) for piece in pieces_of(glued)), sum(sizes), rtol=1e-7, atol=0):
+        return glued
+    # Glue alone gives the common part the name of either.
+    order = np.argsort(sizes, kind="stable")
+    rests = {
+        each: reduce(sub, (parts[other] for other in order[:place]), parts[each]) for place, each in enumerate(order)
+    }
+    pieces = [(piece, name) for each, name in enumerate(names) for piece in pieces_of(rests[each])]
     for piece, name in pieces:
         piece.name = name
     return occ.Glue([piece for piece, _ in pieces])
