@@ -113,7 +113,7 @@ def test_a_seam_takes_strong_anchoring_but_is_no_surface():
     assert measures(lc) == pytest.approx((1, 2)) == measures(MeshHierarchy(lc, 1)[1])
     state = EricksenProblem(lc, 1.0, anchoring=[StrongAnchoring("left", G, (0, 1))]).state(0.1, (1, 0))
     assert sample_line(state, (0, 0.5), (1, 0.5), 3).s == pytest.approx([G, 0.1, G])
-    with pytest.raises(ValueError, match="periodic seam.*--no-periodic"):
+    with pytest.raises(ValueError, match=r"periodic seam.*--no-periodic"):
         EricksenProblem(lc, 1.0, terms=[PlanarAnchoring(["bottom", "right"], 1.0)])
 
 

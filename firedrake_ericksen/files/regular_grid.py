@@ -1,5 +1,6 @@
 """The fields on a regular grid, which optics tools read."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ def _write_image(grid: Grid, path: Path, resolution: int) -> None:
     add_point_data(image, n=n, s=np.nan_to_num(s), inside=np.isfinite(s).astype(np.uint8))
     path.parent.mkdir(parents=True, exist_ok=True)
     writer = vtkXMLImageDataWriter()
-    writer.SetFileName(str(atomic.partial_path(path)))
+    writer.SetFileName(os.fsencode(atomic.partial_path(path)))
     writer.SetInputData(image)
     if not writer.Write() or writer.GetErrorCode():
         raise OSError(f"cannot write {path}")

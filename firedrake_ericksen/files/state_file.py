@@ -1,6 +1,7 @@
 """state.h5: a plain Firedrake checkpoint, with a JSON record beside the fields so that one rename saves both."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,7 +55,7 @@ def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
     try:
         # HDF5 does not recover from a full disk, so it is only started where there is room.
         on_root(comm, lambda: atomic.require_space(path.parent, size))
-        with shared_errors(comm), fd.CheckpointFile(str(partial), "w", comm=comm) as file:
+        with shared_errors(comm), fd.CheckpointFile(os.fsencode(partial), "w", comm=comm) as file:
             with _named(mesh, MESH):
                 file.save_function(state.s, name="s")
                 file.save_function(state.n, name="n")
@@ -102,7 +103,7 @@ def read_record(path: Path) -> dict[str, Any]:
 def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
     """Load the mesh and the fields, on any number of ranks. The record gives what `mesh_record` put there."""
     try:
-        with fd.CheckpointFile(str(path), "r", comm=comm) as file:
+        with fd.CheckpointFile(os.fsencode(path), "r", comm=comm) as file:
             if "whole_mesh" not in record:
                 mesh = _load_mesh(file, MESH, record)
                 return State(file.load_function(mesh, "s"), file.load_function(mesh, "n"))

@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def main() -> None:
     _refuse_idle_options(parser, vars(options))
     # Or PETSc lists our own options as misspelt ones of its own.
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
+    sys.argv[:] = map(_as_utf8, sys.argv)  # PETSc reads them as it starts
     with brief_messages():
         from . import commands
 
@@ -159,9 +161,13 @@ def _split(text: str, separator: str, pattern: str) -> tuple[str, str]:
     return _name(before), after.strip()
 
 
+def _as_utf8(text: str) -> str:
+    """Take the bytes of an argument that the locale could not decode for UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _name(text: str) -> str:
-    """Return a name without its spaces. What an ASCII locale could not decode is taken for UTF-8."""
-    return text.encode(errors="surrogateescape").decode(errors="replace").strip()
+    return _as_utf8(text).strip()
 
 
 def _strong(text: str) -> tuple[str, str | tuple[float, ...]]:

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from .streams import steady_output
+
 
 def is_first_rank() -> bool:
     """Tell, without starting MPI, whether this process is the one that speaks."""
@@ -53,7 +55,7 @@ def brief_messages() -> Iterator[None]:
         if is_first_rank():
             print(f"warning: {message}", file=sys.stderr, flush=True)
 
-    with warnings.catch_warnings():
+    with steady_output(), warnings.catch_warnings():
         warnings.showwarning = show
         try:
             yield

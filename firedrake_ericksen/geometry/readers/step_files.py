@@ -1,5 +1,6 @@
 """STEP files, which OpenCascade reads and Netgen meshes."""
 
+import os
 import warnings
 from contextlib import nullcontext
 from functools import reduce
@@ -39,7 +40,7 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
             # Netgen knows neither the suffix .STEP nor byte-order marks. An assembly needs the files beside it.
             as_it_is = path.suffix in STEP_SUFFIXES and content == path.read_bytes()
             with nullcontext(path) if as_it_is else temporary_copy(content, "shape.step") as readable:
-                shape = occ.OCCGeometry(str(readable)).shape
+                shape = occ.OCCGeometry(os.fsencode(readable)).shape
         except Exception as error:  # OpenCascade's exceptions have no common base
             raise ValueError(f"it is damaged ({error})") from None
         dimension = 3 if len(shape.solids) else 2
