@@ -22,14 +22,18 @@ def pytest_cmdline_main(config):
     return (yield)
 
 
+def is_slow(item):
+    return item.get_closest_marker("slow") or (UNDER_MPIEXEC and item.get_closest_marker("slow_in_parallel"))
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     """Keep the tests for the present number of ranks: mpi-pytest cannot start OpenMPI from within a test."""
     items[:] = [item for item in items if item.get_closest_marker("parallel[match]")]
     # Not `-m "not slow"` in addopts, which any other -m would replace.
     if not (config.option.slow or "slow" in config.option.markexpr):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
+        items[:] = [item for item in items if not is_slow(item)]
     # Last, so that they find their kernels compiled.
     items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
 

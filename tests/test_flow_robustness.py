@@ -74,6 +74,7 @@ def scaled_flow(dimension, size, alpha, formulation="tangent", preset=None):
     return two_iterations(*scaled_defect(dimension, size), *steps, metric, formulation, preset=preset)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 @every_preset
 @pytest.mark.parametrize(
@@ -89,6 +90,19 @@ def test_the_flow_in_any_unit_of_length(dimension, size, alpha, formulation, pre
     assert_same(result, scaled_flow(dimension, 1.0, alpha), size ** (dimension - 2))
 
 
+@pytest.mark.slow
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize("options", [{}, {"pc_type": "mg"}], ids=str)
+@pytest.mark.parametrize(("dimension", "size"), [(2, 1e-9), (3, 1e-9), (3, 1e6)])
+def test_the_minimizers_preconditioners_in_any_unit_of_length(dimension, size, options):
+    keywords = {"check_stability": False, "solver_parameters": dict.fromkeys("nsu", options)}
+    result, expected = (
+        EnergyMinimizer(problem, **keywords).solve(start)
+        for problem, start in (scaled_defect(dimension, size), scaled_defect(dimension, 1.0))
+    )
+    assert result.energy / size ** (dimension - 2) == pytest.approx(expected.energy, rel=1e-8)
+
+
 def test_a_micrometre_in_metres():
     mesh = read_mesh(ROOT / "tests" / "square_metres.msh")
     anchoring = [StrongAnchoring("bottom", 0.75, (1, 0)), StrongAnchoring("top", 0.75, "normal")]
@@ -97,6 +111,7 @@ def test_a_micrometre_in_metres():
     assert result.energy == pytest.approx(0.681916, abs=1e-6)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("factor", [1e-30, 1.0, 1e20])
 @pytest.mark.parametrize("name", ["default", "lu", "gamg", "mg"])
@@ -128,6 +143,7 @@ def two_squares():
     return MeshHierarchy(Mesh(plex), 1)[-1]
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 @every_preset
 @pytest.mark.parametrize("metric", [pytest.param(L2Metric(), marks=pytest.mark.slow), WeightedH1Metric(1.0)], ids=str)
@@ -145,7 +161,7 @@ def test_a_piece_without_anchoring_stays_at_rest(metric, formulation, preset):
 
 
 def tiny_problem(name, comm):
-    if name == "interval":  # On three ranks, one has no vertices.
+    if name == "interval":  # On three ranks, one has no cells and no vertices.
         anchoring = [StrongAnchoring(1, G, (1, 0)), StrongAnchoring(2, G, (1, 1))]
         return EricksenProblem(IntervalMesh(2, 1.0, comm=comm), 2.0, DoubleWell(1.0), anchoring, director_dim=2)
     if name == "refined":  # No vertex of the coarse level is free.
@@ -156,9 +172,13 @@ def tiny_problem(name, comm):
 
 
 @pytest.mark.parallel([2, 3])
-@pytest.mark.parametrize("name", ["2 x 2", "1 x 1", "interval", "refined"])
+@pytest.mark.parametrize(
+    "name", ["2 x 2", "1 x 1", *(pytest.param(name, marks=pytest.mark.slow) for name in ("interval", "refined"))]
+)
 def test_ranks_without_free_vertices(name):
     problem, alone = tiny_problem(name, COMM_WORLD), tiny_problem(name, COMM_SELF)
+    if COMM_WORLD.size == 3 and name != "2 x 2":
+        assert 0 in COMM_WORLD.allgather(Vertices(problem.mesh).owned)
     start, expected = problem.state(), two_iterations(alone, alone.state(), 0.1, 0.1)
     for formulation, preset in PRESETS:
         if preset != "geometric_multigrid" or name == "refined":

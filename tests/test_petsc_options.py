@@ -67,7 +67,7 @@ def views(folder):
 
 @pytest.mark.parallel([1, 2])
 @FORMULATIONS
-@pytest.mark.parametrize("by", ["option", "preset"])
+@pytest.mark.parametrize("by", ["option", pytest.param("preset", marks=pytest.mark.slow_in_parallel)])
 def test_multigrid_has_all_levels_and_gives_the_flows_iterates(formulation, by, views):
     problem, start = defect_on(squares()[2])
     options, preset = (MG, None) if by == "option" else ({}, "geometric_multigrid")
@@ -191,6 +191,7 @@ def split(mat_type, first):
 ASSEMBLED = python("firedrake.AssembledPC", assembled_pc_type="lu", assembled_pc_factor_mat_solver_type="mumps")
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     ("preset", "parameters", "expected"),
@@ -216,6 +217,7 @@ def test_firedrakes_options_in_the_saddle_point_give_the_defaults_iterates(prese
     assert appctx == {"weight": 0.5} | ({"was_asked": True} if "fieldsplit_1" in parameters else {})
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_firedrakes_options_in_the_step_in_s(views):
     problem, start = defect_on(squares()[1])
@@ -238,6 +240,7 @@ def test_an_error_in_a_users_preconditioner_is_named():
         one_step(*point_defect(), formulation="saddle_point", solver_parameters=split("aij", {"pc_type": "jacobi"}))
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("solver", [lambda *a, **k: GradientFlow(*a, 0.1, 0.1, **k), EnergyMinimizer])
 @pytest.mark.parametrize(
@@ -254,6 +257,19 @@ def test_what_needs_a_form_is_refused_where_there_is_none(solver, parameters, na
     problem, start = point_defect()
     with pytest.raises(ValueError, match=f"no form describes, so it cannot take {named}"):
         solver(problem, solver_parameters=parameters).solve(start)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"pc_type": "bjacobi", "sub": ASSEMBLED},
+        {"pc_type": "redundant", "redundant": MG},
+        split("aij", {"pc_type": "gamg", "mg_coarse": ASSEMBLED}),
+    ],
+)
+def test_what_needs_a_form_is_refused_within_an_algebraic_preconditioner(parameters):
+    with pytest.raises(ValueError, match="around it hands on only a matrix"):
+        one_step(*defect_on(squares()[1]), formulation="saddle_point", solver_parameters=parameters)
 
 
 def test_the_command_line_counts_as_the_parameters_do(views):

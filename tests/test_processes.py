@@ -88,6 +88,7 @@ class SignalWithinAnIteration:
         return False
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_a_signal_within_an_iteration_saves_the_last_whole_one(folder, unbroken):
     (problem, start), sender = point_defect(8), SignalWithinAnIteration()

@@ -12,7 +12,13 @@ from firedrake.solving_utils import _SNESContext
 
 from .linear_solver import KrylovSolver, naming_the_solve
 from .presets import Parameters
-from .solver_options import MATRIX_TYPES, multigrid_options, require_levels, with_command_line
+from .solver_options import (
+    MATRIX_TYPES,
+    multigrid_options,
+    options_cut_off_from_the_form,
+    require_levels,
+    with_command_line,
+)
 
 
 class FormSolver(KrylovSolver):
@@ -38,6 +44,11 @@ class FormSolver(KrylovSolver):
         appctx: MutableMapping[str, Any],
     ) -> None:
         space, options = form.arguments()[0].function_space(), with_command_line(parameters, prefix)
+        if refused := options_cut_off_from_the_form(options):
+            raise ValueError(
+                f"the solve -{prefix}* cannot take {', '.join(refused)}: that needs the form, and the preconditioner "
+                "around it hands on only a matrix"
+            )
         for option in multigrid_options(options):
             require_levels(space.mesh().unique(), options, option, prefix)
         types = {"mat_type": "aij", "pmat_type": None} | {key: options[key] for key in MATRIX_TYPES if key in options}

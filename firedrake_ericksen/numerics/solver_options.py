@@ -20,6 +20,9 @@ PETSC_FAMILIES = "ksp", "pc", "mat", "pmat", "mg", "sub", "fieldsplit", "redunda
 MATRIX_TYPES = "mat_type", "pmat_type", "sub_mat_type", "sub_pmat_type"
 """The options that Firedrake reads itself, and PETSc does not."""
 
+WITHOUT_DM = re.compile(r"(^|_)(sub_(?!\d)|redundant_|telescope_|lsc_)")
+"""Finds the inner solves to which PETSc gives no DM. Those of a composite, `sub_0_` and so on, have one."""
+
 
 class SolverOptions:
     """A user's `solver_parameters` and `options_prefix`, shared out among the linear solves of one solver.
@@ -79,8 +82,7 @@ def with_gamg_safeguard(parameters: Mapping[str, Any], prefix: str) -> Parameter
 
     By default it goes on and breaks down, as it does on a mesh where no two free vertices are neighbours.
     """
-    options = with_command_line(parameters, prefix).items()
-    paths = [key.removesuffix("pc_type") for key, value in options if key.endswith("pc_type") and value == "gamg"]
+    paths = [key.removesuffix("pc_type") for key in _choosing("gamg", with_command_line(parameters, prefix))]
     stopping_test = {"ksp_norm_type": "preconditioned", "ksp_rtol": 1e-12}
     safeguard = {f"{path}pc_gamg_esteig_{key}": value for path in paths for key, value in stopping_test.items()}
     return {**safeguard, **parameters}
@@ -88,7 +90,7 @@ def with_gamg_safeguard(parameters: Mapping[str, Any], prefix: str) -> Parameter
 
 def multigrid_options(options: Mapping[str, Any]) -> list[str]:
     """Return the options that ask for geometric multigrid, at the top or within another preconditioner."""
-    return [key for key, value in options.items() if key.endswith("pc_type") and value == "mg"]
+    return _choosing("mg", options)
 
 
 def require_levels(mesh: fd.MeshGeometry, options: Mapping[str, Any], option: str, prefix: str) -> int:
@@ -109,6 +111,17 @@ def options_needing_a_form(options: Mapping[str, Any]) -> list[str]:
     found += [key for key in multigrid_options(options) if key != "pc_type"]
     found += [key for key in options if key.endswith("pc_python_type") and _looks_for_a_form(key, options[key])]
     return [f"{key} {getattr(options[key], '__name__', options[key])}" for key in found]
+
+
+def options_cut_off_from_the_form(options: Mapping[str, Any]) -> list[str]:
+    """Return those `options_needing_a_form` that lie within a preconditioner that hands on only a matrix."""
+    algebraic = [key.removesuffix("pc_type") + "mg_" for key in _choosing("gamg", options)]
+    needy = options_needing_a_form({key: value for key, value in options.items() if key not in MATRIX_TYPES})
+    return [each for each in needy if WITHOUT_DM.search(each.split()[0]) or each.startswith(tuple(algebraic))]
+
+
+def _choosing(pc_type: str, options: Mapping[str, Any]) -> list[str]:
+    return [key for key, value in options.items() if key.endswith("pc_type") and value == pc_type]
 
 
 def _looks_for_a_form(option: str, preconditioner: str | type) -> bool:
