@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Iterator, MutableMapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import firedrake as fd
@@ -52,9 +52,12 @@ class FormSolver(KrylovSolver):
         for option in multigrid_options(options):
             require_levels(space.mesh().unique(), options, option, prefix)
         types = {"mat_type": "aij", "pmat_type": None} | {key: options[key] for key in MATRIX_TYPES if key in options}
-        problem = fd.LinearVariationalProblem(form, 0, fd.Function(space), bcs)
+        # The context wants a residual, which is never assembled. This one costs UFL next to nothing.
+        unknown = fd.Function(space)
+        residual = fd.inner(unknown, form.arguments()[0]) * fd.dx
+        problem = fd.NonlinearVariationalProblem(residual, unknown, bcs, J=form, is_linear=True)
         # Or Firedrake would leave these two in the user's dictionary, which outlives the solve.
-        appctx = ChainMap(appctx, {"state": problem.u, "form_compiler_parameters": None})
+        appctx = ChainMap(appctx, {"state": unknown, "form_compiler_parameters": None})
         self._context = context = _SNESContext(problem, **types, appctx=appctx, options_prefix=prefix)
         super().__init__(context._jac.petscmat, parameters, prefix, context._pjac.petscmat)
         self.ksp.setDM(space.dm)
@@ -62,10 +65,9 @@ class FormSolver(KrylovSolver):
         # Multigrid finds its transfer operators through the space of each coefficient. The solution's comes last.
         others = {each.function_space().dm.handle: each.function_space().dm for each in (*form.coefficients(), *bcs)}
         self._dms = [*(dm for dm in others.values() if dm != space.dm), space.dm]
-        self.assemble()
 
     def assemble(self) -> None:
-        """Take the present values of the form's coefficients."""
+        """Take the present values of the form's coefficients. Call this before the first solve too."""
         context = self._context
         context._assemble_jac(context._jac)
         if context.Jp is not None:
@@ -77,9 +79,12 @@ class FormSolver(KrylovSolver):
             self._options.set_from_options(self.ksp)
         return self
 
+    def _surroundings(self) -> AbstractContextManager[object]:
+        # A kept factorisation asks for nothing, but nested preconditioners may set themselves up in any solve.
+        return nullcontext() if not self.needs_setup and self.ksp.getPC().getType() == "lu" else self._with_context()
+
     @contextmanager
-    def _surroundings(self) -> Iterator[None]:
-        # In every solve, since nested preconditioners set themselves up when they are first applied.
+    def _with_context(self) -> Iterator[None]:
         with self._options.inserted_options(), ExitStack() as stack:
             for hooks in [dmhooks.add_hooks(dm, self, appctx=self._context) for dm in self._dms]:
                 stack.enter_context(hooks)
