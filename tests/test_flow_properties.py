@@ -127,6 +127,13 @@ def test_the_length_error_is_first_order_in_tau_n():
     assert (np.diff(column(results[0], "unit_length_error")) >= 0).all()
 
 
+def test_the_flow_refuses_a_line_field():
+    problem = slab(4, kappa=2.0)
+    problem.line_field = True
+    with pytest.raises(ValueError, match=r"needs a director with a sign.*line_field=True. EnergyMinimizer can"):
+        GradientFlow(problem, 0.1, 0.1)
+
+
 def test_a_users_splitting_changes_the_path_but_not_the_goal():
     problem, start, _ = random_problem(2, seed=1)
     c = Constant(float(problem.potential.c_dw))
