@@ -28,7 +28,8 @@ from .runs.studies import study_cases, study_h, study_tau
 from .solvers.flow.gradient_flow import GradientFlow
 from .solvers.flow.metrics import L2Metric, WeightedH1Metric
 from .solvers.minimizer.energy_minimizer import EnergyMinimizer
-from .solvers.minimizer.stability import Stability
+from .solvers.minimizer.equilibria import find_equilibria
+from .solvers.minimizer.stability.verdict import Stability
 from .solvers.multilevel import solve_adaptively, solve_coarse_to_fine
 from .solvers.result import Result
 
@@ -65,6 +66,7 @@ __all__ = [
     "cylinder_mesh",
     "export_vti",
     "find_defects",
+    "find_equilibria",
     "load_run",
     "name_boundaries",
     "plot_history",

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import G, slab, slab_energy
+from cases import G, around, slab, slab_energy, square_problem
 from firedrake import (
     Constant,
     ConvergenceError,
@@ -264,3 +264,26 @@ def test_no_gradient_where_the_second_variation_is_singular(check_stability):
     result, _ = record(EnergyMinimizer(problem, check_stability=check_stability).solve)
     with pytest.raises(ConvergenceError, match="singular"):
         ReducedFunctional(result.energy, Control(kappa)).derivative()
+
+
+def test_a_replay_leaves_a_pinned_defect_where_it_is():
+    mesh = UnitSquareMesh(32, 32)
+    kappa = real(mesh, 2.0)
+    problem = square_problem(mesh, kappa, c_dw=1e4)
+    start = problem.state(G, around(mesh, (0.32, 0.43)), blend=True)
+    with pytest.warns(RuntimeWarning, match="not resolved"):
+        result, _ = record(lambda: EnergyMinimizer(problem, stay_in_basin=True).solve(start))
+        assert EnergyMinimizer(problem).solve(result).energy < result.energy - 0.05
+        assert ReducedFunctional(result.energy, Control(kappa))(kappa) == pytest.approx(result.energy, rel=1e-10)
+
+
+@pytest.mark.parallel([1, 3])
+def test_a_replay_refuses_what_a_solve_refuses():
+    mesh = UnitIntervalMesh(16)
+    depth, strength = real(mesh, 1.0), real(mesh, 1.0)
+    terms = [WeakAnchoring(2, 2 * strength, (0, 1, 1))]
+    problem = EricksenProblem(mesh, 1.0, DoubleWell(depth), [StrongAnchoring(1, n=(0, 1, 0))], terms, director_dim=3)
+    reduced = ReducedFunctional(record(EnergyMinimizer(problem).solve)[0].energy, [Control(depth), Control(strength)])
+    for values, message in [((-1.0, 1.0), "c_dw must be non-negative"), ((1.0, -1.0), "strength must be non-negative")]:
+        with pytest.raises(ValueError, match=message):
+            reduced([real(mesh, value) for value in values])

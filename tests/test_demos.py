@@ -135,6 +135,43 @@ def test_droplet(demo):
     assert found["image"].intensity[30].max() < 0.02 < 0.8 < found["image"].intensity.diagonal().max()
 
 
+def test_square_well(demo):
+    found = demo()
+    assert len(found["states"]) >= 6 and found["gap"] == pytest.approx(np.pi / 2 * np.log(2) * 0.75**2, rel=0.03)
+
+
+@pytest.mark.slow
+def test_ring_and_hedgehog(demo):
+    states = demo()["states"]
+    (ring,), (hedgehog,) = find_defects(states["Saturn ring"]), find_defects(states["hedgehog"])
+    assert (ring.kind, ring.charge, hedgehog.kind, hedgehog.charge) == ("loop", 0.5, "point", 1)
+    assert np.abs(ring.curve[:, 2]).max() < 0.2 and np.hypot(*hedgehog.position[:2]) < 0.3
+    assert 1.05 < ring.length / (2 * np.pi) < 1.35 and 1.1 < abs(hedgehog.position[2]) < 1.4
+
+
+@pytest.mark.slow
+def test_bipolar_droplet(demo):
+    found = demo()
+    poles = find_defects(found["result"])
+    assert [(each.kind, each.charge) for each in poles] == [("boojum", 1)] * 2
+    assert sorted(each.position[0] for each in poles) == pytest.approx([-1, 1], abs=0.05)
+    # Along both axes of symmetry the director lies along a polariser.
+    light = found["image"].intensity
+    assert max(light[20].max(), light[4:-4, 20].max()) < 0.05 and light.max() > 0.5
+
+
+@pytest.mark.slow
+def test_toron(demo):
+    result = demo()["result"]
+    points = sorted(find_defects(result), key=lambda defect: defect.position[2])
+    assert result.stable and [(each.kind, each.charge) for each in points] == [("point", 1)] * 2
+    assert points[0].position[2] < 0.25 and points[1].position[2] > 0.75
+    # From its axis outwards the director twists by half a turn, in the sense of the cholesteric.
+    n = sample_line(result, (1.5, 1.5, 0.5), (3, 1.5, 0.5)).n
+    assert np.ptp(angles := np.unwrap(np.arctan2(n[:, 2], n[:, 1]), period=np.pi)) == pytest.approx(np.pi, abs=0.4)
+    assert angles[-1] > angles[0]
+
+
 def test_recover_parameters(demo):
     assert demo()["path"][-1] == pytest.approx([0.8, 3.0], rel=0.05)
 

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ..geometry.seams import SAME_POINT, OpenMesh, faces_of, gather_mesh
+from ..model.kinds import director_kind
+from ..model.starts import nearest_director
 from ..model.state import State
 from ..numerics.parallel import on_root
 from ..numerics.vertices import Array, Vertices, padded
@@ -45,6 +47,7 @@ class Grid(OpenMesh):
     s: Array
     n: Array
     director_dim: int
+    line_field: bool = False
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -83,7 +86,15 @@ class Grid(OpenMesh):
         probe.Update()
         data = probe.GetOutput().GetPointData()
         inside = np.where(vtk_to_numpy(data.GetArray("vtkValidPointMask")), 1.0, np.nan)
-        return vtk_to_numpy(data.GetArray("s")) * inside, vtk_to_numpy(data.GetArray("n")) * inside[:, None]
+        s, n = self._fields_from(data)
+        return s * inside, n * inside[:, None]
+
+    def _fields_from(self, data: Any) -> tuple[Array, Array]:
+        """Return s and n from what VTK has interpolated, which for a line field is n x n."""
+        from vtkmodules.util.numpy_support import vtk_to_numpy
+
+        s, field = (vtk_to_numpy(data.GetArray(name)).copy() for name in "sn")
+        return s, padded(nearest_director(director_kind(self.director_dim, True), field)) if self.line_field else field
 
     def level_set(self, values: Array, level: float) -> "Grid":
         """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
@@ -100,8 +111,8 @@ class Grid(OpenMesh):
             return Grid(self.points[:0], self.cells[:0, :3], np.arange(0), self.s[:0], self.n[:0], self.director_dim)
         points = self.bounds[0] + self.size * vtk_to_numpy(surface.GetPoints().GetData())
         triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
-        s, n = (vtk_to_numpy(surface.GetPointData().GetArray(name)).copy() for name in "sn")
-        return Grid(points, triangles, np.arange(len(points)), s, n, self.director_dim)
+        s, n = self._fields_from(surface.GetPointData())
+        return Grid(points, triangles, np.arange(len(points)), s, n, self.director_dim, self.line_field)
 
     def _vtk_points(self, points: Array) -> Any:
         from vtkmodules.util.numpy_support import numpy_to_vtk
@@ -122,7 +133,8 @@ class Grid(OpenMesh):
         grid = model.vtkUnstructuredGrid()
         grid.SetPoints(self._vtk_points(self.points))
         grid.SetCells({1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}[self.dimension], cells)
-        add_point_data(grid, s=self.s, n=self.n)
+        kind = director_kind(self.director_dim, self.line_field)
+        add_point_data(grid, s=self.s, n=kind.embed(self.n[:, : kind.dimension]) if self.line_field else self.n)
         return grid
 
 
@@ -151,7 +163,7 @@ def _gather(state: State) -> Grid | None:
     if mesh is None:
         return None
     s, n = (np.concatenate(each)[mesh.identity] for each in parts)
-    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1])
+    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], state.line_field)
 
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:

@@ -23,6 +23,7 @@ class Samples:
     ----------
     points, n
         With three components in the last index, in any dimension. n is interpolated, and not normalised again.
+        For a line field it is the unit director nearest to the interpolated n x n, of either sign.
     """
 
     points: Array

@@ -9,6 +9,7 @@ import numpy as np
 from ..analysis.grid import Grid, Source, analyse_all
 from ..analysis.sampling import line_points
 from ..numerics.checks import PathName
+from ..numerics.vertices import dots
 from .canvas import canvas
 
 
@@ -31,6 +32,8 @@ def draw_profiles(grids: Mapping[str, Grid], path: Path, start: Any, end: Any) -
         all_axes = figure.subplots(2, len(grids), squeeze=False, sharex=True, sharey="row")
         for (upper, lower), (title, grid) in zip(all_axes.T, grids.items(), strict=True):
             s, n = grid.probe(points)
+            if grid.line_field:
+                n[1:] *= np.cumprod(np.where(dots(n[1:], n[:-1]) < 0, -1, 1))[:, None]
             for component, style in enumerate(("--", ":", "-")[: grid.director_dim]):
                 upper.plot(abscissa, n[:, component], style, label=f"$n_{'xyz'[component]}$")
             lower.plot(abscissa, s, color="C3")

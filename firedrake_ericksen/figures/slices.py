@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DIRECTORS_ACROSS = 22
+RODS: dict[str, Any] = {"headwidth": 1, "headlength": 0, "headaxislength": 0}
 
 
 def plot_state(
@@ -26,7 +27,7 @@ def plot_state(
     *,
     logarithmic: bool = False,
 ) -> None:
-    """Draw s in colour and the director as arrows, which shorten as it leaves the plane.
+    """Draw s in colour and the director as arrows, or a line field as rods, which shorten as it leaves the plane.
 
     Parameters
     ----------
@@ -97,6 +98,7 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
         angles="xy",
         scale=DIRECTORS_ACROSS / (0.85 * np.ptp(grid.bounds, axis=0)[across].max()),
         width=0.004,
+        **(RODS if grid.line_field else {}),
         color="0.08",
     )
     axes.set(title=title, xlabel=f"${'xyz'[across[0]]}$", ylabel=f"${'xyz'[across[1]]}$", aspect="equal")

@@ -15,12 +15,17 @@ STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pv
 
 @no_annotations
 def write_fields(state: State, folder: Path, index: str = STATE_INDEX) -> None:
-    """Write s and n, each rank its own part."""
+    """Write s and n, each rank its own part. A line field's signs mean nothing, so it comes with N = n x n."""
     named = state.copy()
+    fields = [named.s, named.n]
+    if state.line_field:
+        n = state.n.dat.data_ro
+        fields.append(fd.Function(fd.TensorFunctionSpace(state.mesh, "CG", 1, shape=2 * state.n.ufl_shape), name="N"))
+        fields[-1].dat.data_wo[...] = n[:, :, None] * n[:, None]
     # VTKFile would make this on rank 0, and leave the others waiting if it cannot.
     on_root(state.mesh.comm, lambda: (folder / index).with_suffix("").mkdir(parents=True, exist_ok=True))
     with shared_errors(state.mesh.comm):
-        fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(named.s, named.n)
+        fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(*fields)
 
 
 def write_snapshot(state: State, folder: Path, iteration: int) -> None:

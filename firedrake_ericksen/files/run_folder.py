@@ -1,7 +1,7 @@
 """A run's folder: saving it and loading it. docs/files.md gives the format."""
 
 import json
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from .folder_lock import folder_lock
 from .state_file import mesh_record, read_record, read_state, write_state
 
 FORMAT = "firedrake_ericksen run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
 STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
@@ -51,6 +51,7 @@ def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
     """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
     record = on_root(comm, lambda: _checked_record(Path(folder)))
     state = read_state(Path(folder) / STATE, record, comm)
+    state = replace(state, line_field=record["parameters"]["problem"].get("line_field", False))
     return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
 
 

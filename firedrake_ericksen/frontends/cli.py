@@ -29,6 +29,9 @@ def main() -> None:
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
     sys.argv[:] = map(_as_utf8, sys.argv)  # PETSc reads them as it starts
     with brief_messages():
+        from ..numerics.installation import check_firedrake
+
+        check_firedrake()
         from . import commands
 
         getattr(commands, options.command)(options)
@@ -80,7 +83,12 @@ def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
         (["preferred_s"], "a --weak-anchor", given.get("weak_anchor")),
         (["anisotropy"], "a --field", given.get("field")),
         (["tau_n", "tau_s"], "--solver flow", flow),
-        (["stay_in_basin", "no_stability"], "--solver minimizer", not flow),
+        (["stay_in_basin", "no_stability", "equilibria"], "--solver minimizer", not flow),
+        (
+            ["start", "no_stability", "checkpoint_every", "checkpoint_seconds", "snapshot_every"],
+            "a single solve, not --equilibria",
+            not given.get("equilibria"),
+        ),
         (OPTICS, "a --wavelength", given.get("wavelength") is not None),
     ]:
         for name in names:
@@ -96,6 +104,7 @@ def _add_model_options(parser: Parser) -> None:
     add("--q0", type=_number, default=0.0, help="2 pi / pitch, of a cholesteric")
     add("--field", type=_vector, metavar="X,Y[,Z]", help="a magnetic or electric field")
     add("--anisotropy", type=_number, metavar="CHI", help="the coupling to the field (default 1)")
+    add("--line-field", action="store_true", help="take n and -n for one state, which allows defects of strength 1/2")
     add("--director-dim", type=int, choices=(2, 3), help="the components of n (default: as many as the data need)")
     add = parser.add_argument_group("boundaries (each may be repeated; others are free)").add_argument
     add("--anchor", type=_strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
@@ -114,10 +123,11 @@ def _add_model_options(parser: Parser) -> None:
 def _add_solver_options(parser: Parser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--solver", choices=("minimizer", "flow"), default="minimizer", help="default: minimizer")
-    add("--start", type=_vector, metavar="X,Y[,Z]", help="a uniform start (default: extended from the anchoring)")
+    add("--start", type=_vector, metavar="X,Y[,Z]", help="a uniform start (default: a few that the data suggest)")
     add("--tol", type=_number, help="default 1e-6, for the flow times longest side^(dimension - 2)")
     add("--stay-in-basin", action="store_true", help="minimizer: find the local minimum near the start")
     add("--no-stability", action="store_true", help="minimizer: do not test for a saddle")
+    add("--equilibria", action="store_true", help="minimizer: find the distinct stable states, and save them all")
     add("--tau-n", type=_number, metavar="T", help="flow: the time step of n (default: longest side^2 / 100)")
     add("--tau-s", type=_number, metavar="T", help="flow: the time step of s (default: that of n)")
 

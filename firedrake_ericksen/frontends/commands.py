@@ -13,10 +13,11 @@ from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STA
 from ..geometry.overview import overview
 from ..numerics.parallel import on_root
 from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
+from ..runs.equilibria import save_equilibria
 from ..solvers.result import Result
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
-from .translation import mesh_from, problem_from, solver_from, start_from
+from .translation import mesh_from, minimizer_keywords, problem_from, solver_from, start_from
 
 
 def solve(options: Namespace) -> None:
@@ -25,6 +26,12 @@ def solve(options: Namespace) -> None:
     solver, start = solver_from(problem, options), start_from(problem, options)
     name = options.mesh.name.partition(".")[0]
     folder = options.output or on_root(problem.mesh.comm, lambda: default_folder(name, existing=options.overwrite))
+    if options.equilibria:
+        found = save_equilibria(problem, folder, overwrite=options.overwrite, **minimizer_keywords(options))
+        for number, (result, its_folder) in enumerate(found, 1):
+            say(f"State {number} of {len(found)}:")
+            _summarise(result, its_folder)
+        return
     result = solve_with_checkpoints(solver, start, folder, overwrite=options.overwrite, **checkpoint_keywords(options))
     _summarise(result, folder)
 

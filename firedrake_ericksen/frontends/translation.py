@@ -57,7 +57,7 @@ def problem_from(mesh: fd.MeshGeometry, options: Namespace) -> EricksenProblem:
         terms.append(FrankElasticity(splay, twist, bend, options.q0))
     anchoring = [StrongAnchoring(where(name), options.anchored_s, vector(spec)) for name, spec in options.anchor]
     potential = DoubleWell(options.c_dw) if options.c_dw else None
-    return EricksenProblem(mesh, options.kappa, potential, anchoring, terms, components)
+    return EricksenProblem(mesh, options.kappa, potential, anchoring, terms, components, line_field=options.line_field)
 
 
 def _filled(vector: tuple[float, ...], components: int) -> tuple[float, ...]:
@@ -69,12 +69,16 @@ def start_from(problem: EricksenProblem, options: Namespace) -> State | None:
     return None if options.start is None else problem.state(n=_filled(options.start, problem.director_dim))
 
 
+def minimizer_keywords(options: Namespace) -> dict[str, Any]:
+    """Return the keywords of `EnergyMinimizer`."""
+    switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
+    return {**switches, **({} if options.tol is None else {"tol": options.tol}), **limit_keywords(options)}
+
+
 def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
     """Return the solver that the options ask for."""
     if options.solver == "minimizer":
-        switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
-        switches |= {} if options.tol is None else {"tol": options.tol}
-        return EnergyMinimizer(problem, **switches, **limit_keywords(options))
+        return EnergyMinimizer(problem, **minimizer_keywords(options))
     step, tol = default_step_and_tol(problem.mesh)
     tau_n = step if options.tau_n is None else options.tau_n
     tau_s = tau_n if options.tau_s is None else options.tau_s

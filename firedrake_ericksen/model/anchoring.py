@@ -9,7 +9,8 @@ from ..geometry.boundaries import Where, boundary_vertices
 from ..geometry.normals import agreeing_signs, vertex_normals
 from ..numerics.checks import Scalar, Vector, as_expression
 from ..numerics.vertices import Array, Mask, Vertices, lengths, normalised, padded
-from .conventions import NORMAL_DIRECTIONS
+from .conventions import NORMAL_DIRECTIONS, ORDERED
+from .kinds import DirectorKind
 
 
 class StrongAnchoring:
@@ -20,14 +21,16 @@ class StrongAnchoring:
     where
         What `DirichletBC` takes, a boundary's name, or a list of names and ids.
     s
-        The degree of orientation, in (0, 1).
+        The degree of orientation, in (0, 1). By default it is that of the bulk, 0.75.
     n
         The director, which is normalised at the vertices. Only its values on `where` matter. It may also be the
         surface's normal: "inward" (into the liquid crystal, so out of a particle), "outward", or "normal", which
         chooses the sign on each surface so that facing plates agree.
     """
 
-    def __init__(self, where: Where, s: Scalar, n: Vector | str) -> None:
+    def __init__(self, where: Where, s: Scalar = ORDERED, n: Vector | str | None = None) -> None:
+        if n is None:
+            raise TypeError("StrongAnchoring needs a director, as in StrongAnchoring(where, n=(1, 0, 0))")
         if isinstance(n, str) and n not in NORMAL_DIRECTIONS:
             raise ValueError(f"the anchored director must be a vector or one of {NORMAL_DIRECTIONS}, not {n!r}")
         self.where = where
@@ -47,12 +50,15 @@ class AnchoredValues:
         The values, which are zero at free vertices.
     given_length
         The length of the director before it was normalised.
+    kind
+        The kind of director.
     """
 
     source: np.ndarray
     s: Array
     n: Array
     given_length: Array
+    kind: DirectorKind
 
     @property
     def mask(self) -> Mask:
@@ -60,8 +66,8 @@ class AnchoredValues:
         return self.source >= 0
 
     def impose(self, s: Array, n: Array) -> tuple[Array, Array]:
-        """Return s and n overwritten by the anchoring."""
-        return np.where(self.mask, self.s, s), np.where(self.mask[:, None], self.n, n)
+        """Return s and n overwritten by the anchoring. A line field keeps its signs."""
+        return np.where(self.mask, self.s, s), np.where(self.mask[:, None], self.kind.aligned(self.n, n), n)
 
 
 def scalar_values(vertices: Vertices, value: Scalar, name: str) -> Array:
@@ -81,9 +87,9 @@ def director_values(vertices: Vertices, value: Vector, components: int, name: st
     return vertices.evaluate(expression)
 
 
-def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring], components: int) -> AnchoredValues:
+def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring], kind: DirectorKind) -> AnchoredValues:
     """Evaluate and check the anchoring as it is now. Where two boundaries meet, the later one wins."""
-    source = np.full(vertices.owned, -1)
+    source, components = np.full(vertices.owned, -1), kind.dimension
     masks = [boundary_vertices(vertices, each.where) for each in anchoring]
     for index, mask in enumerate(masks):
         source[mask] = index
@@ -98,7 +104,7 @@ def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring],
         negligible = 1e-12 * vertices.max(length[held])
         vertices.refuse(held & (length <= negligible), f"the anchored director on {each.where!r} is zero")
         n[held] = directors[index][held] / length[held, None]
-    return AnchoredValues(source, s, n, length)
+    return AnchoredValues(source, s, n, length, kind)
 
 
 def _directors(

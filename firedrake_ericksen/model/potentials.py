@@ -38,6 +38,8 @@ class DoubleWell(SplitPotential):
     which leaves psi_e convex for -0.506 < s < 1.173.
     """
 
+    _SIGNS = (("c_dw", "non-negative"),)
+
     def __init__(self, c_dw: Scalar) -> None:
         self.c_dw = coefficient(c_dw, "c_dw", sign="non-negative")
         super().__init__(

@@ -8,13 +8,18 @@ import ufl
 from pyadjoint import no_annotations
 from ufl.core.expr import Expr
 
+from ..geometry.surprises import warn_of_surprises
 from ..numerics.checks import Scalar, Vector, as_expression, positive
-from ..numerics.vertices import Vertices
+from ..numerics.vertices import Array, Vertices, normalised
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
+from .kinds import director_kind
+from .point_cores import signed_twin, signs_around_point_cores
 from .potentials import SplitPotential
+from .scales import material_scales
 from .starts import StartBuilder
 from .state import State, require_state, state_from_arrays
 from .terms import FrankElasticity, Term, elastic_energy, term_name
+from .users_terms import term_form, warn_if_meant_for_a_vector
 
 
 class EricksenProblem:
@@ -39,6 +44,9 @@ class EricksenProblem:
         Further terms of the energy, each a callable `(s, n) -> form`.
     director_dim
         The number of components of n, by default the dimension of the mesh.
+    line_field
+        Take n and -n for one state, as in a real nematic, which allows defects of strength 1/2. The forms then see N,
+        the P1 interpolant of n x n, with |grad N|^2 / 2 for |grad n|^2, and N is each term's second argument.
     """
 
     mesh: fd.MeshGeometry
@@ -47,6 +55,7 @@ class EricksenProblem:
     anchoring: tuple[StrongAnchoring, ...]
     terms: tuple[Term, ...]
     director_dim: int
+    line_field: bool
 
     def __init__(
         self,
@@ -56,6 +65,8 @@ class EricksenProblem:
         anchoring: Iterable[StrongAnchoring] = (),
         terms: Iterable[Term] = (),
         director_dim: int | None = None,
+        *,
+        line_field: bool = False,
     ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise TypeError(f"mesh must be a Firedrake mesh, not {type(mesh).__name__}")
@@ -63,6 +74,8 @@ class EricksenProblem:
             raise ValueError(f"the mesh must be simplicial (intervals, triangles or tetrahedra), not {mesh.ufl_cell()}")
         if not (potential is None or isinstance(potential, SplitPotential)):
             raise TypeError(f"potential must be a DoubleWell or a SplitPotential, not {type(potential).__name__}")
+        if not isinstance(line_field, bool | np.bool_):
+            raise TypeError(f"line_field must be True or False, not {line_field!r}")
         positive(kappa, "kappa")
         self.mesh = mesh
         self.kappa = as_expression(kappa, "kappa")
@@ -70,6 +83,7 @@ class EricksenProblem:
         self.anchoring = (anchoring,) if isinstance(anchoring, StrongAnchoring) else tuple(anchoring)
         self.terms = (terms,) if callable(terms) else tuple(terms)
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
+        self.line_field = bool(line_field)
         self._check()
 
     @no_annotations
@@ -87,25 +101,37 @@ class EricksenProblem:
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
         vertices = Vertices(self.mesh)
-        evaluate_anchoring(vertices, self.anchoring, self.director_dim)
-        self.energy_forms(fd.Function(vertices.space), fd.Function(vertices.vector_space(self.director_dim)))
+        evaluate_anchoring(vertices, self.anchoring, director_kind(self.director_dim, self.line_field))
+        s, n = fd.Function(vertices.space), fd.Function(vertices.vector_space(self.director_dim))
+        self.energy_forms(s, n)
+        warn_of_surprises(self.mesh)
+        for term in self.terms if self.line_field else ():
+            warn_if_meant_for_a_vector(term, s, n)
 
     def energy_forms(self, s: Expr, n: Expr) -> dict[str, ufl.Form]:
-        """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name."""
+        """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name.
+
+        For a line field, n may be the tensor N. A vector is turned into N with the values that it has now.
+        """
+        if self.line_field and len(n.ufl_shape) == 1:
+            n = fd.Function(fd.TensorFunctionSpace(self.mesh, "CG", 1, shape=2 * n.ufl_shape)).interpolate(
+                ufl.outer(n, n) / ufl.inner(n, n)
+            )
         forms = {"elastic": elastic_energy(self.kappa, s, n)}
         if self.potential is not None:
             forms["potential"] = self.potential(s) * fd.dx(domain=self.mesh)
         for position, term in enumerate(self.terms, 1):
-            name, form = term_name(term), term(s, n)
-            if not isinstance(form, ufl.Form) or form.arguments():
-                raise TypeError(f"the term {name} must return an integral such as s**2 * dx, not {type(form).__name__}")
+            name, form = term_name(term), term_form(term, s, n)
             forms[f"{name}_{position}" if name in (*forms, "potential") else name] = form
         return forms
 
     def energy(self, state: State) -> float:
         """Return the discrete energy of a state."""
         require_state(state, self.mesh, self.director_dim)
-        return fd.assemble(sum(self.energy_forms(state.s, state.n).values()))
+        problem, n, vertices = self, state.n, Vertices(self.mesh)
+        if (signs := signs_of(self, state)) is not None:
+            problem, n = signed_twin(self), fd.Function(n.function_space()).interpolate(vertices.function(signs) * n)
+        return fd.assemble(sum(problem.energy_forms(state.s, n).values()))
 
     @no_annotations
     def state(self, s: Scalar | None = None, n: Vector | None = None, *, blend: bool = False) -> State:
@@ -121,14 +147,33 @@ class EricksenProblem:
             the boundary, since it only lengthens the director.
         """
         vertices = Vertices(self.mesh)
-        anchored = evaluate_anchoring(vertices, self.anchoring, self.director_dim)
+        anchored = evaluate_anchoring(vertices, self.anchoring, director_kind(self.director_dim, self.line_field))
         builder = StartBuilder(vertices, anchored)
         order = builder.automatic_s() if s is None else scalar_values(vertices, s, "s")
         vertices.refuse(~np.isfinite(order) & ~anchored.mask, "s is NaN or infinite")
         if n is None:
             director = builder.automatic_director()
         else:
-            director = builder.unit_director(director_values(vertices, n, self.director_dim, "the director n"))
+            director = builder.unit_director(self._director_values(vertices, n))
         if blend:
             order, director = builder.blend(np.where(np.isfinite(order), order, anchored.s), director)
-        return state_from_arrays(vertices, *anchored.impose(order, director))
+        return state_from_arrays(vertices, *anchored.impose(order, director), self.line_field)
+
+    def _director_values(self, vertices: Vertices, n: Vector) -> Array:
+        """Evaluate a director. Between the vertices of another mesh, only n x n of a line field has a meaning."""
+        foreign = isinstance(n, fd.Function) and n.function_space().mesh() is not self.mesh
+        if not (self.line_field and foreign):
+            return director_values(vertices, n, self.director_dim, "the director n")
+        kind, source = director_kind(self.director_dim, True), Vertices(ufl.domain.extract_unique_domain(n))
+        field = kind.embed(normalised(director_values(source, n, self.director_dim, "the director n")))
+        return kind.nearest(vertices.evaluate(source.function(field)))[1]
+
+
+def signs_of(problem: EricksenProblem, state: State) -> Array | None:
+    """Return the signs with which a line field is discretised as a vector, or None if it is not."""
+    if not problem.line_field:
+        return None
+    vertices = Vertices(problem.mesh)
+    return signs_around_point_cores(
+        vertices, material_scales(problem, vertices), normalised(vertices.evaluate(state.n))
+    )

@@ -18,6 +18,7 @@ def problem_record(problem: EricksenProblem) -> dict[str, Any]:
         "anchoring": [anchoring_record(each) for each in problem.anchoring],
         "terms": [callable_record(term) for term in problem.terms],
         "director_dim": problem.director_dim,
+        "line_field": problem.line_field,
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import firedrake as fd
 
 from ..numerics.vertices import Array, Vertices
+from .kinds import DirectorKind, director_kind
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,14 @@ class State:
         The degree of orientation, a P1 Function.
     n
         The director, a P1 vector Function.
+    line_field
+        Whether n and -n are one state. The sign of n at each vertex is then arbitrary, and n means nothing between
+        the vertices: interpolate `outer(n, n)`, or use `sample_line` and `sample_slice`.
     """
 
     s: fd.Function
     n: fd.Function
+    line_field: bool = False
 
     @property
     def mesh(self) -> fd.MeshGeometry:
@@ -32,12 +37,17 @@ class State:
         s, n = self.s.copy(deepcopy=True), self.n.copy(deepcopy=True)
         s.rename("s")
         n.rename("n")
-        return State(s, n)
+        return State(s, n, self.line_field)
 
 
-def state_from_arrays(vertices: Vertices, s: Array, n: Array) -> State:
+def state_kind(state: State) -> DirectorKind:
+    """Return the kind of a state's director."""
+    return director_kind(len(state.n), state.line_field)
+
+
+def state_from_arrays(vertices: Vertices, s: Array, n: Array, line_field: bool = False) -> State:
     """Return a new state with these vertex values."""
-    return State(vertices.function(s, "s"), vertices.function(n, "n"))
+    return State(vertices.function(s, "s"), vertices.function(n, "n"), line_field)
 
 
 def require_state(state: State, mesh: fd.MeshGeometry, director_dim: int) -> None:

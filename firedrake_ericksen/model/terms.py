@@ -1,4 +1,7 @@
-"""Terms of the energy, each a function from the fields s and n to a UFL form."""
+"""Terms of the energy, each a function from the fields to a UFL form.
+
+The first argument is s. The second is the vector n, or for a line field the tensor N = n x n.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -6,24 +9,26 @@ from typing import TypeAlias
 
 import firedrake as fd
 import ufl
-from ufl import as_vector, cross, dot, dx, grad, inner, min_value
+from ufl import dx, grad, inner, min_value
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
 from ..geometry.boundaries import Where, boundary_measure
+from ..geometry.wall_integrals import at_the_vertices, normal_dyads
 from ..numerics.checks import Scalar, Vector, coefficient, describe, is_uniform
+from .invariants import Invariants, invariants
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
 
 def elastic_energy(kappa: Scalar, s: Expr, n: Expr) -> ufl.Form:
     """Return E_1 = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2, which degree 2 integrates exactly."""
-    return (kappa * inner(n, n) * inner(grad(s), grad(s)) + s**2 * inner(grad(n), grad(n))) / 2 * dx(degree=2)
-
-
-def relaxed_elastic_energy(kappa: Scalar, s: Expr, u: Expr) -> ufl.Form:
-    """Return 1/2 int (kappa - 1) |grad s|^2 + |grad u|^2, which is E_1 in terms of u = s n where |n| = 1."""
-    return ((kappa - 1) * inner(grad(s), grad(s)) + inner(grad(u), grad(u))) / 2 * dx(degree=0)
+    director = invariants(n)
+    return (
+        (kappa * director.length_squared * inner(grad(s), grad(s)) + s**2 * director.gradient_squared)
+        / 2
+        * dx(degree=2)
+    )
 
 
 class EnergyTerm(ABC):
@@ -36,9 +41,12 @@ class EnergyTerm(ABC):
     convex_quadratic
         Set this if the term is a convex quadratic in n for each s, and in s for each n. The gradient flow keeps its
         energy law with such terms, and refuses the others.
+    reads_tensor
+        Set this to confirm that the term expects the tensor of a line field, if its formula suits a vector too.
     """
 
     convex_quadratic = False
+    reads_tensor = False
 
     @abstractmethod
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
@@ -77,7 +85,8 @@ class WeakAnchoring(EnergyTerm):
         W_s, by default W.
     """
 
-    convex_quadratic = True
+    convex_quadratic = reads_tensor = True
+    _SIGNS = ("strength", "non-negative"), ("preferred_s", "non-negative"), ("s_strength", "non-negative")
 
     def __init__(
         self,
@@ -102,22 +111,25 @@ class WeakAnchoring(EnergyTerm):
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
-        mesh = extract_unique_domain(s)
+        mesh, director = extract_unique_domain(s), invariants(n)
+        surface = boundary_measure(mesh, self.where)
         if isinstance(self.easy_axis, str):
-            alignment = dot(_in_space(n), _in_space(fd.FacetNormal(mesh))) ** 2
+            alignment = director.along(normal_dyads(mesh, self.where, director.dimension))
         else:
-            axis = _like_the_director(self.easy_axis, n, "easy_axis")
-            alignment = dot(n, axis) ** 2 / inner(axis, axis)
-        density = self.strength / 2 * s**2 * (inner(n, n) - alignment)
+            axis = _like_the_director(self.easy_axis, director, "easy_axis")
+            alignment = director.along(axis) / inner(axis, axis)
+        density = self.strength / 2 * s**2 * (director.length_squared - alignment)
         if self.preferred_s is not None:
             density += (self.strength if self.s_strength is None else self.s_strength) / 2 * (s - self.preferred_s) ** 2
-        return density * boundary_measure(mesh, self.where)
+        # A P1 director can follow an easy axis that varies at the vertices only.
+        return density * (surface if is_uniform(self.easy_axis) else at_the_vertices(surface))
 
 
 class PlanarAnchoring(EnergyTerm):
     """W/2 int s^2 (n . normal)^2 over a surface: every direction in the surface is easy."""
 
-    convex_quadratic = True
+    convex_quadratic = reads_tensor = True
+    _SIGNS = (("strength", "non-negative"),)
 
     def __init__(self, where: Where, strength: Scalar) -> None:
         self.where = where
@@ -125,9 +137,9 @@ class PlanarAnchoring(EnergyTerm):
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
-        mesh = extract_unique_domain(s)
-        tilt = dot(_in_space(n), _in_space(fd.FacetNormal(mesh)))
-        return self.strength / 2 * s**2 * tilt**2 * boundary_measure(mesh, self.where)
+        mesh, director = extract_unique_domain(s), invariants(n)
+        tilt = director.along(normal_dyads(mesh, self.where, director.dimension))
+        return self.strength / 2 * s**2 * tilt * at_the_vertices(boundary_measure(mesh, self.where))
 
 
 class ExternalField(EnergyTerm):
@@ -136,14 +148,17 @@ class ExternalField(EnergyTerm):
     The director turns along the field where the anisotropy chi is positive, and across it where chi is negative.
     """
 
+    reads_tensor = True
+
     def __init__(self, anisotropy: Scalar, field: Vector) -> None:
         self.anisotropy = coefficient(anisotropy, "anisotropy")
         self.field = coefficient(field, "field", rank=1)
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
-        field = _like_the_director(self.field, n, "field")
-        return -self.anisotropy / 2 * s * (dot(n, field) ** 2 - inner(field, field) / 3) * dx
+        director = invariants(n)
+        field = _like_the_director(self.field, director, "field")
+        return -self.anisotropy / 2 * s * (director.along(field) - inner(field, field) / 3) * dx
 
 
 class FrankElasticity(EnergyTerm):
@@ -158,6 +173,9 @@ class FrankElasticity(EnergyTerm):
     favours the right-handed helix (cos q0 z, sin q0 z, 0). The form is the difference to the one-constant energy.
     """
 
+    reads_tensor = True
+    _SIGNS = ("splay", "positive"), ("twist", "positive"), ("bend", "positive")
+
     def __init__(self, splay: Scalar, twist: Scalar, bend: Scalar, q0: Scalar = 0) -> None:
         self.splay = coefficient(splay, "splay", sign="positive")
         self.twist = coefficient(twist, "twist", sign="positive")
@@ -169,27 +187,25 @@ class FrankElasticity(EnergyTerm):
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the term's energy."""
-        if len(n) == 2 and describe(self.q0) != 0:
+        director = invariants(n)
+        if director.dimension == 2 and describe(self.q0) != 0:
             raise ValueError("a director with 2 components cannot twist, so q0 needs director_dim=3")
         least = min_value(self.splay, min_value(self.twist, self.bend))
-        d = ufl.as_matrix([list(_in_space(grad(n)[i, :])) if i < len(n) else [0, 0, 0] for i in range(3)])
-        curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])
-        twisting, bending = dot(_in_space(n), curl), cross(_in_space(n), curl)
+        splay, twist, bend = director.distortions()
         density = (
-            (least - 1) * inner(d, d)
-            + (self.splay - least) * ufl.tr(d) ** 2
-            + (self.twist - least) * twisting**2
-            + (self.bend - least) * inner(bending, bending)
-            + self.twist * (2 * self.q0 * twisting + self.q0**2)
+            (self.splay - least) * splay
+            + (self.twist - least) * twist**2
+            + (self.bend - least) * bend
+            + self.twist * (2 * self.q0 * twist + self.q0**2)
         )
-        return s**2 / 2 * density * dx
+        return (least - 1) / 2 * s**2 * director.gradient_squared * dx(degree=2) + s**2 / 2 * density * director.dx
 
 
-def _in_space(vector: Expr) -> Expr:
-    return as_vector([vector[i] if i < len(vector) else 0 for i in range(3)])
+BUILT_IN_TERMS = WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity
+"""These take either kind of director."""
 
 
-def _like_the_director(vector: Expr, n: Expr, name: str) -> Expr:
-    if len(vector) != len(n):
-        raise ValueError(f"{name} has {len(vector)} components, but the director has {len(n)}")
+def _like_the_director(vector: Expr, director: Invariants, name: str) -> Expr:
+    if len(vector) != director.dimension:
+        raise ValueError(f"{name} has {len(vector)} components, but the director has {director.dimension}")
     return vector

@@ -25,7 +25,7 @@ def is_uniform(value: Any) -> bool:
     return isinstance(value, fd.Constant)
 
 
-def _number(value: Any) -> float | None:
+def present_number(value: Any) -> float | None:
     """Return the present value of a number, or of an expression in uniform scalars, and otherwise None."""
     if isinstance(value, Real):
         return float(value)
@@ -39,7 +39,7 @@ def _number(value: Any) -> float | None:
 
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float, which must be positive and finite."""
-    if (number := _number(value)) is None:
+    if (number := present_number(value)) is None:
         raise TypeError(f"{name} must be a number, the same everywhere, not {type(value).__name__}")
     if not 0 < number < math.inf:
         raise ValueError(f"{name} must be positive and finite, not {number}")
@@ -88,8 +88,9 @@ def coefficient(value: Scalar | Vector, name: str, *, rank: int = 0, sign: str =
     expression = as_expression(value, name)
     if len(expression.ufl_shape) != rank:
         raise ValueError(f"{name} must be a {'vector' if rank else 'scalar'}, but has the shape {expression.ufl_shape}")
-    if isinstance(expression, fd.Constant | fd.Function):
-        values = expression.dat.data_ro
+    has_values = isinstance(expression, fd.Constant | fd.Function)
+    if has_values or (number := present_number(expression)) is not None:
+        values = expression.dat.data_ro if has_values else np.array([number])
         wrong = ~np.isfinite(values)
         if sign:
             wrong |= values <= 0 if sign == "positive" else values < 0
@@ -99,12 +100,21 @@ def coefficient(value: Scalar | Vector, name: str, *, rank: int = 0, sign: str =
     return expression
 
 
+def recheck(owner: object) -> None:
+    """Check again the coefficients whose signs an object lists in `_SIGNS`, since their values may have changed."""
+    for name, sign in getattr(owner, "_SIGNS", ()):
+        if (value := getattr(owner, name)) is not None:
+            coefficient(value, name, sign=sign)
+
+
 def describe(value: Any) -> Any:
     """Return a parameter as JSON data. One that varies in space is recorded as "field"."""
     if is_uniform(value):
         return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
     if isinstance(value, tuple | list | np.ndarray):
         return [describe(entry) for entry in value]
+    if isinstance(value, ufl.core.expr.Expr) and (number := present_number(value)) is not None:
+        return number
     if isinstance(value, np.generic):
         return value.item()
     return value if value is None or isinstance(value, str | int | float) else "field"

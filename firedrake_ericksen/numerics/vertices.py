@@ -1,6 +1,7 @@
 """P1 fields as arrays with one row for each vertex that this rank owns."""
 
 from functools import cached_property
+from itertools import combinations
 from typing import TypeAlias
 
 import firedrake as fd
@@ -9,6 +10,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 from pyadjoint import no_annotations
+from scipy.sparse import coo_array
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -105,6 +107,36 @@ class Vertices:
         """The global number of each owned vertex and then of each ghost."""
         return self.space.dof_dset.lgmap.indices.astype(np.int64)
 
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The vertices of this rank's own cells, as rows of `with_ghosts`."""
+        return self.space.cell_node_list[: self.mesh.cell_set.size]
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The edges of this rank's own cells, each once."""
+        pairs = np.sort(self.cells, axis=1)[:, list(combinations(range(self.cells.shape[1]), 2))].reshape(-1, 2)
+        graph = coo_array((np.ones(len(pairs), dtype=bool), pairs.T), shape=(len(self.numbers),) * 2)
+        return np.column_stack(graph.tocsr().nonzero())
+
+    def corners(self, cells: np.ndarray) -> Array:
+        """Return the corners of the cells with these numbers. On a periodic mesh each cell is in one piece."""
+        coordinates = self.mesh.coordinates
+        points = coordinates.dat.data_ro_with_halos.reshape(-1, self.mesh.geometric_dimension)
+        return points[coordinates.cell_node_map().values[cells, : self.cells.shape[1]]]
+
+    def with_ghosts(self, values: Array) -> Array:
+        """Append the rows of the other ranks' vertices that this rank's cells touch."""
+        if self.comm.size == 1:
+            return values
+        return self.function(values).dat.data_ro_with_halos.reshape(-1, *values.shape[1:]).copy()
+
+    def neighbourhood_sums(self, values: Array) -> np.ndarray:
+        """Return for each vertex the sum of the rows at the corners of all its cells."""
+        cells, values = self.space.cell_node_list, self.with_ghosts(values)
+        of_cells = np.repeat(values[cells].sum(axis=1), cells.shape[1], axis=0)
+        return np.column_stack([np.bincount(cells.ravel(), each, len(values)) for each in of_cells.T])[: self.owned]
+
     def laplacian(self) -> ufl.Form:
         """Return the form int grad v . grad w."""
         return fd.inner(fd.grad(fd.TrialFunction(self.space)), fd.grad(fd.TestFunction(self.space))) * fd.dx
@@ -138,7 +170,7 @@ class Vertices:
     def filling_a_cell(self, mask: Mask) -> Mask:
         """Return the vertices of the cells on which the mask is set throughout."""
         cells = self.space.cell_node_list
-        with_ghosts = self.function(mask.astype(float)).dat.data_ro_with_halos
+        with_ghosts = self.with_ghosts(mask.astype(float))
         filling = np.zeros(len(with_ghosts), dtype=bool)
         filling[cells[with_ghosts[cells].all(axis=1)]] = True
         return filling[: self.owned]

@@ -9,14 +9,14 @@ from ..model.potentials import DoubleWell
 from ..model.problem import EricksenProblem
 from ..model.records import anchoring_record
 from ..model.state import State
-from ..model.terms import ExternalField, FrankElasticity, PlanarAnchoring, WeakAnchoring
+from ..model.terms import BUILT_IN_TERMS
 from ..solvers.flow.gradient_flow import GradientFlow
 from ..solvers.flow.metrics import L2Metric, WeightedH1Metric
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from ..solvers.solver import Solver
 
-_TERMS = DoubleWell, WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity
+_TERMS = DoubleWell, *BUILT_IN_TERMS
 _CLASSES = {each.__name__: each for each in (*_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer)}
 
 
@@ -41,6 +41,7 @@ def rebuild_solver(saved: Result, limits: Mapping[str, int]) -> Solver:
         anchoring=[_SavedAnchoring(record, saved.state) for record in data["anchoring"]],
         terms=[_build(record) for record in data["terms"]],
         director_dim=data["director_dim"],
+        line_field=saved.state.line_field,
     )
     if "metric" in settings:
         settings["metric"] = _build(settings["metric"])

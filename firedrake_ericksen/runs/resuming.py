@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
@@ -22,15 +23,16 @@ def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
     """Return a loaded run on the solver's mesh, or raise a ValueError that says how its problem differs."""
     discrete = Discretisation(solver.problem)
     vertices, state = discrete.vertices, earlier.state
-    difference = next(_differences(earlier.parameters, json.loads(json.dumps(solve_record(solver))), ""), None)
+    # Format version 1 knows only the director with a sign.
+    saved = {**earlier.parameters, "problem": {"line_field": False, **earlier.parameters["problem"]}}
+    difference = next(_differences(saved, json.loads(json.dumps(solve_record(solver))), ""), None)
     counts = state.s.function_space().dim(), vertices.space.dim()
     if difference is None and counts[0] != counts[1]:
         difference = f"the mesh had {counts[0]} vertices and now has {counts[1]}"
     if difference is None:
         if state.mesh is not vertices.mesh:
-            earlier = replace(
-                earlier, state=state_from_arrays(vertices, *interpolate_across(state.s, state.n, vertices))
-            )
+            s, n = interpolate_across(state.s, state.n, vertices)
+            earlier = replace(earlier, state=state_from_arrays(vertices, s, n, state.line_field))
         difference = _hidden_difference(discrete, earlier)
     if difference is not None:
         raise ValueError(f"cannot resume {folder} with other parameters: {difference}")
@@ -44,7 +46,7 @@ def _differences(saved: Any, present: Any, name: str) -> Iterator[str]:
     elif isinstance(saved, list) and isinstance(present, list) and len(saved) == len(present):
         for index, pair in enumerate(zip(saved, present, strict=True)):
             yield from _differences(*pair, f"{name}[{index}]")
-    elif saved != present:
+    elif saved not in (present, "field"):  # Version 1 calls an expression in Constants a field.
         yield f"{name} was {saved} and is now {present}"
 
 
@@ -57,7 +59,19 @@ def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
     anchored_s, anchored_n = discrete.anchored.impose(s, n)
     if vertices.max(np.abs(np.column_stack([anchored_s - s, anchored_n - n]))) > 1e-8:
         return "the anchoring or the mesh has changed"
-    energy = discrete.problem.energy(state)
-    if not math.isclose(energy, earlier.energy, rel_tol=1e-8, abs_tol=1e-12 * vertices.energy_scale):
-        return f"the saved state had the energy {earlier.energy:.10g} and now has {energy:.10g}"
-    return None
+    last, differences = earlier.history[-1], []
+    # The energies of version 1 took the normals of the facets, so its surface terms cannot be compared.
+    changed = () if "line_field" in earlier.parameters["problem"] else ("WeakAnchoring", "PlanarAnchoring")
+    # A line field with point cores is discretised as a vector, and is then saved with its signs.
+    for problem in [discrete.problem, *([discrete.signed.problem] if state.line_field else [])]:
+        forms = {
+            name: form for name, form in problem.energy_forms(state.s, state.n).items() if not name.startswith(changed)
+        }
+        saved, present = (
+            sum(last.get(f"energy_{name}", math.nan) for name in forms),
+            sum(map(fd.assemble, forms.values())),
+        )
+        if math.isclose(present, saved, rel_tol=1e-8, abs_tol=1e-12 * vertices.energy_scale):
+            return None
+        differences.append(f"the saved state had the energy {saved:.10g} and now has {present:.10g}")
+    return differences[0]

@@ -2,17 +2,19 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..model.conventions import ISOTROPIC
+from ..model.cores import missing_energy
 from ..model.discretisation import Discretisation
 from ..model.state import state_from_arrays
+from ..numerics.cautions import warn
 from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, dots
+from .diagnostics import warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
 from .result import Result, Row
 
 Callback: TypeAlias = Callable[[Result], object]
@@ -44,7 +46,7 @@ class Monitor:
     ) -> None:
         self.history = list(history)
         self.stop_requested = False
-        self._vertices = discrete.vertices
+        self._discrete, self._vertices = discrete, discrete.vertices
         self._parameters = parameters
         self._callbacks = callback_list(callbacks)
         self._progress = progress
@@ -108,7 +110,7 @@ class Monitor:
         """Return the result for the last row of the history."""
         last = self.history[-1]
         return Result(
-            state=state_from_arrays(self._vertices, s, n),
+            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field),
             energy=last["energy"],
             min_s=last["min_s"],
             unit_length_error=last["unit_length_error"],
@@ -120,26 +122,19 @@ class Monitor:
             parameters=self._parameters,
         )
 
-    def finish(self, s: Array, n: Array, *, converged: bool, obstacle: str, path_matters: bool) -> Result:
+    def finish(
+        self, s: Array, n: Array, *, converged: bool, obstacle: str, path_matters: bool, missing: float | None = None
+    ) -> Result:
         """Return the final result, and warn of what the user did not ask for: at the end, or all along the path."""
         if not converged and not self.stop_requested:
             warn(f"the solver stopped without converging: {obstacle}")
-        lowest = -1 / (n.shape[1] - 1)
-        reached = self.history if path_matters else self.history[-1:]
-        low, high = min(row["min_s"] for row in reached), max(row["max_s"] for row in reached)
-        if low <= lowest or high >= 1:
-            warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")
-        if max(-self.history[-1]["min_s"], self.history[-1]["max_s"]) < ISOTROPIC:
-            warn("the state is isotropic: keep s from vanishing with a double well, strong anchoring or a preferred s")
-        return self.result(s, n, converged=converged)
+        warn_of_unphysical_order(self.history if path_matters else self.history[-1:], n.shape[1])
+        lacking = missing_energy(self._discrete, s, n) if missing is None else missing
+        if converged:
+            warn_of_false_signs(self._discrete, s, n)
+        if converged and lacking:
+            warn_of_unresolved_cores(lacking, self.history[-1]["energy"])
+        return replace(self.result(s, n, converged=converged), missing_energy=lacking)
 
     def _seconds(self) -> float:
         return self._vertices.comm.bcast(time.perf_counter() - self._started, root=0)
-
-
-def warn(message: str) -> None:
-    """Issue a RuntimeWarning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith(("firedrake_ericksen", "pyadjoint", "contextlib")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)

@@ -9,11 +9,13 @@ import numpy as np
 from pyadjoint import no_annotations
 
 from ..geometry.refinement import refine
-from ..geometry.transfer import interpolate_across
-from ..model.problem import EricksenProblem
+from ..geometry.transfer import move_values
+from ..model.kinds import director_kind
+from ..model.problem import EricksenProblem, signs_of
+from ..model.starts import nearest_director
 from ..model.state import State
 from ..numerics.checks import positive, whole_number
-from ..numerics.vertices import Vertices
+from ..numerics.vertices import Array, Vertices
 from .error_estimate import squared_errors
 from .minimizer.energy_minimizer import EnergyMinimizer
 from .result import Result
@@ -36,10 +38,7 @@ def solve_coarse_to_fine(
     minimizer
         Takes a problem and returns its solver, for example `partial(EnergyMinimizer, tol=1e-8)`.
     """
-    results: list[Result] = []
-    for mesh in meshes:
-        results.append(_solve_level(setup, mesh, results[-1] if results else None, minimizer))
-    return results
+    return list(map(_Levels(setup, minimizer).solve, meshes))
 
 
 def solve_adaptively(
@@ -70,9 +69,9 @@ def solve_adaptively(
     budget = np.inf if max_vertices is None else whole_number(max_vertices, "max_vertices")
     if mesh.topological_dimension < 2:
         raise ValueError("adaptive refinement needs a 2D or 3D mesh")
-    results: list[Result] = []
+    results, levels = [], _Levels(setup, minimizer)
     while mesh is not None:
-        result = _solve_level(setup, mesh, results[-1] if results else None, minimizer)
+        result = levels.solve(mesh)
         errors = squared_errors(result)
         estimate = Vertices(mesh).sum(errors) ** 0.5
         results.append(replace(result, error_estimate=estimate))
@@ -80,23 +79,43 @@ def solve_adaptively(
     return results
 
 
-def _solve_level(setup: Setup, mesh: fd.MeshGeometry, coarser: Result | None, minimizer: MakeMinimizer) -> Result:
-    made = setup(mesh)
-    problem, start = made if isinstance(made, tuple) else (made, None)
-    solver = minimizer(problem)
-    if coarser is not None:
-        solver.stay_in_basin = True
-        start = _moved(coarser.state, problem)
-    return solver.solve(start)
+class _Levels:
+    """Solves on one mesh after the other."""
+
+    def __init__(self, setup: Setup, minimizer: MakeMinimizer) -> None:
+        self._setup, self._minimizer = setup, minimizer
+        self._coarser: tuple[State, Array | None] | None = None
+
+    def solve(self, mesh: fd.MeshGeometry) -> Result:
+        made = self._setup(mesh)
+        problem, start = made if isinstance(made, tuple) else (made, None)
+        solver = self._minimizer(problem)
+        if self._coarser is not None:
+            solver.stay_in_basin = True
+            start = _moved(*self._coarser, problem)
+        result = solver.solve(start)
+        self._coarser = result.state, signs_of(problem, result.state)
+        return result
 
 
 @no_annotations
-def _moved(state: State, problem: EricksenProblem) -> State:
-    vertices = Vertices(problem.mesh)
-    s, n = interpolate_across(state.s, state.n, vertices)
+def _moved(state: State, signs: Array | None, problem: EricksenProblem) -> State:
+    source, vertices = Vertices(state.mesh), Vertices(problem.mesh)
+    kind, n = director_kind(len(state.n), state.line_field and signs is None), state.n.dat.data_ro
+    # Weighted by s, since s n and s N are smooth across a core where n and N are not.
+    field = np.abs(state.s.dat.data_ro)[:, None] * kind.embed(n if signs is None else signs[:, None] * n)
+    moved = move_values(source, np.column_stack([state.s.dat.data_ro, field]), vertices)
     # A vertex that has moved onto a curved boundary can lie outside the coarser mesh.
-    outside = np.isnan(s)
-    if vertices.any(outside):
-        automatic = problem.state()
-        s[outside], n[outside] = automatic.s.dat.data_ro[outside], automatic.n.dat.data_ro[outside]
-    return problem.state(s=vertices.function(s), n=vertices.function(n))
+    moved = _filled_from_neighbours(vertices, moved)
+    return problem.state(s=vertices.function(moved[:, 0]), n=vertices.function(nearest_director(kind, moved[:, 1:])))
+
+
+def _filled_from_neighbours(vertices: Vertices, values: Array) -> Array:
+    """Replace the rows of NaN by the mean of their neighbours, layer by layer."""
+    missing = np.inf
+    while 0 < (count := vertices.sum(outside := np.isnan(values[:, 0]))) < missing:
+        sums = vertices.neighbourhood_sums(np.column_stack([~outside, np.nan_to_num(values)]))
+        with np.errstate(invalid="ignore"):
+            values, missing = np.where(outside[:, None], sums[:, 1:] / sums[:, :1], values), count
+    vertices.refuse(np.isnan(values[:, 0]), "a piece of the mesh lies outside the mesh before it")
+    return values

@@ -22,6 +22,8 @@ class Result:
         The gradient flow's steps in n, over all iterations.
     stable, lowest_eigenvalue
         The minimizer's stability test, or None where there was none.
+    missing_energy
+        An estimate of the energy that cores and layers lack because they are narrower than the cells, or 0.
     error_estimate
         From `solve_adaptively`, the estimate of the relative error in the energy norm.
     history
@@ -40,14 +42,22 @@ class Result:
     director_steps: int | None = None
     stable: bool | None = None
     lowest_eigenvalue: float | None = None
+    missing_energy: float = 0.0
     error_estimate: float | None = None
     history: list[Row] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
+
+    @property
+    def corrected_energy(self) -> float:
+        """The energy with the missing energy added, by which states are ranked."""
+        return self.energy + self.missing_energy
 
     def __str__(self) -> str:
         """Return a one-line summary."""
         steps = "" if self.director_steps is None else f" ({self.director_steps} director steps)"
         verdict = {None: "", True: ", stable", False: ", unstable"}[self.stable]
+        if self.missing_energy:
+            verdict += f"; cores are not resolved, and about {self.missing_energy:.3g} is missing from E"
         return (
             f"{'converged' if self.converged else 'not converged'} after {self.iterations} iterations{steps} in "
             f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "

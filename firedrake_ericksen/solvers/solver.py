@@ -49,14 +49,15 @@ class Solver(ABC):
         Parameters
         ----------
         start
-            A State, or a Result for its state. By default `problem.state()`.
+            A State, or a Result for its state. Without one the flow takes `problem.state()`, and the minimizer
+            tries a few.
         callbacks
             Each is called on every rank after each iteration, with the Result so far. One that raises StopIteration
             ends the solve.
         progress
             True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
         """
-        return self._run(self.problem.state() if start is None else state_of(start), [], callbacks, progress)
+        return self._run(self._default_start() if start is None else state_of(start), [], callbacks, progress)
 
     def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
         """Continue an unfinished solve of the same problem, with its history and counts."""
@@ -65,6 +66,9 @@ class Solver(ABC):
         if earlier.converged and not (self._GOES_ON_THE_TAPE and annotate_tape()):
             return earlier
         return self._run(earlier.state, earlier.history, callbacks, progress)
+
+    def _default_start(self) -> Any:
+        return self.problem.state()
 
     def _run(self, start: State, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
         discrete = Discretisation(self.problem)

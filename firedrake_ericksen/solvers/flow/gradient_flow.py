@@ -14,10 +14,11 @@ from ...model.problem import EricksenProblem
 from ...model.records import callable_record
 from ...model.state import State, state_from_arrays
 from ...model.terms import term_name
+from ...numerics.cautions import warn
 from ...numerics.checks import positive, whole_number
 from ...numerics.solver_options import SolverOptions
 from ...numerics.vertices import Vertices
-from ..monitor import Monitor, warn
+from ..monitor import Monitor
 from ..result import Result
 from ..solver import Solver
 from ..variations import EnergyParts
@@ -101,7 +102,7 @@ class GradientFlow(Solver):
 
     def _check(self) -> None:
         problem = self.problem
-        if getattr(problem, "line_field", False):
+        if problem.line_field:
             raise ValueError(
                 "the paper's gradient flow needs a director with a sign, so it cannot solve a problem with "
                 "line_field=True. EnergyMinimizer can"

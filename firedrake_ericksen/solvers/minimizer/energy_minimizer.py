@@ -1,6 +1,6 @@
 """The equilibrium itself, with |n| = 1 at every vertex."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,15 +9,18 @@ from pyadjoint import annotate_tape, no_annotations, stop_annotating
 from ...model.discretisation import Discretisation
 from ...model.problem import EricksenProblem
 from ...model.state import State
+from ...numerics.cautions import warn
 from ...numerics.checks import positive, whole_number
 from ...numerics.solver_options import SolverOptions
-from ..monitor import Monitor, warn
+from ..monitor import Monitor
 from ..result import Result, state_of
-from ..solver import Solver
-from .adjoint import EquilibriumBlock
-from .minimization import Minimization, unit_values
-from .sensitivity import Sensitivity
-from .stability import NO_EIGENSOLVER, Stability, has_eigensolver
+from ..solver import Solver, solve_record
+from .derivatives.adjoint import EquilibriumBlock
+from .derivatives.sensitivity import Sensitivity
+from .minimization import Minimization, given_start
+from .stability.eigensolver import NO_EIGENSOLVER, has_eigensolver
+from .stability.verdict import Stability
+from .suggestions import Start, Suggestions
 
 TAPED_TOL = 1e-11
 """A derivative through the equilibrium is only as good as the equilibrium."""
@@ -26,9 +29,11 @@ TAPED_TOL = 1e-11
 class EnergyMinimizer(Solver):
     """Minimizes the discrete energy over fields with |n| = 1 at the vertices.
 
-    A first stage in u = s n lets defects move. The main stage is Riemannian L-BFGS, and each of its steps lowers the
-    energy. The second variation is then tested, and from a saddle the descent goes on. The result is never above
-    the start. With `firedrake.adjoint` annotating, a solve is one block on the tape.
+    A first stage without constraint lets defects move. The main stage is Riemannian L-BFGS, and each of its steps
+    lowers the energy. The second variation is then tested, and from a saddle the descent goes on. The result is never
+    above a given start. Without one, a few starts that the anchoring, the chirality and the field suggest are tried,
+    and the one with the lowest `corrected_energy` is kept. With `firedrake.adjoint` annotating, a solve is one block
+    on the tape.
 
     Parameters
     ----------
@@ -37,7 +42,7 @@ class EnergyMinimizer(Solver):
         energy plus volume / diameter^2. The energy is then within about tol^2 E_0 of the minimum. A taped solve
         goes on to 1e-11.
     stay_in_basin
-        Leave out the first stage, and find the local minimum near the start.
+        Leave out the first stage, and find the local minimum near the start, by default `problem.state()`.
     check_stability
         Test the second variation and leave saddles. Without it `result.stable` is None.
     max_iterations
@@ -74,7 +79,8 @@ class EnergyMinimizer(Solver):
     def stability(self, state: State | Result) -> Stability:
         """Find the lowest eigenvalue of the second variation at any state, after normalising its director."""
         discrete = Discretisation(self.problem)
-        return self._prepared(discrete).stability(unit_values(discrete, state_of(state)))
+        minimization = self._prepared(discrete)
+        return minimization.stability(minimization.landscape.point(given_start(discrete, state_of(state)).values))
 
     def _settings(self) -> dict[str, Any]:
         return {"tol": self.tol, "stay_in_basin": self.stay_in_basin, "check_stability": self.check_stability}
@@ -82,9 +88,13 @@ class EnergyMinimizer(Solver):
     def _prepared(self, discrete: Discretisation) -> Minimization:
         if self._minimization is None or not self._minimization.is_current(discrete):
             self._minimization = Minimization(discrete, self._options)
+        self._minimization.landscape.discrete = discrete
         return self._minimization
 
-    def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
+    def _default_start(self) -> State | None:
+        return self.problem.state() if self.stay_in_basin else None
+
+    def _solve(self, discrete: Discretisation, start: State | Start | None, monitor: Monitor) -> Result:
         taping, may_test = annotate_tape(), has_eigensolver()
         if self.check_stability and not may_test:
             warn(f"{NO_EIGENSOLVER}, so the result may be a saddle and result.stable is None")
@@ -96,14 +106,29 @@ class EnergyMinimizer(Solver):
                 max_iterations=self.max_iterations,
                 check_stability=self.check_stability and may_test,
             )
-            result = minimize(unit_values(discrete, start), monitor, relax=not self.stay_in_basin)
+            first = given_start(discrete, start) if isinstance(start, State) else start
+            result = minimize(first, monitor, relax=not self.stay_in_basin)
         if not taping:
             return result
+        landscape = minimization.last.landscape
 
         def replay(present: Discretisation, equilibrium: State) -> Result:
             silent = Monitor(present, result.parameters, history=[], callbacks=(), progress=False)
-            return minimize(unit_values(present, equilibrium), silent, relax=False)
+            landscape.discrete = present if landscape is minimization.landscape else present.signed
+            return minimize(given_start(present, equilibrium), silent, relax=False, within=landscape)
 
         with stop_annotating():
             sensitivity = Sensitivity(discrete, minimization, self._options)
         return EquilibriumBlock.record(result, sensitivity, replay)
+
+
+def solve_from_each(
+    minimizer: EnergyMinimizer, starts: Iterable[State | Result] | None, progress: bool | None
+) -> Iterator[Result]:
+    """Yield the result from each start, by default from all that the problem suggests."""
+    if starts is not None:
+        yield from (minimizer.solve(start, progress=progress) for start in starts)
+        return
+    discrete = Discretisation(minimizer.problem)
+    for start in Suggestions(minimizer._prepared(discrete).landscape).starts(thorough=True):
+        yield minimizer._solve(discrete, start, Monitor(discrete, solve_record(minimizer), [], (), progress))

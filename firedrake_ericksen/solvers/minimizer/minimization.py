@@ -1,7 +1,8 @@
-"""The stages of a minimization: free the defects, descend, and leave saddles."""
+"""The stages of a minimization: try the starts, descend from the best, and leave saddles."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import ufl
@@ -10,25 +11,26 @@ from tsfc.ufl_utils import extract_firedrake_constants
 
 from ...model.discretisation import Discretisation
 from ...model.state import State
+from ...numerics.cautions import warn
 from ...numerics.solver_options import SolverOptions
-from ...numerics.vertices import Array, normalised
-from ..monitor import Monitor, warn
+from ...numerics.vertices import normalised
+from ..monitor import Monitor
 from ..result import Result
-from .lbfgs import Point, descend
-from .relaxed import RelaxedLandscape
-from .second_variation import SecondVariation
-from .stability import EigensolverError, Stability, lowest_mode
-from .unit_length import UnitLengthLandscape
+from .descent.lbfgs import Point
+from .descent.unit_length import UnitLengthLandscape
+from .search import GIVEN, Search, missing_at
+from .stability.eigensolver import EigensolverError
+from .stability.second_variation import SecondVariation
+from .stability.verdict import Stability, lowest_mode
+from .suggestions import Start, Suggestions
 
-RELAXED_TOL = 5e-3
-MAX_RELAXED_ITERATIONS = 40
 MAX_SADDLES = 20
 
 
-def unit_values(discrete: Discretisation, state: State) -> Array:
+def given_start(discrete: Discretisation, state: State) -> Start:
     """Return the vertex values (s, n) of a state, with the present anchoring and unit directors."""
     s, n = discrete.arrays(state)
-    return np.column_stack(discrete.anchored.impose(s, normalised(n)))
+    return Start(GIVEN, np.column_stack(discrete.anchored.impose(s, normalised(n))))
 
 
 class Minimization:
@@ -36,133 +38,117 @@ class Minimization:
 
     Attributes
     ----------
-    best
-        The lowest point so far. History, callbacks and the result always describe this one.
+    last
+        The point of the last result.
     """
 
     def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
-        self._options = options
+        self._options, self._second_variations = options, dict[UnitLengthLandscape, SecondVariation]()
         self.landscape = UnitLengthLandscape(discrete, options)
 
-    @cached_property
-    def second_variation(self) -> SecondVariation:
-        """The Hessian, which is only built on demand."""
-        return SecondVariation(self.landscape)
+    def second_variation(self, landscape: UnitLengthLandscape) -> SecondVariation:
+        """Return the Hessian, which is only built on demand."""
+        if landscape not in self._second_variations:
+            self._second_variations[landscape] = SecondVariation(landscape)
+        return self._second_variations[landscape]
 
     def is_current(self, discrete: Discretisation) -> bool:
         """Tell whether mesh and forms are still the problem's. New values do not matter, but new objects do."""
-        landscape, problem = self.landscape, discrete.problem
-        if problem.mesh is not landscape.vertices.mesh or problem.director_dim != len(landscape.vector):
+        landscape, energy, problem = self.landscape, self.landscape.energy, discrete.problem
+        if problem.mesh is not landscape.vertices.mesh or discrete.kind is not energy.kind:
             return False
         moved = (discrete.vertices.points != landscape.vertices.points).any(axis=1)
         if landscape.vertices.any(moved | (discrete.anchored.mask != landscape.anchored)):
             return False
-        return _identity(problem.energy_forms(landscape.scalar, landscape.vector)) == _identity(landscape.forms)
+        return _identity(problem.energy_forms(energy.scalar, energy.director)) == _identity(energy.forms)
 
-    def stability(self, values: Array) -> Stability:
+    def stability(self, point: Point) -> Stability:
         """Test a point."""
-        self.second_variation.linearise(values)
-        return lowest_mode(self.second_variation, self._options)
+        second = self.second_variation(point.landscape)
+        second.linearise(point.values)
+        return lowest_mode(second, self._options)
 
     @PETSc.Log.EventDecorator("EricksenMinimize")
     def run(
-        self, values: Array, monitor: Monitor, *, tol: float, max_iterations: int, relax: bool, check_stability: bool
+        self,
+        start: Start | None,
+        monitor: Monitor,
+        *,
+        tol: float,
+        max_iterations: int,
+        relax: bool,
+        check_stability: bool,
+        within: UnitLengthLandscape | None = None,
     ) -> Result:
-        """Minimize from these values."""
-        self._monitor, self._max_iterations = monitor, max_iterations
-        self.best = self.landscape.evaluate(values)
-        self._counted = np.array(self.landscape.krylov_iterations)
-        if not monitor.history:
-            self._record("start", self.best)
-        if relax and monitor.history[-1]["stage"] != "main":
-            self._descend(self.landscape.evaluate(self._relaxed_proposal()), tol)
-        if self.best.residual >= tol:
-            self._descend(self.best, tol)
+        """Minimize from a start, or from those that the problem suggests. A monitor with a history resumes.
+
+        `within` holds a line field to the discretisation of an earlier result.
+        """
+        start, untried = self._starts(start, monitor)
+        first = self.landscape.point(start.values) if within is None else within.evaluate(start.values)
+        search = Search(
+            self.landscape, self._options, monitor, first, start.name, tol=tol, max_iterations=max_iterations
+        )
+        if relax:
+            search.try_starts(untried)
+        search.descend()
         try:
-            verdict = self._settle_in_a_minimum(tol) if check_stability else None
+            verdict = self._settle_in_a_minimum(search, monitor) if check_stability else None
         except EigensolverError as error:
             warn(f"{error}, so the result may be a saddle and result.stable is None")
             verdict, check_stability = None, False
-        obstacle = f"no step lowers the energy, at a residual of {self.best.residual:.1e}"
+        obstacle = f"no step lowers the energy, at a residual of {search.best.residual:.1e}"
         if monitor.iterations >= max_iterations:
             obstacle = f"it reached the limit max_iterations={max_iterations}"
         # A stop before the test leaves the solve unfinished, so that resuming it makes the test.
-        converged = self.best.residual < tol and not (check_stability and verdict is None)
-        result = monitor.finish(*self._fields(), converged=converged, obstacle=obstacle, path_matters=False)
+        converged = search.has_converged and not (check_stability and verdict is None)
+        self.last, values = search.best, search.best.values
+        result = monitor.finish(
+            values[:, 0],
+            values[:, 1:],
+            converged=converged,
+            obstacle=obstacle,
+            path_matters=False,
+            missing=missing_at(search.best),
+        )
         if verdict is None:
             return result
         if not verdict.stable:
             warn(f"the result is a saddle, with a lowest eigenvalue of {verdict.lowest_eigenvalue:.3g}")
         return replace(result, stable=verdict.stable, lowest_eigenvalue=verdict.lowest_eigenvalue)
 
-    @property
-    def _may_continue(self) -> bool:
-        return not self._monitor.stop_requested and self._monitor.iterations < self._max_iterations
+    def _starts(self, start: Start | None, monitor: Monitor) -> tuple[Start, Iterable[Start]]:
+        """Return the best state so far, and the starts that remain to be tried."""
+        if start is None:
+            suggested = Suggestions(self.landscape).starts()
+            return (first := next(suggested)), chain([first], suggested)
+        if not monitor.history:
+            return start, [start]
+        last = monitor.history[-1]
+        interrupted = last.get("start", None if last["stage"] == "main" else GIVEN)
+        if interrupted in (None, GIVEN):
+            return start, [start] if interrupted else []
+        tried = {row["start"] for row in monitor.history} - {interrupted}
 
-    def _fields(self) -> tuple[Array, Array]:
-        return self.best.values[:, 0], self.best.values[:, 1:]
+        def remaining() -> Iterator[Start]:
+            for each in Suggestions(self.landscape).starts():
+                if each.name == interrupted and last["stage"] == "main":
+                    yield replace(each, values=start.values, signed=False)
+                elif each.name not in tried:
+                    yield each
 
-    def _relaxed_proposal(self) -> Array:
-        start, counted = self.best.values, 0
-        relaxed = RelaxedLandscape(self.landscape, start, self._options)
-        point = relaxed.evaluate(start[:, :1] * start[:, 1:])
-        steps = descend(relaxed, point, RELAXED_TOL)
-        for _ in range(MAX_RELAXED_ITERATIONS):
-            if not self._may_continue or (reached := next(steps, None)) is None:
-                break
-            self._record("relaxed", point := reached, relaxed.krylov_iterations - counted)
-            counted = relaxed.krylov_iterations
-        return relaxed.to_unit_length(point.values)
+        return replace(start, name=interrupted), remaining()
 
-    def _descend(self, point: Point, tol: float) -> None:
-        """Descend from a point. While it lies above the best one it is on trial, and is dropped if it stays there."""
-        steps = descend(self.landscape, point, tol)
-        accepted, moved = point is self.best, False
-        while self._may_continue and (reached := next(steps, None)) is not None:
-            accepted, moved = accepted or reached.energy < self.best.energy, True
-            self.best = reached if accepted else self.best
-            self._record("main" if accepted else "trial", reached)
-        if self._may_continue and not moved and point.energy < self.best.energy:
-            self.best = point
-            self._record("main", point)
-
-    def _settle_in_a_minimum(self, tol: float) -> Stability | None:
+    def _settle_in_a_minimum(self, search: Search, monitor: Monitor) -> Stability | None:
         for saddles in range(MAX_SADDLES + 1):
-            if self.best.residual >= tol or self._monitor.stop_requested:
+            if not search.has_converged or monitor.stop_requested:
                 return None
-            self._monitor.report("testing stability")
-            verdict = self.stability(self.best.values)
-            if verdict.stable or saddles == MAX_SADDLES or not self._may_continue or not self._step_off(verdict.mode):
+            monitor.report("testing stability")
+            verdict = self.stability(search.best)
+            if verdict.stable or saddles == MAX_SADDLES or not search.step_off(verdict.mode):
                 break
-            self._descend(self.best, tol)
+            search.descend()
         return verdict
-
-    def _step_off(self, mode: State) -> bool:
-        """Go downhill along a mode of negative curvature, and return whether that was possible."""
-        landscape, saddle = self.landscape, self.best
-        direction = np.column_stack([mode.s.dat.data_ro, mode.n.dat.data_ro])
-        for length in 0.5 ** np.arange(1, 12):
-            trials = [landscape.evaluate(landscape.move(saddle.values, sign * length * direction)) for sign in (1, -1)]
-            if (lower := min(trials, key=lambda trial: trial.energy)).energy < saddle.energy - saddle.rounding:
-                self.best = lower
-                self._record("main", lower)
-                return True
-        return False
-
-    def _record(self, stage: str, point: Point, relaxed_iterations: int = 0) -> None:
-        totals = np.array(self.landscape.krylov_iterations)
-        (krylov_n, krylov_s), self._counted = (totals - self._counted).tolist(), totals
-        self._monitor.record(
-            *self._fields(),
-            self.best.parts,
-            stage=stage,
-            stage_energy=point.energy,
-            residual=point.residual if np.isfinite(point.residual) else None,
-            krylov_iterations_n=krylov_n + relaxed_iterations,
-            krylov_iterations_s=krylov_s,
-        )
-        if stage != "start":
-            self._monitor.call_back(*self._fields())
 
 
 def _identity(forms: dict[str, ufl.Form]) -> list[tuple[str, list[int]]]:

@@ -11,12 +11,12 @@ from firedrake.petsc import PETSc
 from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
 from pyadjoint.block_variable import BlockVariable
 
-from ...model.discretisation import Discretisation
-from ...model.state import State, state_from_arrays
-from ...numerics.vertices import Array
-from ..result import Result
+from ....model.discretisation import Discretisation
+from ....model.state import State, state_from_arrays
+from ....numerics.vertices import Array
+from ...result import Result
+from ..stability.verdict import ZERO_EIGENVALUE
 from .sensitivity import Sensitivity
-from .stability import ZERO_EIGENVALUE
 
 Replay: TypeAlias = Callable[[Discretisation, State], Result]
 Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
@@ -30,7 +30,7 @@ class EquilibriumBlock(Block):
         self._sensitivity, self._replay = sensitivity, replay
         self._minimization = sensitivity.minimization
         self._vertices = self._minimization.landscape.vertices
-        self._result, self._values = replace(result, state=result.state.copy()), self._minimization.best.values
+        self._result, self._point = replace(result, state=result.state.copy()), self._minimization.last
         # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
         self._untaped = [*sensitivity.constants, self._vertices.mesh.coordinates]
         self._untaped_values = _values_of(self._untaped)
@@ -56,8 +56,8 @@ class EquilibriumBlock(Block):
         with self._data_from_the_tape(inputs):
             result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
         _require_converged(result)
-        self._result, self._values = result, self._minimization.best.values
-        return self._outputs_from(self._values, result.energy)
+        self._result, self._point = result, self._minimization.last
+        return self._outputs_from(self._point.values, result.energy)
 
     def prepare_evaluate_tlm(
         self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
@@ -129,14 +129,14 @@ class EquilibriumBlock(Block):
                 raise NotImplementedError(f"there is no derivative through {obstacle}")
         with self._data_from_the_tape(inputs):
             if (eigenvalue := self._result.lowest_eigenvalue) is None:
-                eigenvalue = self._minimization.stability(self._values).lowest_eigenvalue
+                eigenvalue = self._minimization.stability(self._point).lowest_eigenvalue
                 self._result = replace(self._result, lowest_eigenvalue=eigenvalue)
             if eigenvalue * self._vertices.diameter**2 < ZERO_EIGENVALUE:
                 raise fd.ConvergenceError(
                     f"the second variation is singular or indefinite (lowest eigenvalue {eigenvalue:.2g}), so the "
                     "equilibrium has no derivative. Break its symmetry, or move away from the bifurcation"
                 )
-            self._sensitivity.linearise(self._values)
+            self._sensitivity.linearise(self._point.values)
             yield
 
     def _wanted(self, relevant: Relevant) -> list[int]:
@@ -145,12 +145,12 @@ class EquilibriumBlock(Block):
 
     def _arrays(self, per_output: Sequence[Any]) -> tuple[Array, float]:
         """Join what pyadjoint holds for s, n and the energy, where None stands for zero."""
-        joined = np.zeros_like(self._values)
+        joined = np.zeros_like(self._point.values)
         joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
         return joined, float(per_output[2] or 0.0)
 
     def _outputs_from(self, values: Array, energy: float) -> dict[int, Any]:
-        state = state_from_arrays(self._vertices, values[:, 0], values[:, 1:])
+        state = state_from_arrays(self._vertices, values[:, 0], values[:, 1:], self._result.state.line_field)
         return {0: state.s, 1: state.n, 2: AdjFloat(energy)}
 
     def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:

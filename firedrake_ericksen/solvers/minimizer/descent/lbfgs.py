@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices
+from ....numerics.vertices import Array, Vertices
 
 MEMORY = 8
 SUFFICIENT_DECREASE = 1e-4
@@ -22,12 +22,15 @@ class Point:
 
     Attributes
     ----------
+    landscape
+        The one whose energy this is.
     scale
         A positive energy against which changes are measured.
     residual
         sqrt(g . H^-1 g / scale), with the gradient g and the quasi-Newton Hessian H.
     """
 
+    landscape: Any
     values: Array
     parts: dict[str, float]
     scale: float
@@ -64,7 +67,7 @@ class Landscape(Protocol):
     def update_preconditioner(self, values: Array, *, force: bool = False) -> None:
         """Rebuild the preconditioner, if forced to or if it is out of date."""
 
-    def precondition(self, vector: Array) -> Array:
+    def precondition(self, values: Array, vector: Array) -> Array:
         """Apply an approximate inverse of the Hessian."""
 
 
@@ -87,7 +90,7 @@ class QuasiNewton:
         for step, change, curvature in reversed(self.pairs):
             weights.append(self._dot(step, vector) / curvature)
             vector -= weights[-1] * change
-        vector = landscape.tangential(values, landscape.precondition(landscape.tangential(values, vector)))
+        vector = landscape.tangential(values, landscape.precondition(values, landscape.tangential(values, vector)))
         for (step, change, curvature), weight in zip(self.pairs, reversed(weights), strict=True):
             vector += (weight - self._dot(change, vector) / curvature) * step
         return landscape.tangential(values, vector)

@@ -4,11 +4,11 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ...numerics.assembly import RepeatedForm, multiply
-from ...numerics.tangent_planes import TangentPlanes
-from ...numerics.vertices import Array, dots
-from ..variations import second_derivative
-from .unit_length import TINY_S, UnitLengthLandscape
+from ....numerics.assembly import RepeatedForm, multiply
+from ....numerics.tangent_planes import TangentPlanes
+from ....numerics.vertices import Array, dots
+from ...variations import second_derivative
+from ..descent.unit_length import TINY_S, UnitLengthLandscape
 
 
 class SecondVariation:
@@ -21,40 +21,60 @@ class SecondVariation:
 
     Attributes
     ----------
-    derivative
-        The first derivative with respect to all vertex values. At anchored vertices it is the reaction.
-    hessian
-        The second derivative with respect to all vertex values.
+    field_derivative, derivative
+        The first derivative with respect to all vertex values of the field, and of (s, n).
+    shape
+        That of the coordinates.
     """
 
     ANCHORED_EIGENVALUE = 1e6
 
     def __init__(self, landscape: UnitLengthLandscape) -> None:
         self.landscape = landscape
-        energy = sum(landscape.forms.values())
-        energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(landscape.vector), ufl.grad(landscape.vector)) * ufl.dx(degree=2)
+        self._energy = fields = landscape.energy
+        energy = sum(fields.forms.values())
+        energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(fields.entries), ufl.grad(fields.entries)) * ufl.dx(degree=2)
         # With terms such as Frank's, TSFC's optimisations take far longer than the assembly that they speed up.
-        compiler = {"mode": "vanilla"} if landscape.problem.terms else {}
-        hessian = second_derivative(energy, landscape.field)
+        compiler = {"mode": "vanilla"} if landscape.discrete.problem.terms else {}
+        hessian = second_derivative(energy, fields.field)
         self._form = RepeatedForm(hessian, mat_type="baij", form_compiler_parameters=compiler)
-        self._shape = landscape.vertices.owned, landscape.problem.director_dim
+        self.shape = landscape.vertices.owned, fields.kind.dimension
 
     @PETSc.Log.EventDecorator("EricksenHessian")
     def linearise(self, values: Array) -> None:
         """Assemble at these vertex values (s, n)."""
         landscape = self.landscape
         self.values = values
-        self.derivative = landscape.derivative(values)
-        self.hessian = self._form.matrix()
+        self._energy.load(values)
+        self.field_derivative = self._energy.derivative()
+        self.derivative = self._energy.pull(values, self.field_derivative)
+        self._hessian = self._form.matrix()
         self._multiplier = dots(self.derivative[:, 1:], values[:, 1:])
         self._planes = TangentPlanes(values[:, 1:], landscape.anchored)
-        self._norms = np.sqrt(landscape.mass)[:, None] * np.ones(self._shape)
+        self._norms = np.sqrt(landscape.mass)[:, None] * np.ones(self.shape)
         self._norms[:, 1:] *= np.hypot(values[:, :1], TINY_S)
         landscape.update_preconditioner(values)
 
+    def field_hessian(self, variation: Array) -> Array:
+        """Apply the second derivative with respect to the field to a variation of the field."""
+        return multiply(self._hessian, variation)
+
+    def hessian(self, variation: Array) -> Array:
+        """Apply the second derivative with respect to all vertex values (s, n), by the chain rule."""
+        energy, values = self._energy, self.values
+        through_the_field = energy.pull(values, self.field_hessian(energy.push(values, variation)))
+        return through_the_field + energy.pull_twice(variation, self.field_derivative)
+
+    def multiply(self, coordinates: Array) -> Array:
+        """Apply the operator."""
+        variation = self.variation(coordinates)
+        product = self.hessian(variation)
+        product[:, 1:] -= self._multiplier[:, None] * variation[:, 1:]
+        return self.force(product) + self.ANCHORED_EIGENVALUE * self.landscape.anchored[:, None] * coordinates
+
     def variation(self, coordinates: Array) -> Array:
         """Return the variation (ds, dn) with these coordinates."""
-        return self._lift(coordinates.reshape(self._shape) / self._norms)
+        return self._lift(coordinates.reshape(self.shape) / self._norms)
 
     def force(self, derivative: Array) -> Array:
         """Return the coordinates of a derivative with respect to (s, n): the transpose of `variation`."""
@@ -62,7 +82,7 @@ class SecondVariation:
 
     def operator(self) -> PETSc.Mat:
         """Return the operator as a PETSc matrix."""
-        size = self._shape[0] * self._shape[1], None
+        size = self.shape[0] * self.shape[1], None
         matrix = PETSc.Mat().createPython((size, size), self, comm=self.landscape.vertices.comm)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         return matrix.setUp()
@@ -74,12 +94,7 @@ class SecondVariation:
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """Compute y = A x, for PETSc."""
-        coordinates = x.array_r.reshape(self._shape)
-        variation = self.variation(coordinates)
-        product = multiply(self.hessian, variation)
-        product[:, 1:] -= self._multiplier[:, None] * variation[:, 1:]
-        held = self.landscape.anchored[:, None] * coordinates
-        y.array[:] = (self.force(product) + self.ANCHORED_EIGENVALUE * held).ravel()
+        y.array[:] = self.multiply(x.array_r.reshape(self.shape)).ravel()
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """Compute y = P^-1 x, for PETSc."""
@@ -87,8 +102,11 @@ class SecondVariation:
 
     def precondition(self, coordinates: Array) -> Array:
         """Apply an approximate inverse."""
-        coordinates = coordinates.reshape(self._shape)
-        solved = self._restrict(self.landscape.precondition(self._lift(coordinates * self._norms))) * self._norms
+        coordinates = coordinates.reshape(self.shape)
+        solved = (
+            self._restrict(self.landscape.precondition(self.values, self._lift(coordinates * self._norms)))
+            * self._norms
+        )
         return solved + self.landscape.anchored[:, None] * coordinates / self.ANCHORED_EIGENVALUE
 
     def _lift(self, tangent: Array) -> Array:

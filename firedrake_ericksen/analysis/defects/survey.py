@@ -1,0 +1,139 @@
+"""A state's singular places, as sets of points of its grid."""
+
+from dataclasses import replace
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+
+from ...geometry.pieces import components
+from ...geometry.seams import faces_of, row_classes
+from ...model.conventions import ISOTROPIC
+from ...model.cores import SHARP_TURN
+from ...model.kinds import director_kind
+from ...model.topology import is_pierced, piercing_points, untied
+from ...numerics.vertices import Array, Mask, normalised
+from ..grid import Grid
+
+DEFAULT_THRESHOLD = 0.3
+"""As a fraction of the largest s."""
+
+TORN = {False: -0.3, True: 0.3}
+"""By `line_field`, the cosine below which an edge has a core on it. Around a hedgehog some edge has -1/3."""
+
+
+def regions(edges: np.ndarray, members: Mask) -> list[np.ndarray]:
+    """Split a set of vertices into those that edges within the set connect."""
+    indices = np.flatnonzero(members)
+    labels = components(edges[members[edges].all(axis=1)], len(members))[indices]
+    order = np.argsort(labels, kind="stable")
+    return np.split(indices[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(indices) else []
+
+
+class Survey:
+    """What all descriptions of defects need to know of a grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.kind = grid, director_kind(3, grid.line_field)
+        self.points = grid.points[:, : grid.dimension]
+        self.n = untied(normalised(grid.n), grid.identity)
+        self.on_seam = np.bincount(grid.identity)[grid.identity] > 1
+
+    def mask(self, indices: np.ndarray) -> Mask:
+        """Return which points are copies of the same vertices as these."""
+        return np.isin(self.grid.identity, self.grid.identity[indices])
+
+    def connected(self, members: Mask) -> list[np.ndarray]:
+        """Split a set of points into its connected parts, which may cross the seam."""
+        identity = self.grid.identity
+        copies = np.column_stack([np.arange(len(identity)), np.unique(identity, return_index=True)[1][identity]])
+        return regions(np.vstack([self.grid.edges, copies]), members)
+
+    @cached_property
+    def signed_volumes(self) -> Array:
+        """The volume of each cell, with the sign of its orientation."""
+        corners = self.points[self.grid.cells]
+        return np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(self.grid.dimension)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The share of the volume that each point has."""
+        corners = self.grid.dimension + 1
+        return np.bincount(self.grid.cells.ravel(), np.repeat(np.abs(self.signed_volumes) / corners, corners))
+
+    def cell_size(self, indices: np.ndarray) -> float:
+        """Return the spacing of the vertices around these points."""
+        return float(np.mean(self.weights[indices]) ** (1 / self.grid.dimension))
+
+    @cached_property
+    def cosines(self) -> Array:
+        """The cosine of the director's turn along each edge."""
+        return self.kind.cosines(*self.n[self.grid.edges.T])
+
+    @cached_property
+    def torn(self) -> Mask:
+        """The ends of the edges along which the director jumps."""
+        return self.mask(self.grid.edges[self.cosines < TORN[self.grid.line_field]])
+
+    @cached_property
+    def rough(self) -> Mask:
+        """The ends of the edges along which the director turns sharply."""
+        return self.mask(self.grid.edges[self.cosines < np.cos(SHARP_TURN)])
+
+    @cached_property
+    def pierced(self) -> tuple[np.ndarray, np.ndarray]:
+        """The triangles through which a line passes, once for each of their cells, and those cells."""
+        grid = self.grid
+        if grid.dimension == 1:
+            return np.empty((0, 3), dtype=int), np.arange(0)
+        cells = np.flatnonzero(self.rough[grid.cells].sum(axis=1) > 1)
+        faces = faces_of(grid.cells[cells], 3)
+        hit = is_pierced(self.kind, self.n[faces])
+        return faces[hit], np.repeat(cells, 4 if grid.dimension == 3 else 1)[hit]
+
+    def piercing_points(self, triangles: np.ndarray) -> Array:
+        """Return where the lines pass through these triangles."""
+        return piercing_points(self.kind, self.grid.s[triangles], self.n[triangles], self.points[triangles])
+
+    def level_set(self, threshold: float | None) -> tuple[Array, float]:
+        """Return values at the points, and the level below which they mark a core. With a threshold they are s."""
+        s = self.grid.s
+        if threshold is not None:
+            return s, threshold
+        if np.abs(s).max() < ISOTROPIC:
+            return s, -ISOTROPIC
+        level, values = DEFAULT_THRESHOLD * float(s.max()), s.copy()
+        singular = self.mask(self.pierced[0]) & self.grid.line_field
+        for region in self.connected((s < level) | singular | self.torn):
+            # Where s shows a core, it outlines it better than the director does.
+            if s[region].min() < level:
+                values[region] = np.where(singular[region], np.minimum(s[region], 0.99 * level), s[region])
+            else:
+                values[region] = level / 2
+        return values, level
+
+    def around(self, members: Mask) -> tuple["Survey", np.ndarray]:
+        """Cut a periodic grid open elsewhere, so that the members stay together. Return it, and its points' origins."""
+        grid = self.grid
+        if not self.on_seam[members].any():
+            return self, np.arange(len(members))
+        phases = grid.points @ np.linalg.pinv(grid.periods)
+        cell_phases = phases[grid.cells].mean(axis=1)
+        steps = np.zeros(cell_phases.shape, dtype=int)
+        touching = grid.cells[members[grid.cells].any(axis=1)]
+        for axis, occupied in enumerate(np.sort(phases[touching].mean(axis=1) % 1, axis=0).T):
+            gaps = np.diff(occupied, append=occupied[0] + 1)
+            # Without a gap that is wider than a cell, the members go all the way around.
+            if gaps.max() > np.ptp(phases[touching][:, :, axis], axis=1).max():
+                steps[:, axis] = -np.floor(cell_phases[:, axis] - occupied[gaps.argmax()] - gaps.max() / 2)
+        old, moves = grid.cells.ravel(), np.repeat(steps, grid.cells.shape[1], axis=0)
+        new = row_classes(np.column_stack([grid.identity[old], grid.windings[old] + moves]))
+        first = np.unique(new, return_index=True)[1]
+        origins, points = old[first], grid.points[old[first]] + moves[first] @ grid.periods
+        fields = {name: getattr(grid, name)[origins] for name in ("identity", "s", "n")}
+        return Survey(replace(grid, points=points, cells=new.reshape(grid.cells.shape), **fields)), origins
+
+
+def defect_level_set(grid: Grid, threshold: float | None) -> tuple[Array, float]:
+    """Return vertex values, and the level below which they mark a defect. With a threshold, the values are s."""
+    return Survey(grid).level_set(threshold)

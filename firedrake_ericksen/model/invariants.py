@@ -1,0 +1,89 @@
+"""The scalars from which the built-in terms are made, for a vector n and for the tensor N = n x n."""
+
+from abc import ABC, abstractmethod
+
+import ufl
+from ufl import as_matrix, as_vector, cross, dot, grad, inner
+from ufl.core.expr import Expr
+
+
+class Invariants(ABC):
+    """What the energy can know of a director, whether or not that has a sign.
+
+    Attributes
+    ----------
+    dimension
+        The number of components of n.
+    length_squared
+        |n|^2.
+    gradient_squared
+        |grad n|^2.
+    dx
+        A measure that is accurate enough for the elastic energies.
+    """
+
+    dimension: int
+    length_squared: Expr
+    gradient_squared: Expr
+    dx: ufl.Measure
+
+    @abstractmethod
+    def along(self, direction: Expr) -> Expr:
+        """Return (n . e)^2, for a vector e, or n . M n for a matrix M."""
+
+    @abstractmethod
+    def distortions(self) -> tuple[Expr, Expr, Expr]:
+        """Return the splay (div n)^2, the twist n . curl n, and the bend |n x curl n|^2."""
+
+
+class _OfVector(Invariants):
+    def __init__(self, n: Expr) -> None:
+        self._n, self.dimension, self.dx = n, len(n) if n.ufl_shape else 1, ufl.dx
+        self.length_squared, self.gradient_squared = inner(n, n), inner(grad(n), grad(n))
+
+    def along(self, direction: Expr) -> Expr:
+        n = self._n
+        return dot(n, direction) ** 2 if len(direction.ufl_shape) == 1 else dot(n, dot(direction, n))
+
+    def distortions(self) -> tuple[Expr, Expr, Expr]:
+        n = as_vector([self._n[i] if i < self.dimension else 0 for i in range(3)])
+        d = as_matrix([[_partial(n[i], j) for j in range(3)] for i in range(3)])
+        curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])
+        return ufl.tr(d) ** 2, dot(n, curl), inner(cross(n, curl), cross(n, curl))
+
+
+class _OfTensor(Invariants):
+    """With d = div N, splay is d . N d and bend d . (I - N) d. Neither is negative, since 0 <= N <= I in each cell."""
+
+    def __init__(self, tensor: Expr) -> None:
+        # The exact degree is 4. Degree 2 keeps the order in h and the signs, with a third of the points.
+        self._tensor, self.dimension, self.dx = tensor, tensor.ufl_shape[0], ufl.dx(degree=1)
+        self.length_squared, self.gradient_squared = ufl.as_ufl(1), inner(grad(tensor), grad(tensor)) / 2
+
+    def along(self, direction: Expr) -> Expr:
+        tensor = self._tensor
+        return dot(direction, dot(tensor, direction)) if len(direction.ufl_shape) == 1 else inner(direction, tensor)
+
+    def distortions(self) -> tuple[Expr, Expr, Expr]:
+        tensor, axes = self._tensor, range(self.dimension)
+        divergence = as_vector([sum(_partial(tensor[i, j], j) for j in axes) for i in axes])
+        square = tensor * tensor
+        pure = square / ufl.tr(square)
+        cyclic = [(0, 1, 2), (1, 2, 0), (2, 0, 1)] if self.dimension == 3 else []
+        twist = sum(
+            pure[i, m] * (_partial(tensor[k, m], j) - _partial(tensor[j, m], k)) for i, j, k in cyclic for m in axes
+        )
+        splay = dot(divergence, pure * divergence)
+        return splay, twist, inner(divergence, divergence) - splay
+
+
+def invariants(n: Expr) -> Invariants:
+    """Return the invariants of a term's second argument."""
+    return _OfTensor(n) if len(n.ufl_shape) == 2 else _OfVector(n)
+
+
+def _partial(entry: Expr, axis: int) -> Expr:
+    """Differentiate along an axis of space, which a 1D or 2D mesh may lack."""
+    if isinstance(entry, ufl.classes.Zero) or axis >= len(gradient := grad(entry)):
+        return ufl.as_ufl(0)
+    return gradient[axis]

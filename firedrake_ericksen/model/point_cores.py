@@ -1,0 +1,83 @@
+"""Line fields in 3D whose only cores are points that the mesh does not resolve.
+
+The mesh makes lines too cheap, so in terms of N it opens such a hedgehog into a wide loop, and a boojum into an arc.
+A field without lines can be given signs, though, and is then discretised as a vector, which cannot open.
+"""
+
+from copy import copy
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+from scipy.sparse import coo_array
+
+from ..geometry.pieces import components
+from ..numerics.parallel import on_root
+from ..numerics.vertices import Array, Vertices, dots
+from .cores import SHARP_TURN, cell_sizes, rough_cells
+from .kinds import director_kind
+from .scales import MaterialScales
+from .terms import BUILT_IN_TERMS, Term, term_name
+from .topology import comb
+
+if TYPE_CHECKING:
+    from .problem import EricksenProblem
+
+NARROW = 2.0
+"""Cells that are larger than this many times sqrt(K / psi'') do not resolve a core."""
+
+LARGEST_POINT = 60
+"""The most vertices near a point at which n turns by over 90 degrees. A hedgehog has 10 to 35, and a line more."""
+
+
+def signs_around_point_cores(vertices: Vertices, scales: MaterialScales, n: Array) -> Array | None:
+    """Return signs that make a line field smooth outside its cores, or None unless those are all narrow points."""
+    if vertices.mesh.topological_dimension < 3 or not scales.well:
+        return None
+    sizes = cell_sizes(vertices.corners(rough_cells(vertices, director_kind(3, True), n)))
+    if vertices.sum(sizes - NARROW * (scales.typical / scales.well) ** 0.5) <= 0:
+        return None
+    comm = vertices.comm
+    directors, edges = comm.gather(n), comm.gather(vertices.numbers[vertices.edges])
+    signs = on_root(comm, lambda: _signs(np.concatenate(directors), np.concatenate(edges)))
+    return None if signs is None else signs[vertices.numbers[: vertices.owned]]
+
+
+def _signs(n: Array, edges: np.ndarray) -> Array | None:
+    count, cosines = len(n), dots(n[edges[:, 0]], n[edges[:, 1]])
+    in_a_core = np.zeros(count, dtype=bool)
+    in_a_core[edges[np.abs(cosines) < np.cos(SHARP_TURN)]] = True
+    patches, signs = comb(n, edges[~in_a_core[edges].any(axis=1)])
+    if not signs.all():
+        return None
+    unsure = np.flatnonzero(np.bincount(patches)[patches] <= LARGEST_POINT)
+    near = np.isin(edges, unsure).any(axis=1)
+    links = coo_array((cosines[near], edges[near].T), shape=(count, count))
+    votes, signs[unsure] = (links + links.T).tocsr()[unsure], 0
+    # The vertices of the cores follow their neighbours, the least doubtful first.
+    while len(open_ := np.flatnonzero(signs[unsure] == 0)):
+        agreement = (votes**3 @ signs)[open_]
+        if not agreement.any():
+            return None
+        sure = np.abs(agreement) >= 0.7 * np.abs(agreement).max()
+        signs[unsure[open_[sure]]] = np.sign(agreement[sure])
+    torn = edges[cosines * signs[edges].prod(axis=1) < 0]
+    if np.bincount(components(edges[np.isin(edges, torn).all(axis=1)], count)).max() > LARGEST_POINT:
+        return None
+    return signs if signs.sum() >= 0 else -signs
+
+
+def signed_twin(problem: "EricksenProblem") -> "EricksenProblem":
+    """Return the same problem for a director with a sign."""
+    twin = copy(problem)
+    twin.line_field = False
+    twin.terms = tuple(term if type(term) in BUILT_IN_TERMS else _of_the_vector(term) for term in problem.terms)
+    return twin
+
+
+def _of_the_vector(term: Term) -> Term:
+    def wrapped(s: ufl.core.expr.Expr, n: ufl.core.expr.Expr) -> ufl.Form:
+        return term(s, ufl.outer(n, n))
+
+    wrapped.__name__ = term_name(term)
+    return wrapped

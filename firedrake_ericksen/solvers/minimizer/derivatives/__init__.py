@@ -1,0 +1,1 @@
+"""Derivatives of an equilibrium with respect to its data."""

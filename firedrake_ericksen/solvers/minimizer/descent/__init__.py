@@ -1,0 +1,1 @@
+"""Going downhill: the energies that are minimized, their preconditioners, and L-BFGS."""

@@ -1,0 +1,98 @@
+"""Freeing the defects: their cores are widened until the mesh lets them go, and narrowed again."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ....model.cores import cell_sizes, rough_cells
+from ....model.kinds import DirectorKind
+from ....numerics.solver_options import SolverOptions
+from ....numerics.vertices import Array
+from .lbfgs import Point, descend
+from .order_parameters import OrderParameter
+from .relaxed import RelaxedLandscape
+from .unit_length import UnitLengthLandscape
+
+WIDTHS_IN_CELLS = 4, 2, 1
+"""Wide cores move far in few iterations, and narrow ones find their exact places."""
+
+WIDEST_CORE = 0.08
+"""As a share of the domain's extent. Wider cores melt the whole state, and forget how it is wound."""
+
+TOL = 3e-3
+MAX_ITERATIONS = 80
+"""For each width."""
+
+
+def core_cell_size(landscape: UnitLengthLandscape, kind: DirectorKind, n: Array) -> float | None:
+    """Return the mean size of the cells in which the director turns sharply, or None if there are none."""
+    vertices = landscape.vertices
+    sizes = cell_sizes(vertices.corners(rough_cells(vertices, kind, n, landscape.anchored)))
+    count = vertices.sum(len(sizes))
+    return vertices.sum(sizes) / count if count else None
+
+
+class FirstStage:
+    """Minimizes the relaxed energy for one width after the other, and proposes a start for the descent.
+
+    The width is the same everywhere. One that followed the cells would drive the defects towards the coarse ones.
+
+    Parameters
+    ----------
+    kind
+        The kind of director that is relaxed. With the signed kind, a line field is kept free of lines.
+    """
+
+    def __init__(self, true: UnitLengthLandscape, kind: DirectorKind, start: Array, options: SolverOptions) -> None:
+        self._true, self._kind, self._start, self._order = true, kind, start, true.discrete.scales.order
+        self._relaxed = RelaxedLandscape(true, OrderParameter(kind, true.energy.kind), start[:, 1:], options)
+        self._e = start[:, :1] / self._order * kind.embed(start[:, 1:]) / kind.radius
+        self._width = self._relaxed.true_width
+
+    def steps(self) -> Iterator[Point]:
+        """Yield the points of all descents."""
+        relaxed = self._relaxed
+        for width in self._widths():
+            self._width = width
+            relaxed.set_width(width)
+            for point in islice(descend(relaxed, relaxed.evaluate(self._e), TOL), MAX_ITERATIONS):
+                self._e = point.values
+                yield point
+
+    @property
+    def krylov_iterations(self) -> int:
+        """The total so far."""
+        return self._relaxed.krylov_iterations
+
+    def proposal(self) -> Array:
+        """Return the vertex values (s, n), with the cores as shallow as the true well would have them."""
+        kind, field = self._kind, self._kind.radius * self._e
+        sharpening = min(self._relaxed.true_width / self._width, 1) ** 2 if np.isfinite(self._width) else 1
+        order, n = kind.nearest(field)
+        s = self._order * (1 - sharpening * (1 - order))
+        n = np.where(order[:, None] > 0, n, self._start[:, 1:])
+        return np.column_stack([s, kind.aligned(n, self._start[:, 1:])])
+
+    def _widths(self) -> Iterator[float]:
+        vertices, true_width = self._true.vertices, self._relaxed.true_width
+        widest = WIDEST_CORE * np.ptp(vertices.bounds, axis=0).max()
+        size = core_cell_size(self._true, self._kind, self._start[:, 1:])
+        for cells in WIDTHS_IN_CELLS:
+            # A width that is not well above the true one is not worth a descent of its own.
+            if size is None or cells * size < 1.5 * true_width:
+                break
+            if cells * size < widest or cells == WIDTHS_IN_CELLS[-1]:
+                yield cells * size
+                size = core_cell_size(self._true, self._kind, self.proposal()[:, 1:])
+        else:
+            return
+        if size is not None or has_wide_cores(self._true):
+            yield true_width
+
+
+def has_wide_cores(landscape: UnitLengthLandscape) -> bool:
+    """Tell whether a core would be wider than a typical cell."""
+    vertices, scales = landscape.vertices, landscape.discrete.scales
+    size = (vertices.volume / vertices.space.dim()) ** (1 / vertices.mesh.topological_dimension)
+    return scales.well * size**2 < scales.typical

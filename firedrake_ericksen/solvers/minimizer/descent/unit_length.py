@@ -1,0 +1,124 @@
+"""The problem's own energy, on fields with unit directors."""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ....model.discretisation import Discretisation
+from ....model.point_cores import signs_around_point_cores
+from ....model.terms import elastic_energy
+from ....numerics.assembly import RepeatedForm
+from ....numerics.solver_options import SolverOptions
+from ....numerics.vertices import Array, normalised, tangential
+from ...variations import second_derivative
+from .component_solver import ComponentSolver
+from .director_preconditioner import DirectorPreconditioner
+from .field_energy import FieldEnergy
+from .lbfgs import Point
+
+TINY_S = 1e-4
+"""Keeps the preconditioner's weight s^2 positive. A larger value freezes the director in wide cores."""
+
+
+class UnitLengthLandscape:
+    """The problem's energy on vertex values (s, n) with |n| = 1. Steps are tangent, and n is then normalised.
+
+    Attributes
+    ----------
+    discrete
+        The problem with its present data. Whoever starts a solve sets it.
+    mass
+        The lumped mass matrix over diameter^2, which has the scale of a stiffness matrix.
+    """
+
+    def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
+        self.discrete, self.vertices, self.anchored = discrete, discrete.vertices, discrete.anchored.mask
+        self._options, self._signed = options, list[UnitLengthLandscape]()
+        self.energy = energy = FieldEnergy(discrete)
+        self.mass = self.vertices.weights / self.vertices.diameter**2
+        self._order_solver = ComponentSolver(discrete, options, "s")
+        self._director_solver = DirectorPreconditioner(discrete, options)
+        scalar = fd.Function(self.vertices.space)
+        self.order_form = RepeatedForm(
+            second_derivative(elastic_energy(discrete.problem.kappa, scalar, energy.director), scalar)
+        )
+        # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
+        weight = ufl.sqrt(energy.scalar**2 + TINY_S**2)
+        self._director_form = RepeatedForm(second_derivative(elastic_energy(0, weight, scalar), scalar))
+        self._preconditioned_at: Array | None = None
+        self._age = 0
+
+    def point(self, values: Array) -> Point:
+        """Impose the anchoring, and evaluate. A line field whose cores are all narrow points is given signs."""
+        discrete = self.discrete
+        s, n = discrete.anchored.impose(values[:, 0], values[:, 1:])
+        signs = signs_around_point_cores(self.vertices, discrete.scales, n) if discrete.kind.line_field else None
+        if signs is None:
+            return self.evaluate(np.column_stack([s, n]))
+        self._signed = self._signed or [UnitLengthLandscape(discrete.signed, self._options)]
+        self._signed[0].discrete = discrete.signed
+        return self._signed[0].evaluate(np.column_stack([s, signs[:, None] * n]))
+
+    def evaluate(self, values: Array) -> Point:
+        """Return the point with these values."""
+        self.energy.load(values)
+        parts = self.energy.parts()
+        return Point(self, values, parts, scale=abs(parts["elastic"]) + self.vertices.energy_scale)
+
+    def gradient(self, values: Array) -> Array:
+        """Return the tangential part of the derivative."""
+        self.energy.load(values)
+        return self.tangential(values, self.energy.pull(values, self.energy.derivative()))
+
+    def tangential(self, values: Array, vector: Array) -> Array:
+        """Project onto the tangent space."""
+        projected = vector.copy()
+        projected[:, 1:] = tangential(vector[:, 1:], values[:, 1:])
+        projected[self.anchored] = 0
+        return projected
+
+    def move(self, values: Array, step: Array) -> Array:
+        """Add the step and normalise the director."""
+        moved = values + step
+        moved[:, 1:] = normalised(moved[:, 1:])
+        moved[self.anchored] = values[self.anchored]
+        return moved
+
+    def local_stiffness(self, n: Array) -> tuple[Array, Array]:
+        """Return the matrices B with which the bulk terms and the surface terms are like s^2 n . B n / 2."""
+        energy, order = self.energy, self.discrete.scales.order
+        energy.set_field(order, energy.kind.embed(n))
+        return energy.director_stiffness(energy.bulk, n) / order**2, energy.director_stiffness(
+            energy.surface, n
+        ) / order**2
+
+    @PETSc.Log.EventDecorator("EricksenPreconditionerSetup")
+    def update_preconditioner(self, values: Array, *, force: bool = False) -> None:
+        """Rebuild the preconditioner if forced to, and now and then if the weight s^2 has changed by a large factor."""
+        weight = values[:, 0] ** 2 + TINY_S**2
+        self._age += 1
+        before = None if force else self._preconditioned_at
+        if before is not None and (self._age < 5 or self.vertices.max(np.abs(np.log(weight / before))) < 1):
+            return
+        self._preconditioned_at, self._age = weight, 0
+        energy, constant = self.energy, self.discrete.scales.typical
+        if before is None and (energy.bulk.forms or energy.surface.forms):
+            self._director_solver.take_local_terms(np.add(*self.local_stiffness(values[:, 1:])), constant)
+        energy.load(values)
+        self._order_solver.update(self.order_form.matrix(), energy.order_stiffness() + self.mass)
+        stiffness = self._director_form.matrix(overwriting=self.order_form)
+        stiffness.scale(constant)
+        self._director_solver.update(stiffness, weight, constant * self.mass)
+
+    @PETSc.Log.EventDecorator("EricksenPreconditioner")
+    def precondition(self, values: Array, vector: Array) -> Array:
+        """Apply the inverses of the scalar matrices for s and for the director."""
+        director = self._director_solver.apply(values[:, 1:], vector[:, 1:])
+        return np.hstack([self._order_solver.solve(vector[:, :1]), director])
+
+    @property
+    def krylov_iterations(self) -> tuple[int, int]:
+        """The totals so far, for n and for s."""
+        n, s = self._signed[0].krylov_iterations if self._signed else (0, 0)
+        return n + self._director_solver.iterations, s + self._order_solver.iterations

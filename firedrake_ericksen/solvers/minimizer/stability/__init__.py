@@ -1,0 +1,1 @@
+"""Telling a minimum from a saddle."""
