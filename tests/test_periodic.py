@@ -194,7 +194,7 @@ def test_a_sector_is_refused_since_the_director_would_have_to_turn(tmp_path):
         read_mesh(tmp_path / "sector.vol")
 
 
-def defect_on_the_seam(mesh):
+def wavy_plates(mesh):
     x, y = SpatialCoordinate(mesh)
     director = as_vector([sin(2 * np.pi * x), y - Constant(0.5)])
     return EricksenProblem(mesh, 2.0, anchoring=[StrongAnchoring("on_boundary", G, director)])
@@ -210,14 +210,14 @@ def shapes(mesh):
 @pytest.mark.parallel([1, 2, 3])
 def test_adaptivity_refines_across_the_seam(folder):
     mesh = PeriodicRectangleMesh(8, 8, 1, 1, direction="x")
-    results = solve_adaptively(defect_on_the_seam, mesh, max_vertices=300, minimizer=untested)
+    results = solve_adaptively(wavy_plates, mesh, max_vertices=300, minimizer=untested)
     finest = results[-1].state.mesh
     assert 200 < vertex_count(finest) <= 300 and results[-1].error_estimate < 0.7 * results[0].error_estimate
     assert measures(finest) == pytest.approx((1, 2)) and assemble(1 * boundary_measure(finest, 3)) == pytest.approx(1)
     assert shapes(finest) == pytest.approx(0.5), "right isosceles triangles stay so"
     save_run(results[-1], folder)
     loaded = load_run(folder).state
-    assert defect_on_the_seam(loaded.mesh).energy(loaded) == pytest.approx(results[-1].energy, rel=1e-12)
+    assert wavy_plates(loaded.mesh).energy(loaded) == pytest.approx(results[-1].energy, rel=1e-12)
     assert measures(MeshHierarchy(loaded.mesh, 1)[1]) == pytest.approx((1, 2))
 
 

@@ -4,13 +4,15 @@ import csv
 import json
 import pickle
 import shutil
+from functools import partial
 from pathlib import Path
+from subprocess import PIPE, Popen
 from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 import pytest
-from cases import G, column, distance, point_defect, slab, slab_energy
+from cases import G, column, command, distance, point_defect, slab, slab_energy
 from firedrake import CheckpointFile, Constant, UnitIntervalMesh, UnitSquareMesh, dx
 
 from firedrake_ericksen import (
@@ -113,6 +115,52 @@ def test_checkpoints_follow_the_clock(folder):
     assert seen == list(range(len(seen))) and len(seen) > 1
 
 
+@pytest.mark.parallel([1, 3])
+def test_overwriting_removes_the_views_of_the_earlier_run_and_nothing_else(folder):
+    problem, start = point_defect(4)
+    solver = GradientFlow(problem, 0.1, 0.1)
+    result = solve_with_checkpoints(solver, start, folder, snapshot_every=1, callbacks=stop_at(2))
+    if problem.mesh.comm.rank == 0:
+        for name in ("grid.vti", "report_state.png", "state/state_0_7.vtu", "notes.txt", "snapshots/movie.mp4"):
+            (folder / name).touch()
+    save_run(result, folder, overwrite=True)
+    left = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()} - {".lock"}
+    pieces = {name for name in left if name.startswith("state/")}
+    assert left - pieces == {"state.h5", "summary.json", "history.csv", "state.pvd", "notes.txt", "snapshots/movie.mp4"}
+    assert pieces and "state/state_0_7.vtu" not in pieces
+
+
+@pytest.mark.parallel([1, 3])
+def test_a_second_run_into_a_folder_in_use_is_refused(folder):
+    problem, start = point_defect(4)
+    solver = GradientFlow(problem, 0.1, 0.1)
+
+    def intrude(result):
+        assert not (folder / "state.h5").exists()
+        for keywords in ({}, {"overwrite": True}, {"resume": True}):
+            with pytest.raises(FileExistsError, match="in use by another run"):
+                solve_with_checkpoints(solver, start, folder, **keywords)
+        with pytest.raises(FileExistsError, match="in use by another run"):
+            save_run(result, folder, overwrite=True)
+        raise StopIteration
+
+    assert solve_with_checkpoints(solver, start, folder, callbacks=intrude).iterations == 1
+    assert solve_with_checkpoints(solver, None, folder, resume=True, callbacks=stop_at(2)).iterations == 2
+
+
+def test_the_claim_of_a_killed_run_does_not_block_a_resume(folder):
+    claim = "import fcntl, sys; fcntl.flock(file := open(sys.argv[1], 'a'), fcntl.LOCK_EX); print(flush=True); input()"
+    problem, start = point_defect(4)
+    resume = partial(solve_with_checkpoints, GradientFlow(problem, 0.1, 0.1), start, folder, resume=True)
+    folder.mkdir()
+    with Popen(command("-c", claim, folder / ".lock"), stdin=PIPE, stdout=PIPE) as other:
+        other.stdout.readline()
+        with pytest.raises(FileExistsError, match="in use"):
+            resume()
+        other.kill()
+    assert (folder / ".lock").exists() and resume().converged and not (folder / ".lock").exists()
+
+
 def flow(cells=4, kappa=1.0, tau=0.1, n=(1, 0), shift=0.0, weight=1.0):
     mesh = UnitSquareMesh(cells, cells)
     mesh.coordinates.dat.data[:] += shift
@@ -161,6 +209,26 @@ def newer_record(file):
     file["firedrake_ericksen"] = np.frombuffer(json.dumps(record).encode(), dtype=np.uint8)
 
 
+def moved_out(name, way):
+    """Put a part of the checkpoint into another file, from which HDF5 would fetch it unasked."""
+
+    def change(file):
+        elsewhere = Path(file.filename).with_name("elsewhere")
+        with h5py.File(elsewhere, "w") as other:
+            file.copy(name, other, "part")
+        part = file.pop(name)
+        if way == "link":
+            file[name] = h5py.ExternalLink(str(elsewhere), "part")
+        elif way == "storage":
+            file.create_dataset(name, data=part[()], external=f"{elsewhere}.raw")
+        else:
+            layout = h5py.VirtualLayout(part.shape, part.dtype)
+            layout[:] = h5py.VirtualSource(str(elsewhere), "part", part.shape)
+            file.create_virtual_dataset(name, layout)
+
+    return edit_state(change)
+
+
 DAMAGE = {
     "state.h5 is truncated": cut("state.h5"),
     "summary.json is truncated": cut("summary.json"),
@@ -171,6 +239,11 @@ DAMAGE = {
         lambda f: f["topologies"].attrs.create("names_map", np.void(pickle.dumps(print)))
     ),
     "element_repr holds code": edit_state(lambda file: file["topologies"].attrs.create("element_repr", "print(1)")),
+    "its topologies is a link": moved_out("topologies", "link"),
+    "its firedrake_ericksen is a link": moved_out("firedrake_ericksen", "link"),
+    "takes its values from another": moved_out("firedrake_ericksen", "storage"),
+    "values from another file": moved_out("firedrake_ericksen", "virtual"),
+    "root_repr holds code": edit_state(lambda file: file.attrs.create("root_repr", "print(1)")),
     "not a run's folder": shutil.rmtree,
 }
 
