@@ -24,6 +24,7 @@ from netgen import occ
 from netgen.meshing import IdentificationType
 
 from firedrake_ericksen import (
+    Ellipsoid,
     EnergyMinimizer,
     EricksenProblem,
     PlanarAnchoring,
@@ -134,6 +135,35 @@ def test_a_periodic_box_with_a_particle(axes, walls):
     assert state.n.dat.data_ro[held] == pytest.approx((Vertices(mesh).points[held] - 0.5) / 0.3, abs=1e-5)
     drawn = analyse(state, lambda grid: grid.points[_particle_facets(grid)])
     assert len(drawn) and np.linalg.norm(drawn - 0.5, axis=2) == pytest.approx(0.3, abs=1e-5)
+
+
+@pytest.mark.parallel([1, 2])
+def test_particles_may_cross_the_seam():
+    centre = np.array([0.9, 0.05, 0.5])
+    mesh = box_mesh(cell_size=0.3, particles=[Sphere(centre, 0.3)], periodic="xy")
+    for each in uniform_refinements(mesh, 1):
+        assert measures(each)[1] == pytest.approx(2 + assemble(1 * boundary_measure(each, "particle_1")))
+        state = EricksenProblem(each, 1.0, anchoring=[StrongAnchoring("particles", G, "inward")]).state(0.1, (0, 0, 1))
+        offsets = (Vertices(each).points - centre)[state.s.dat.data_ro == G]
+        assert state.n.dat.data_ro[state.s.dat.data_ro == G] == pytest.approx(
+            (offsets - np.round(offsets)) / 0.3, abs=1e-5
+        )
+    assert 1 - measures(each)[0] == pytest.approx(0.036 * np.pi, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("particles", "message"),
+    [
+        ([Sphere((0.1, 0.5, 0.5), 0.2), Sphere((0.75, 0.5, 0.5), 0.2)], "particle_1 and particle_2 overlap"),
+        ([Sphere((0.2, 0.5, 0.5), 0.2)], "grazes"),
+        ([Sphere((0.5, 0.1, 0.5), 0.2)], "touches the wall"),
+        ([Sphere((1.3, 0.5, 0.5), 0.2)], "outside"),
+        ([Ellipsoid((0.2, 0.5, 0.5), (0.6, 0.1, 0.1))], "wider than the period along x"),
+    ],
+)
+def test_impossible_particles_in_a_periodic_box(particles, message):
+    with pytest.raises(ValueError, match=message):
+        box_mesh(cell_size=0.3, particles=particles, periodic="x")
 
 
 @pytest.mark.parametrize("axes", ["xw", True, ("x",)])

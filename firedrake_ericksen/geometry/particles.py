@@ -1,6 +1,7 @@
 """Colloidal particles, to be cut out of a container."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -50,6 +51,12 @@ class Ellipsoid:
         self.name = name
         # The surface is (x - centre) . shape^-1 (x - centre) = 1.
         self._shape: np.ndarray = self.axes.T @ np.diag(self.semi_axes**2) @ self.axes
+        self._half_widths = np.sqrt(np.diag(self._shape))
+
+    def _moved(self, shift: Array) -> "Ellipsoid":
+        moved = copy(self)
+        moved.centre = self.centre + shift
+        return moved
 
     def _normals(self, points: Array) -> Array:
         return np.linalg.solve(self._shape, (points - self.centre).T).T
@@ -63,6 +70,8 @@ class Ellipsoid:
     def _touches(self, other: "Ellipsoid") -> bool:
         """Use Perram and Wertheim's contact function: the square of the factor by which both can grow."""
         offset = other.centre - self.centre
+        if np.linalg.norm(offset) > (1 + CLEARANCE) * (self.semi_axes.max() + other.semi_axes.max()):
+            return False
 
         def negative_contact(t: float) -> float:
             return -t * (1 - t) * float(offset @ np.linalg.solve((1 - t) * self._shape + t * other._shape, offset))

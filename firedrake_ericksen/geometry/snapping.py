@@ -40,8 +40,8 @@ def _onto_the_faces(vertices: Vertices, move: Array, geometry: Any) -> Array:
             surface.AddPoints(whole.points + everywhere[whole.identity])
             for face in range(1, len(geometry.faces) + 1):
                 surface.Add(FaceDescriptor(surfnr=face, bc=face))
-                # A face that meets the seam is a flat side of the box.
-                if not np.isin(arrays.facets[face], arrays.twins).any():
+                # The seam is flat, and its facets have the ids of both its sides.
+                if not np.isin(arrays.facets[face], arrays.twins).all():
                     surface.AddElements(2, face, arrays.facets[face].astype(np.int32), base=0, project_geometry=True)
             everywhere[whole.identity] = surface.Coordinates() - whole.points
             moves = np.split(everywhere, np.cumsum([len(each) for each in moves])[:-1])
