@@ -2,8 +2,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from cases import G, square_problem
-from firedrake import UnitCubeMesh, UnitSquareMesh, assemble
+from cases import MESHES, ROOT, G, square_problem
+from firedrake import UnitCubeMesh, UnitSquareMesh, assemble, dx
 
 from firedrake_ericksen import (
     EnergyMinimizer,
@@ -12,10 +12,13 @@ from firedrake_ericksen import (
     StrongAnchoring,
     ball_mesh,
     boundary_measure,
+    boundary_names,
     name_boundaries,
+    read_mesh,
     sample_line,
     solve_adaptively,
 )
+from firedrake_ericksen.geometry.refinement import refine, uniform_refinements
 
 untested = partial(EnergyMinimizer, check_stability=False)
 
@@ -63,3 +66,21 @@ def test_any_3d_mesh_can_be_refined():
 def test_a_goal_is_needed():
     with pytest.raises(ValueError, match="tol, max_vertices or both"):
         solve_adaptively(square_problem, UnitSquareMesh(2, 2))
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: UnitSquareMesh(3, 3),
+        lambda: read_mesh(MESHES / "cell.step", cell_size=0.6),
+        lambda: read_mesh(ROOT / "tests" / "meshes" / "periodic_strip.msh.gz"),
+    ],
+    ids=["plain", "netgen", "periodic"],
+)
+def test_a_mesh_is_refined_where_it_was_moved_to(make):
+    mesh = make()
+    assert uniform_refinements(mesh, 1)[0] is mesh
+    mesh.coordinates.dat.data[:, 1] *= 3
+    for finer in (refine(mesh, np.ones(mesh.cell_set.size), np.inf), uniform_refinements(mesh, 1)[1]):
+        assert assemble(1 * dx(finer)) == pytest.approx(3) and boundary_names(finer) == boundary_names(mesh)

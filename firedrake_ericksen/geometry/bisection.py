@@ -1,4 +1,4 @@
-"""Local refinement of a periodic mesh, which PETSc's own would tear: it measures edges straight across the domain."""
+"""Halving edges of a mesh that is given as arrays. PETSc's local refinement fails on a periodic mesh."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -81,6 +81,8 @@ def _with_longest_edges(ranks: np.ndarray, marked: Mask, dimension: int) -> Mask
 
 def _cut(simplices: np.ndarray, edges: np.ndarray, middles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the parts of the simplices that are cut at the middles of these edges, and the simplex of each part."""
+    if simplices.shape[1] == 1:  # the facets of a 1D mesh
+        return simplices, np.arange(len(simplices))
     key_of = np.array([middles[-1] + 1, 1])
     order = np.argsort(edges @ key_of)
     keys, middles = edges[order] @ key_of, middles[order]

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ..numerics.checks import positive
 from ..numerics.parallel import memory_of_this_node, shared_errors
 from .distribution import distribute
+from .labels import BOUNDARIES, REGIONS
 from .mesh_arrays import MeshArrays
 from .netgen_meshes import netgen_arrays
 from .regions import label_lone_region
@@ -56,19 +57,22 @@ def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshG
     if not periodic:
         mesh = fd.Mesh(netgen_mesh, comm=comm)
         label_lone_region(mesh)
+        for label in (BOUNDARIES, REGIONS):
+            # Into its labels, from which a RelabeledMesh takes them.
+            label.set_names(mesh, label.names(mesh))
         return mesh
     with shared_errors(comm):
         arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
     mesh = distribute(arrays, comm)
     # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
-    mesh.topology._ericksen_geometry = netgen_mesh.GetGeometry()
+    mesh._ericksen_geometry = netgen_mesh.GetGeometry()
     return mesh
 
 
 def cad_geometry(mesh: fd.MeshGeometry) -> Any:
     """Return the OCC geometry that a mesh with straight cells was made of, if every rank knows it, or else None."""
     if not hasattr(mesh, "netgen_mesh") or mesh.ufl_coordinate_element().degree() > 1:
-        return getattr(mesh.topology, "_ericksen_geometry", None)
+        return getattr(mesh, "_ericksen_geometry", None)
     from netgen.occ import OCCGeometry
 
     geometry = mesh.netgen_mesh.GetGeometry()

@@ -38,12 +38,17 @@ def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) ->
     vertices = Vertices(mesh)
     if LEAST_GROWTH * vertices.space.dim() > max_vertices:
         return None
-    return (_split_cells if cad_geometry(whole_mesh(mesh)) is None else _remesh)(vertices, squared_errors, max_vertices)
+    whole = whole_mesh(mesh)
+    follows_geometry = cad_geometry(whole) is not None and not _was_moved(whole)
+    return (_remesh if follows_geometry else _split_cells)(vertices, squared_errors, max_vertices)
 
 
 def uniform_refinements(mesh: fd.MeshGeometry, count: int) -> fd.HierarchyBase:
     """Return a `MeshHierarchy`. If the mesh is a region, each level is that region of the refined whole."""
     whole = whole_mesh(mesh)
+    if _was_moved(whole):
+        arrays = MeshArrays.gather(whole)
+        whole = distribute(arrays.cleaned() if whole.comm.rank == 0 else arrays, whole.comm)
     hierarchy = fd.MeshHierarchy(whole, count)
     if _is_periodic(whole) and (geometry := cad_geometry(whole)) is not None:
         snap_hierarchy(hierarchy, geometry)
@@ -62,7 +67,7 @@ def _successor(mesh: fd.MeshGeometry, refined_whole: fd.MeshGeometry) -> fd.Mesh
 def _split_cells(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
     mesh, whole = vertices.mesh, whole_mesh(vertices.mesh)
     marker, cells = fd.Function(fd.FunctionSpace(whole, "DG", 0)), cells_in_whole(mesh)[: mesh.cell_set.size]
-    split = _bisect if _is_periodic(whole) else fd.MeshGeometry.refine_marked_elements
+    split = _bisect if _is_periodic(whole) or _was_moved(whole) else fd.MeshGeometry.refine_marked_elements
     # Smaller shares use up what is left of the budget.
     for share in MARKED_SHARE / np.array([1, 2, 4]):
         marker.dat.data[cells] = _largest(errors, share, vertices)
@@ -75,6 +80,19 @@ def _split_cells(vertices: Vertices, errors: Array, max_vertices: float) -> fd.M
 def _is_periodic(mesh: fd.MeshGeometry) -> bool:
     """Tell a seam from Netgen's curved cells, whose coordinates may be discontinuous too."""
     return may_have_seam(mesh) and not hasattr(mesh, "netgen_mesh")
+
+
+def _was_moved(mesh: fd.MeshGeometry) -> bool:
+    """Tell whether a script has changed the coordinates. Firedrake would refine the mesh as it was before."""
+    plex, dimension = mesh.topology_dm, mesh.topological_dimension
+    if mesh.ufl_coordinate_element().degree() > 1 or mesh.geometric_dimension != dimension:
+        return False
+    original = (plex.getCellCoordinatesLocal() if plex.getCoordinatesLocalized() else plex.getCoordinatesLocal()).array
+    # The two are numbered differently.
+    before, now = (
+        np.sort(each.reshape(-1, dimension), axis=0) for each in (original, mesh.coordinates.dat.data_ro_with_halos)
+    )
+    return any(mesh.comm.allgather(not np.array_equal(before, now)))
 
 
 def _bisect(mesh: fd.MeshGeometry, marker: fd.Function) -> fd.MeshGeometry:

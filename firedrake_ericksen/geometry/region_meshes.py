@@ -48,7 +48,7 @@ def region_mesh(mesh: fd.MeshGeometry | fd.HierarchyBase, where: Where) -> fd.Me
 
 def chosen_regions(mesh: fd.MeshGeometry) -> list[int] | None:
     """Return the ids by which `region_mesh` cut this mesh out of its `whole_mesh`, or None if it did not."""
-    return getattr(mesh.topology, "_ericksen_regions", None)
+    return getattr(mesh, "_ericksen_regions", None)
 
 
 def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
@@ -85,9 +85,9 @@ def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
         plex, plex.getName(), True, DISTRIBUTION_PARAMETERS_NOOP, submesh_parent=whole.topology, comm=whole.comm
     )
     # Or a refinement would have no ghost cells.
-    topology._distribution_parameters, topology._ericksen_regions = whole._distribution_parameters, ids
+    topology._distribution_parameters = whole._distribution_parameters
     part = fd.Mesh(_coordinates(whole, topology), name=f"{whole.name}_region")
-    part.submesh_parent = whole
+    part.submesh_parent, part._ericksen_regions = whole, ids
     neighbours = {key: tuple(interfaces.get(each, 0) for each in its) for key, its in region_names(whole).items()}
     _name(part, BOUNDARIES, neighbours, boundary_names(whole))
     _name(part, REGIONS, region_names(whole))

@@ -27,7 +27,7 @@ def unchosen_regions(mesh: fd.MeshGeometry) -> str | None:
         origin = coarser
     ids, names = region_ids(mesh), region_names(mesh)
     # A lone id without a name is a script's own mark on some cells.
-    if origin.submesh_parent is not None or len(ids) < (1 if names else 2):
+    if origin.topology.submesh_parent is not None or len(ids) < (1 if names else 2):
         return None
     named = [[each for each in members if each in ids] for members in names.values()]
     parts = [*filter(None, named), *([each] for each in ids if not any(each in members for members in named))]
