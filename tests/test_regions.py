@@ -211,6 +211,20 @@ def test_a_meshed_particle_of_netgen_is_a_boundary(folder):
         assert state.n.dat.data_ro[held] == pytest.approx(4 * (lc.coordinates.dat.data_ro[held] - 0.5), abs=0.15)
 
 
+def test_an_interface_does_not_take_the_id_of_an_empty_group():
+    whole = name_boundaries(read_mesh(LC_GLASS), {"absent": (5, 6, 7)})
+    assert "absent" not in boundary_names(region_mesh(whole, "lc"))
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_region_that_is_moved_alone_is_saved_and_refined_where_it_is(folder):
+    lc = region_mesh(read_mesh(LC_GLASS), "lc")
+    lc.coordinates.dat.data[:] *= 2
+    save_run(untested(bent(lc)).solve(), folder)
+    for mesh in (load_run(folder).state.mesh, refine(lc, np.ones(lc.cell_set.size), np.inf)):
+        assert (size(mesh), areas(mesh)["glass"]) == pytest.approx((4, 2))
+
+
 def test_netgens_only_region_can_be_chosen():
     square = occ.Rectangle(1, 1).Face()
     assert region_names(Mesh(occ.OCCGeometry(square, dim=2).GenerateMesh(maxh=0.5))) == {}

@@ -51,7 +51,7 @@ def box_mesh(
     walled = np.array([axis not in periodic for axis in "xyz"])
     container = Container(
         solid,
-        lambda x: (np.minimum(x - low, high - x)[:, walled] > 0).all(axis=1),
+        lambda x: np.minimum(x - low, high - x)[:, walled].min(axis=1, initial=1) > 0,
         groups={"sides": names[0] + names[1]},
         seams=[Seam(axis, names[axis], low[axis], high[axis]) for axis in range(3) if not walled[axis]],
     )

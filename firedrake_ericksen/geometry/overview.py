@@ -19,9 +19,10 @@ from .surprises import loose_pieces, spelt_point, unchosen_regions
 def overview(mesh: fd.MeshGeometry) -> list[str]:
     """Return a line on the mesh, tables of its boundaries and regions, and what a solve on it would warn of."""
     arrays, names = MeshArrays.gather(mesh), region_names(mesh)
-    notes = [note for note in (unchosen_regions(mesh), loose_pieces(mesh)) if note]
+    several_regions = unchosen_regions(mesh)
+    notes = [note for note in (several_regions, loose_pieces(mesh)) if note]
     # One region with all the cells needs no table.
-    is_plain = len(region_ids(mesh)) <= 1 and len(names) <= 1 and unchosen_regions(mesh) is None
+    is_plain = len(region_ids(mesh)) <= 1 and len(names) <= 1 and not several_regions
     lone_region = listed_regions(mesh) if is_plain and names else ""
 
     def lines() -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The mesh of some regions alone: the liquid crystal without its glass and its meshed particles."""
 
 from fractions import Fraction
+from itertools import chain
 
 import firedrake as fd
 import numpy as np
@@ -9,7 +10,8 @@ from firedrake.mesh import DISTRIBUTION_PARAMETERS_NOOP, MeshTopology
 from firedrake.petsc import PETSc
 from pyadjoint import no_annotations
 
-from .boundaries import Where, boundary_ids, boundary_names
+from ..numerics.vertices import Array
+from .boundaries import Where, boundary_names
 from .labels import BOUNDARIES, REGIONS, Label, Names
 from .regions import region_cells, region_ids, region_names, resolve_regions
 
@@ -47,8 +49,15 @@ def region_mesh(mesh: fd.MeshGeometry | fd.HierarchyBase, where: Where) -> fd.Me
 
 
 def chosen_regions(mesh: fd.MeshGeometry) -> list[int] | None:
-    """Return the ids by which `region_mesh` cut this mesh out of its `whole_mesh`, or None if it did not."""
-    return getattr(mesh, "_ericksen_regions", None)
+    """Return the ids by which `region_mesh` cut this mesh out of its `whole_mesh`.
+
+    For any other mesh return None, and also if one of the two has since been moved without the other.
+    """
+    if not hasattr(mesh, "_ericksen_regions"):
+        return None
+    own, inherited = mesh.coordinates.dat.data_ro_with_halos, _positions(mesh.submesh_parent, mesh.topology)
+    in_place = np.allclose(own, inherited, rtol=0, atol=1e-12 * np.abs(own).max(initial=0))
+    return mesh._ericksen_regions if all(mesh.comm.allgather(in_place)) else None
 
 
 def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
@@ -72,7 +81,7 @@ def _cell_count(mesh: fd.MeshGeometry, ids: list[int]) -> int:
 
 def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
     """Do as `Submesh` does, which forgets moved coordinates and fails on a periodic mesh if a rank gets no cell."""
-    first_free = max(boundary_ids(whole), default=0) + 1
+    first_free = max(chain([0], BOUNDARIES.ids(whole), *boundary_names(whole).values())) + 1
     interfaces = {region: first_free + position for position, region in enumerate(region_ids(whole))}
     # As one id, since Firedrake fails on a rank that lacks one of several.
     CHOICE.set_members(whole.topology_dm, {1: REGIONS.points(whole, ids)})
@@ -86,7 +95,9 @@ def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
     )
     # Or a refinement would have no ghost cells.
     topology._distribution_parameters = whole._distribution_parameters
-    part = fd.Mesh(_coordinates(whole, topology), name=f"{whole.name}_region")
+    space = fd.FunctionSpace(topology, whole.ufl_coordinate_element())
+    coordinates = fd.CoordinatelessFunction(space, _positions(whole, topology), f"{topology.name}_coordinates")
+    part = fd.Mesh(coordinates, name=f"{whole.name}_region")
     part.submesh_parent, part._ericksen_regions = whole, ids
     neighbours = {key: tuple(interfaces.get(each, 0) for each in its) for key, its in region_names(whole).items()}
     _name(part, BOUNDARIES, neighbours, boundary_names(whole))
@@ -94,12 +105,13 @@ def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
     return part
 
 
-def _coordinates(whole: fd.MeshGeometry, part: MeshTopology) -> fd.CoordinatelessFunction:
+def _positions(whole: fd.MeshGeometry, part: MeshTopology) -> Array:
+    """Return the values of a part's coordinates, ghosts included, as the whole mesh has them."""
     space, cells = fd.FunctionSpace(part, whole.ufl_coordinate_element()), part.submesh_child_cell_parent_cell_map
-    nodes = whole.coordinates.function_space().cell_node_list[cells.values_with_halo.ravel()]
-    coordinates = fd.CoordinatelessFunction(space, name=f"{part.name}_coordinates")
-    coordinates.dat.data_wo_with_halos[space.cell_node_list] = whole.coordinates.dat.data_ro_with_halos[nodes]
-    return coordinates
+    nodes = np.empty(space.node_set.total_size, dtype=int)
+    # A submesh's cell lists its nodes as its parent does.
+    nodes[space.cell_node_list] = whole.coordinates.function_space().cell_node_list[cells.values_with_halo.ravel()]
+    return whole.coordinates.dat.data_ro_with_halos[nodes]
 
 
 def _boundaries(whole: fd.MeshGeometry, plex: PETSc.DMPlex, interfaces: dict[int, int]) -> dict[int, np.ndarray]:
@@ -110,9 +122,9 @@ def _boundaries(whole: fd.MeshGeometry, plex: PETSc.DMPlex, interfaces: dict[int
     sides = [(facet, cell) for facet in outer for cell in whole.topology_dm.getSupport(origin[facet])]
     facets, cells = np.array(sides, dtype=int).reshape(-1, 2).T
     beyond = ~np.isin(cells, origin)
-    return found | {
-        interfaces[each]: facets[beyond & np.isin(cells, its)] for each, its in REGIONS.members(whole).items()
-    }
+    for each, members in REGIONS.members(whole).items():
+        found[interfaces[each]] = facets[beyond & np.isin(cells, members)]
+    return found
 
 
 def _name(part: fd.MeshGeometry, label: Label, *tables: Names) -> None:
@@ -123,9 +135,8 @@ def _name(part: fd.MeshGeometry, label: Label, *tables: Names) -> None:
 
 
 def _region_hierarchy(wholes: fd.HierarchyBase, where: Where) -> fd.HierarchyBase:
-    if wholes.refinements_per_level != 1 or any(
-        wholes.fine_to_coarse_points.get(i) is None for i in range(1, len(wholes))
-    ):
+    unrelated = [level for level in range(1, len(wholes)) if wholes.fine_to_coarse_points.get(level) is None]
+    if unrelated or wholes.refinements_per_level != 1:
         raise ValueError("region_mesh needs a hierarchy in which each mesh is the one before, refined once")
     parts, sources = [_cut_out(whole, resolve_regions(whole, where)) for whole in wholes], {}
     for level in range(1, len(parts)):
