@@ -1,19 +1,23 @@
 """The ericksen program, mostly within this process, which saves importing Firedrake each time."""
 
+import os
 import shlex
+import shutil
 import sys
+from subprocess import PIPE
 from types import SimpleNamespace
 
 import pytest
-from cases import MESHES, G, point_defect, run
+from cases import MESHES, ROOT, G, environment, point_defect, run
 
-from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, save_run
+from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, save_run
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.translation import problem_from
 from firedrake_ericksen.runs.rebuilding import rebuild_solver
 from firedrake_ericksen.solvers.solver import solve_record
 
 CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"
+CASES, LAYERS = ROOT / "tests" / "meshes", MESHES / "layered_cell.msh"
 pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
 
 
@@ -21,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
 def ericksen(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
 
-    def call(line, status=0):
+    def call(line, status=0, *, warnings=False):
         monkeypatch.setattr(sys, "argv", ["ericksen", *shlex.split(line)])
         try:
             main()
@@ -30,7 +34,7 @@ def ericksen(monkeypatch, capsys, tmp_path):
             found = stop.code
         printed = capsys.readouterr()
         assert found == status, printed.err
-        return printed.err if status else printed.out
+        return printed.err if status or warnings else printed.out
 
     return call
 
@@ -40,6 +44,60 @@ def test_info(ericksen):
     assert lines[0][:2] == ["3D", "mesh"]
     assert lines[2][:1] + lines[2][2:] == ["11", "1", "(0.5,", "0.5,", "0)", "plaque", "inférieure"]
     assert lines[-1][2] == "6"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (LAYERS, ["periodic by (1, 0)", "plates (partly inside the mesh)", "left (on the periodic seam)", "--region"]),
+        (f"{LAYERS} --no-periodic --region 2", ["in [0, 1] x [1, 1.5] id", "4 4 0.5 (0, 1.25) left", "(0.5, 1) lc"]),
+        (CASES / "lc_glass.msh.gz", ["5 162 1 (0.5, 0.5) lc", "2 8 1 (0.5, 1) interface (inside the mesh)"]),
+        (CASES / "lc_only_stray_group.msh.gz", ["with the region 'lc' (id 5)", "3 0 0 (empty) top"]),
+        (CASES / "unjoined_halves.msh.gz", ["2 pieces that touch, at (0.5, 1)", "BooleanFragments"]),
+    ],
+)
+def test_info_on_regions_seams_and_pieces(ericksen, arguments, expected):
+    printed = " ".join(ericksen(f"info {arguments}").split())
+    assert [words for words in expected if words not in printed] == []
+
+
+@pytest.mark.filterwarnings("default:the mesh")
+def test_glass_is_liquid_crystal_only_with_a_warning(ericksen):
+    solve = f"solve {CASES}/lc_glass.msh.gz --kappa 1 --c-dw 500 --field 0,1 --anisotropy 4 --no-stability"
+    assert "regions 'lc' (id 5), 'glass' (id 6)" in ericksen(f"{solve} --anchor plates=1,0 --output all", warnings=True)
+    assert load_run("all").energy == pytest.approx(0.745, abs=1e-3)
+    assert "inside the mesh" in ericksen(f"{solve} --weak-anchor plates=1,0:100", status=1)
+    for anchor in ("--anchor plates=1,0", "--weak-anchor plates=1,0:100"):
+        assert "warning" not in ericksen(f"{solve} {anchor} --region lc --output lc --overwrite", warnings=True)
+        assert load_run("lc").energy == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_periodic_cholesteric_is_a_helix(ericksen):
+    twisted = "--kappa 1 --c-dw 500 --q0 3.14159265 --anchor bottom=1,0,0 --anchor top=-1,0,0 --no-stability"
+    ericksen(f"solve {CASES}/periodic_strip.msh.gz {twisted} --output helix")
+    assert load_run("helix").energy == pytest.approx(0.02, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:the mesh has the regions")
+def test_touching_step_faces_are_one_liquid_crystal(ericksen):
+    shape = f"{CASES}/flat_two_faces.step.gz --cell-size 0.1"
+    ids = {" ".join(line.split()[3:5]): line.split()[0] for line in ericksen(f"info {shape}").splitlines()[2:9]}
+    ericksen(f"solve {shape} --kappa 1 --c-dw 500 --anchor {ids['(0.5, 0)']}=1,0 --anchor {ids['(0.5, 2)']}=0,1")
+    assert load_run("output/flat_two_faces").energy == pytest.approx(0.347, abs=1e-3)
+
+
+def test_a_run_with_terms_on_a_periodic_region_can_be_resumed(ericksen):
+    terms = "--weak-anchor bottom=0,1:8 --planar-anchor glass=3 --field 1,1 --anisotropy 0.5 --frank 1.2,0.7,1.6"
+    solve = f"solve {LAYERS} --region lc --kappa 1 --c-dw 20 {terms} --start 1,0.2 --stay-in-basin --no-stability"
+    ericksen(f"{solve} --output whole")
+    assert "not converged" in ericksen(f"{solve} --output parts --max-iterations 2")
+    ericksen("resume parts")
+    whole, parts = load_run("whole").history[-1], load_run("parts")
+    energies = [f"energy_{name}" for name in ("WeakAnchoring", "PlanarAnchoring", "ExternalField", "FrankElasticity")]
+    assert all(abs(whole[name]) > 1e-3 for name in energies) and parts.converged and parts.iterations > 2
+    assert [parts.history[-1][name] for name in energies] == pytest.approx([whole[name] for name in energies], abs=1e-5)
+    assert "glass" in region_names(parts.state.mesh.submesh_parent)
 
 
 @pytest.mark.parametrize("anchors", ["--anchor plates=normal", "--anchor 11=0,0,-1 --anchor 'top plate=normal'"])
@@ -119,6 +177,8 @@ def test_the_terms_have_flags_and_can_be_rebuilt():
         (f"solve {CELL} --kappa 1 --field 0,0,1 --solver flow", 1, "ExternalField"),
         (f"solve {CELL} --kappa 1 --output {CELL}", 1, "is a file"),
         (f"solve {MESHES}/cell.step --kappa 1 --cell-size 1e-5", 1, "do not fit"),
+        (f"solve {LAYERS} --kappa 1 --region LC", 1, "The known regions are 'lc' (id 1)"),
+        (f"solve {LAYERS} --kappa 1 --region lc --weak-anchor left=1,0:1", 1, "periodic seam"),
         ("resume nowhere", 1, "not a run's folder"),
         (f"solve {CELL} --kappa 1 -anchor plates=normal", 2, "-anchor needs two dashes"),
         (f"solve {FLAT} --kappa 1 --q0 2 --director-dim 2", 1, "cannot twist"),
@@ -142,3 +202,20 @@ def test_an_error_under_mpi_is_printed_once_without_an_abort():
     done = run("-m", "firedrake_ericksen", "info", MESHES / "gmsh_variants" / "surface_only.msh", ranks=2)
     assert done.returncode == 1 and done.stderr.count("surface mesh only") == 1
     assert "Traceback" not in done.stderr and "MPI_ABORT" not in done.stderr
+
+
+def test_a_closed_pipe_loses_nothing(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "run_version_1", tmp_path / "run")
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = run("-m", "firedrake_ericksen", "report", folder, capture_output=False, stdout=writer, stderr=PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, "") and (folder / "report_state.png").exists()
+
+
+def test_accents_in_an_ascii_locale(tmp_path):
+    ascii_only = {**environment(), "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    solve = ["solve", shutil.copy(FLAT, tmp_path / "côté.msh"), "--kappa", 1, "--anchor", "plaque inférieure=1,0"]
+    done = run("-m", "firedrake_ericksen", *solve, cwd=tmp_path, env=ascii_only)
+    assert "The output is in output/côté" in done.stdout, done.stderr
+    assert "plaque inférieure" in run("-m", "firedrake_ericksen", "info", FLAT, env=ascii_only).stdout
