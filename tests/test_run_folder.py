@@ -30,6 +30,7 @@ from firedrake_ericksen import (
     study_h,
     study_tau,
 )
+from firedrake_ericksen.files.run_folder import FORMAT_VERSION
 
 VERSION_1 = Path(__file__).with_name("run_version_1")
 
@@ -205,7 +206,7 @@ def cut(name):
 
 
 def newer_record(file):
-    record = json.loads(file.pop("firedrake_ericksen")[()].tobytes()) | {"format_version": 2}
+    record = json.loads(file.pop("firedrake_ericksen")[()].tobytes()) | {"format_version": FORMAT_VERSION + 1}
     file["firedrake_ericksen"] = np.frombuffer(json.dumps(record).encode(), dtype=np.uint8)
 
 
@@ -234,7 +235,7 @@ DAMAGE = {
     "summary.json is truncated": cut("summary.json"),
     "summary.json was not written by": lambda folder: (folder / "summary.json").write_text('{"energy": 1}'),
     "state.h5 was not written by": edit_state(lambda file: file.pop("firedrake_ericksen")),
-    "version 2, which is newer": edit_state(newer_record),
+    f"version {FORMAT_VERSION + 1}, which is newer": edit_state(newer_record),
     "names_map holds code": edit_state(
         lambda f: f["topologies"].attrs.create("names_map", np.void(pickle.dumps(print)))
     ),
