@@ -1,19 +1,31 @@
-"""The image between crossed polarisers, by Jones calculus."""
+"""The image between two polarisers, by Jones calculus."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
+from ..geometry.seams import SAME_POINT
 from ..model.conventions import ORDERED
 from ..numerics.checks import positive, whole_number
-from ..numerics.vertices import Array, lengths, normalised
+from ..numerics.vertices import Array, dots
+from . import jones
 from .grid import Grid, Source, analyse, axes_across, axis_number
+from .rays import locate_every_point, stretches_in_liquid
 from .sampling import slice_points
+
+Medium: TypeAlias = Callable[[Array], np.ndarray]
+"""Takes points, and returns the wave plate that a unit of length is at each, as `jones` writes plates."""
+
+FREE_SAMPLES = 2000
+"""So many cost next to nothing, so a picture with few rays shares them out: a 1D cell is then exact to about 1e-4."""
 
 
 @dataclass(frozen=True)
 class Micrograph:
-    """What a polarising microscope shows, the same on every rank.
+    """What a polarising microscope shows, the same on every rank. The set-up is that of `crossed_polarisers`.
 
     Attributes
     ----------
@@ -29,6 +41,15 @@ class Micrograph:
     axis: str
     wavelength: float
     polariser_angle: float
+    analyser_angle: float | None = None
+    plate_retardation: float = 0.0
+    plate_angle: float | None = None
+    _areas: Array | None = field(default=None, repr=False)
+
+    @property
+    def mean(self) -> float:
+        """The transmission of the cell: the mean intensity over the picture, or over one period of a periodic cell."""
+        return float(np.average(self.intensity, weights=self._areas))
 
 
 def crossed_polarisers(
@@ -42,9 +63,12 @@ def crossed_polarisers(
     ordinary_index: float = 1.5,
     thickness: float | None = None,
     resolution: int = 161,
-    layers: int = 64,
+    layers: int | None = None,
+    analyser_angle: float | None = None,
+    plate_retardation: float = 0.0,
+    plate_angle: float | None = None,
 ) -> Micrograph:
-    """Send straight rays through a Result or a State between crossed polarisers.
+    """Send straight rays through a polariser, a Result or a State, a wave plate if there is one, and an analyser.
 
     Each layer dz is a wave plate with its axis along the projected director and the retardation
 
@@ -60,49 +84,120 @@ def crossed_polarisers(
     wavelength
         In the mesh's unit of length.
     axis
-        The direction of the light.
+        The light travels along this axis, towards larger coordinates.
     polariser_angle
         In degrees, from the picture's horizontal axis towards its vertical one.
     thickness
         The depth of the sample, for light along an axis that a 1D or 2D mesh lacks.
-    resolution, layers
-        The pixels along the longer side, and the layers along a ray.
+    resolution
+        The pixels along the longer side.
+    layers
+        The layers between each entry of a ray into the liquid crystal and its exit. By default each ray halves its
+        layers until its light has settled, which aims at an error below 0.005 in the intensity.
+    analyser_angle
+        In degrees, like the polariser's. By default the two are crossed.
+    plate_retardation, plate_angle
+        The wave plate's difference of optical paths, as a length like the wavelength (a quarter-wave plate has
+        wavelength / 4), and the angle of its slow axis, by default 45 degrees beyond the polariser's.
     """
     for name, value in (("wavelength", wavelength), ("reference_s", reference_s), ("ordinary_index", ordinary_index)):
         positive(value, name)
     if not np.isfinite([birefringence, polariser_angle]).all():
         raise ValueError(f"birefringence and polariser_angle must be finite, not {birefringence} and {polariser_angle}")
-    along, across = axis_number(axis), axes_across(axis)
-    polariser = np.array([np.cos(np.radians(polariser_angle)), np.sin(np.radians(polariser_angle))])
+    if plate_angle is not None and plate_retardation == 0:
+        raise ValueError("plate_angle turns a wave plate, but there is none without a plate_retardation")
+    analyser = polariser_angle + 90 if analyser_angle is None else analyser_angle
+    slow_axis = polariser_angle + 45 if plate_angle is None else plate_angle
+    given = {"analyser_angle": analyser, "plate_retardation": plate_retardation, "plate_angle": slow_axis}
+    for name, value in given.items():
+        if not np.isfinite(value):
+            raise ValueError(f"{name} must be finite, not {value}")
+    count = None if layers is None else whole_number(layers, "layers")
+    along, across, wavenumber = axis_number(axis), axes_across(axis), 2 * np.pi / float(wavelength)
+    plate = jones.wave_plate(np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))]))
 
     def render(grid: Grid) -> Micrograph:
-        positions, depth = _layers(grid, axis, thickness, whole_number(layers, "layers"))
-        pixels = slice_points(grid, axis, None, resolution)
-        light = np.zeros((*pixels.shape[:2], 2), dtype=complex) + polariser
-        for position in positions:
-            pixels[..., along] = position
-            s, n = (np.nan_to_num(values) for values in grid.probe(pixels))
-            tilt = np.arctan2(lengths(n[..., across]), n[..., along])
+        def medium(points: Array) -> np.ndarray:
+            s, n = (np.nan_to_num(values) for values in grid.probe(points))
+            tiny, projected = np.finfo(float).tiny, n[..., across[0]] + 1j * n[..., across[1]]
+            square = projected.real**2 + projected.imag**2
+            sine_squared = square / np.maximum(dots(n, n), tiny)
             extraordinary = ordinary_index + birefringence * s / reference_s
-            effective = 1 / np.hypot(np.cos(tilt) / ordinary_index, np.sin(tilt) / extraordinary)
-            slow = normalised(n[..., across])
-            delay = np.exp(2j * np.pi * (effective - ordinary_index) * depth / wavelength)
-            light += ((delay - 1) * (light * slow).sum(axis=-1))[..., None] * slow
-        intensity = np.abs(light @ [-polariser[1], polariser[0]]) ** 2
+            effective = 1 / np.sqrt((1 - sine_squared) / ordinary_index**2 + sine_squared / extraordinary**2)
+            return wavenumber * (effective - ordinary_index) / np.maximum(square, tiny**0.5) * projected**2
+
+        locate_every_point(grid)
+        pixels = slice_points(grid, axis, None, resolution)
+        if (depth := _given_depth(grid, axis, thickness)) is None:
+            cell = _through_the_mesh(grid, medium, pixels, along, count)
+        else:
+            cell = jones.wave_plate(depth * medium(pixels).ravel())
+        intensity = jones.transmitted(jones.followed_by(cell, plate), *np.radians([polariser_angle, analyser]))
         return Micrograph(
-            intensity, pixels[:, 0, across[0]], pixels[0, :, across[1]], axis, wavelength, polariser_angle
+            intensity.reshape(pixels.shape[:2]),
+            pixels[:, 0, across[0]],
+            pixels[0, :, across[1]],
+            axis,
+            wavelength,
+            polariser_angle,
+            analyser,
+            plate_retardation,
+            slow_axis if plate_retardation else None,
+            _pixel_areas(grid, pixels, along),
         )
 
     return analyse(source, render)
 
 
-def _layers(grid: Grid, axis: str, thickness: float | None, count: int) -> tuple[Array, float]:
-    """Return the middles of the layers, and their depth."""
-    low, high = grid.bounds[:, axis_number(axis)]
-    if high > low:
+def _given_depth(grid: Grid, axis: str, thickness: float | None) -> float | None:
+    """Return the thickness along an axis that the mesh lacks, and None along one that it has."""
+    if axis_number(axis) < grid.dimension:
         if thickness is not None:
             raise ValueError(f"the mesh has its own extent along {axis}, so thickness must be left out")
-        return np.linspace(low, high, 2 * count + 1)[1::2], (high - low) / count
+        return None
     if thickness is None:
-        raise ValueError(f"the {grid.dimension}D mesh has no extent along {axis}, so a thickness is needed")
-    return np.array([low]), positive(thickness, "thickness")
+        raise ValueError(
+            f"the {grid.dimension}D mesh has no extent along {axis}, so a thickness is needed. "
+            f"For light across a stack of layers, pass axis={'xyz'[grid.dimension - 1]!r}"
+        )
+    return positive(thickness, "thickness")
+
+
+def _through_the_mesh(grid: Grid, medium: Medium, pixels: Array, along: int, layers: int | None) -> np.ndarray:
+    """Return the Jones matrix of each ray."""
+    stretches = stretches_in_liquid(grid, pixels, along)
+    ray, start, length = stretches.ray, stretches.start, stretches.length
+    matrices = jones.wave_plate(np.zeros(pixels[..., 0].size))
+    if len(ray) == 0:
+        return matrices
+
+    def plates(which: np.ndarray, shares: Array) -> np.ndarray:
+        points = np.repeat(start[which, None], len(shares), axis=1)
+        points[..., along] += np.outer(length[which], shares)
+        return medium(points).T * length[which]
+
+    if layers is None:
+        # With layers thicker than the cells, two halvings could agree by both missing a wall or the turns of a helix.
+        cell_depth = np.median(np.ptp(grid.points[grid.cells, along], axis=1))
+        pieces = jones.in_enough_layers(plates, np.maximum(length / cell_depth, FREE_SAMPLES / len(ray)))
+    else:
+        pieces = jones.in_layers(plates, len(ray), layers)
+    place_on_ray = np.arange(len(ray)) - np.searchsorted(ray, ray)
+    for place in range(place_on_ray.max() + 1):
+        here = place_on_ray == place
+        matrices[:, ray[here]] = jones.followed_by(matrices[:, ray[here]], pieces[:, here])
+    return matrices
+
+
+def _pixel_areas(grid: Grid, pixels: Array, along: int) -> Array:
+    """Return the weights of the trapezoidal rule, shared among the copies of a point that a sheared period shows."""
+    areas, copies = np.ones(pixels.shape[:2]), np.ones(pixels.shape[:2])
+    areas[[0, -1]] /= 2
+    areas[:, [0, -1]] /= 2
+    margin = SAME_POINT * grid.size
+    periods = grid.periods[np.abs(grid.periods[:, along]) < margin]
+    axes = [axis for axis in range(grid.dimension) if axis != along]
+    for steps in filter(any, product(range(-2, 3), repeat=len(periods))):
+        moved = (pixels + np.array(steps) @ periods)[..., axes]
+        copies += ((grid.bounds[0, axes] + margin < moved) & (moved < grid.bounds[1, axes] - margin)).all(axis=-1)
+    return areas / copies

@@ -38,7 +38,7 @@ def plot_history(result: Result, path: PathName) -> None:
 
 
 def plot_micrograph(image: Micrograph, path: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> None:
-    """Draw the image between crossed polarisers."""
+    """Draw a micrograph, with its set-up as the title."""
 
     def draw() -> None:
         # A 1D mesh has no extent along one or both of the picture's axes.
@@ -57,8 +57,24 @@ def plot_micrograph(image: Micrograph, path: PathName, *, comm: MPI.Comm = fd.CO
                 interpolation="bilinear",
             )
             horizontal, vertical = (f"${'xyz'[axis]}$" for axis in axes_across(image.axis))
-            title = rf"$\lambda$ = {image.wavelength:g}, polariser at {image.polariser_angle:g}°"
-            axes.set(xlabel=horizontal, ylabel=vertical, title=title)
+            axes.set(xlabel=horizontal, ylabel=vertical)
+            axes.set_title(_set_up(image), fontsize="medium")
+            for ruler, line in ((axes.xaxis, image.horizontal), (axes.yaxis, image.vertical)):
+                ruler.set_visible(len(line) > 1)
             figure.colorbar(shown, label="transmitted fraction")
 
     on_root(comm, draw)
+
+
+def _set_up(image: Micrograph) -> str:
+    polariser = image.polariser_angle
+    analyser = polariser + 90 if image.analyser_angle is None else image.analyser_angle
+    kind = {0.0: "parallel ", 90.0: "crossed "}.get(round(analyser - polariser, 6) % 180, "")
+    lines = [
+        f"{kind}polarisers at {polariser:g}° and {analyser:g}°",
+        rf"$\lambda$ = {image.wavelength:g} along ${image.axis}$, mean transmission {image.mean:.3f}",
+    ]
+    if image.plate_retardation:
+        waves = image.plate_retardation / image.wavelength
+        lines.insert(1, rf"wave plate of {waves:.3g} $\lambda$, slow axis at {image.plate_angle:g}°")
+    return "\n".join(lines)
