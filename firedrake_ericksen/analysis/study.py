@@ -1,5 +1,6 @@
 """The table of a study, with its observed orders."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..solvers.result import Row
@@ -34,15 +35,21 @@ class Study:
 
     def __str__(self) -> str:
         """Return the table."""
-        columns = []
-        for key in self.rows[0] if self.rows else ():
-            values = [row[key] for row in self.rows]
-            if any(value is not None for value in values) and not (key == "converged" and all(values)):
-                spec = ".2f" if key.endswith("_order") else {"energy": ".7g", "seconds": ".1f"}.get(key, ".4g")
-                cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
-                cells.insert(0, "order" if key.endswith("_order") else LABELS.get(key, key))
-                columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
-        return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
+        orders = [key for row in self.rows[:1] for key in row if key.endswith("_order")]
+        return table(self.rows, LABELS | dict.fromkeys(orders, "order"), dict.fromkeys(orders, ".2f"))
+
+
+def table(rows: list[Row], labels: Mapping[str, str], formats: Mapping[str, str]) -> str:
+    """Return rows as aligned text, without the columns that say nothing. Keys may have a heading and a format."""
+    columns, formats = [], {"energy": ".7g", "seconds": ".1f", **formats}
+    for key in dict.fromkeys(key for row in rows for key in row):
+        values = [row.get(key) for row in rows]
+        if any(value is not None for value in values) and not (key == "converged" and all(values)):
+            spec = formats.get(key, ".4g")
+            cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
+            cells.insert(0, labels.get(key, key))
+            columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+    return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
 
 
 def with_orders(variable: str, rows: list[Row]) -> Row:

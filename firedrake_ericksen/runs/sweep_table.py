@@ -1,0 +1,122 @@
+"""What a sweep returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..analysis.study import table
+from ..figures.sweep_charts import plot_sweep
+from ..files import atomic
+from ..numerics.checks import PathName
+from ..numerics.parallel import on_root
+from ..solvers.result import Result, Row
+from .sweep_route import Value, spelled
+
+LABELS = {
+    "energy": "E",
+    "corrected_energy": "corrected E",
+    "lowest_eigenvalue": "lowest eigenvalue",
+    "mean_tilt": "mean tilt",
+}
+AXIS_LABELS = {
+    "mean_tilt": "mean tilt (degrees)",
+    "capacitance": "capacitance",
+    "energy": "energy $E$",
+    "lowest_eigenvalue": "lowest eigenvalue",
+}
+"""The columns that are drawn after the observed ones."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A place where a branch loses its stability or ends.
+
+    Attributes
+    ----------
+    kind
+        "continuous" where a new branch grows out of the old one, as at a Freedericksz threshold, or "jump".
+    value, position
+        The Constant's value there, and its place in the column that the sweep is drawn `along`.
+    direction, row
+        "up" or "down", and the index of the first row beyond it.
+    turn, energy_drop
+        How far the director turns there at most, in degrees, and the energy that this frees.
+    """
+
+    kind: str
+    value: Value
+    position: float
+    direction: str
+    row: int
+    turn: float
+    energy_drop: float
+
+    def describe(self, name: str) -> str:
+        """Return a sentence, in which the Constant has this name."""
+        place = f"going {self.direction}, at {spelled(name, self.value)}"
+        if self.kind == "continuous":
+            return f"{place}: stability is lost, and a new branch begins continuously"
+        return (
+            f"{place}: the state jumps, turning by up to {self.turn:.0f} degrees, and E falls by {self.energy_drop:.3g}"
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The rows and the events of a sweep, the same on every rank. It prints as a table, and `sweep[key]` is a column.
+
+    Attributes
+    ----------
+    name, along
+        The Constant's name, and the key of the column that the others are drawn against.
+    observed
+        The keys of the user's own columns.
+    rows
+        A dictionary for each value.
+    events
+        Where stability was lost or the state jumped, in order.
+    result
+        The equilibrium at the last value.
+    """
+
+    name: str
+    along: str
+    observed: tuple[str, ...]
+    rows: list[Row]
+    events: list[Event]
+    result: Result = field(repr=False)
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        """Return a column, with NaN where a row has no value."""
+        if key not in (keys := list(dict.fromkeys(each for row in self.rows for each in row))):
+            raise KeyError(f"the sweep has no column {key!r}. Its columns are {', '.join(keys)}")
+        return np.array([np.nan if row.get(key) is None else row[key] for row in self.rows])
+
+    def __str__(self) -> str:
+        """Return the table, and a line for each event."""
+        formats = {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"}
+        return "\n".join([table(self.rows, LABELS, formats), *(each.describe(self.name) for each in self.events)])
+
+    def write_csv(self, path: PathName) -> None:
+        """Write the rows. The column "events" has those that lie between a row and the one before."""
+        rows = [
+            {**row, "events": "; ".join(f"{e.kind} at {e.position:.5g}" for e in self.events if e.row == number)}
+            for number, row in enumerate(self.rows)
+        ]
+
+        def write() -> None:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            atomic.write_csv(Path(path), rows)
+
+        on_root(self.result.state.mesh.comm, write)
+
+    def plot(self, path: PathName, *columns: str) -> None:
+        """Draw some columns and the events: by default those observed, tilt, capacitance, energy and eigenvalue."""
+        present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
+        panels = {AXIS_LABELS.get(key, key): self[key] for key in columns or (*self.observed, *present)}
+        if (tilt := AXIS_LABELS["mean_tilt"]) in panels:
+            panels[tilt] = panels[tilt].round(2)  # or the solver's tolerance fills the panel of a flat state
+        marks = [(each.kind, each.position, each.row) for each in self.events]
+        positions, directions = self[self.along], self["direction"]
+        on_root(self.result.state.mesh.comm, lambda: plot_sweep(self.along, positions, directions, panels, marks, path))
