@@ -4,6 +4,7 @@ import csv
 import os
 import signal
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,7 @@ from firedrake_ericksen import (
     WeakAnchoring,
     load_run,
 )
+from firedrake_ericksen.runs.branches import Branch, Break, Stop
 from firedrake_ericksen.runs.sweeps import sweep
 
 S, SPLAY, TWIST, BEND, ANISOTROPY = 0.75, 1.1, 0.6, 1.7, 2.0
@@ -71,12 +73,27 @@ def test_the_splay_threshold_is_continuous_and_the_tilt_is_the_elliptic_one():
 
 
 def test_a_start_that_is_not_quite_symmetric_does_not_hide_the_threshold():
-    """From it, a long step slides off the saddle, and the minimizer has nothing to escape from."""
     problem, field = planar_cell()
     x = SpatialCoordinate(problem.mesh)[0]
     start = problem.state(S, (1e-4 * sin(np.pi * x), 1, 0))
     (event,) = sweep(problem, field, across(2.0, 2.03), start=start).events
     assert event.kind == "continuous" and event.position == pytest.approx(THRESHOLD, rel=3e-4)
+
+
+@pytest.mark.parametrize("is_jump", [True, False])
+def test_a_small_sudden_turn_is_found_and_is_a_jump_if_it_does_not_go_back(is_jump):
+    """The branch is given by a formula: at 0.6 the director turns by 4 degrees, with hysteresis or without."""
+    problem = planar_cell()[0]
+    flat = EnergyMinimizer(problem).solve(problem.state())
+    turned = replace(flat, state=problem.state(S, (np.sin(np.radians(4)), np.cos(np.radians(4)), 0)))
+
+    def solve(value, start):
+        return Stop(value, turned if value[0] > 0.6 or (is_jump and start is turned) else flat)
+
+    branch = Branch(solve, Stop(np.zeros(1), flat), span=1.0)
+    (found,) = [each for each in branch.follow(np.ones(1)) if isinstance(each, Break)]
+    assert found.is_jump == is_jump
+    assert (found.value[0], found.turn) == pytest.approx((0.6, 4), rel=1e-4)
 
 
 def test_a_pretilt_leaves_no_event():
