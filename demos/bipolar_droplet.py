@@ -16,7 +16,7 @@ KAPPA, XI = 1 / 3, 0.002
 
 with Script(__doc__, solvers=["minimizer"], own_options={"strength": 1000.0}) as script:
     problem = EricksenProblem(
-        ball_mesh(1, cell_size=0.15 if script.quick else 0.06),
+        ball_mesh(1, cell_size=0.15 if script.quick else 0.07),
         KAPPA,
         DoubleWell(c_dw=KAPPA / (24 * XI**2)),
         # Any axis is as good as another, so a weak field picks one.
@@ -25,6 +25,6 @@ with Script(__doc__, solvers=["minimizer"], own_options={"strength": 1000.0}) as
     )
     result = script.solve(script.solver(problem))
     plot_state(result, script.output / "state.png", [("z", 0)])
-    # A radius of 2.75 micrometres in green light.
-    image = crossed_polarisers(result, birefringence=0.18, wavelength=0.2, resolution=41 if script.quick else 201)
+    # A radius of 5.5 micrometres in green light.
+    image = crossed_polarisers(result, birefringence=0.18, wavelength=0.1, resolution=41 if script.quick else 201)
     plot_micrograph(image, script.output / "micrograph.png")

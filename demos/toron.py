@@ -15,7 +15,7 @@ from firedrake_ericksen import (
 KAPPA, XI, WIDTH = 1 / 3, 0.002, 3.0
 
 with Script(__doc__, solvers=["minimizer"], own_options={"pitch": 1.1}) as script:
-    layers = 12 if script.quick else 24
+    layers = 12 if script.quick else 20
     mesh = BoxMesh(3 * layers, 3 * layers, layers, WIDTH, WIDTH, 1.0)
     problem = EricksenProblem(
         mesh,
@@ -33,4 +33,5 @@ with Script(__doc__, solvers=["minimizer"], own_options={"pitch": 1.1}) as scrip
     twisted = as_vector([-y / r * sin(angle), x / r * sin(angle), cos(angle)])
     start = problem.state(s=0.75, n=middle * twisted + (1 - middle) * as_vector([0, 0, 1]))
     result = script.solve(EnergyMinimizer(problem, stay_in_basin=True), start)
-    plot_state(result, script.output / "state.png", [("z", 0.5), ("y", WIDTH / 2)])
+    plot_state(result, script.output / "state.png", [("y", WIDTH / 2)])
+    plot_state(result, script.output / "middle.png", [("z", 0.5)])

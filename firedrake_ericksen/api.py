@@ -5,6 +5,7 @@ from .analysis.defects import Defect, find_defects
 from .analysis.optics import Micrograph, crossed_polarisers
 from .analysis.sampling import Samples, sample_line, sample_slice
 from .analysis.study import Study
+from .devices.material import Material
 from .figures.charts import plot_history, plot_micrograph
 from .figures.isosurfaces import plot_isosurface
 from .figures.profiles import plot_profiles
@@ -14,6 +15,7 @@ from .files.run_folder import load_run, save_run
 from .frontends.script import Script
 from .geometry.boundaries import boundary_measure, boundary_names, name_boundaries
 from .geometry.builders import ball_mesh, box_mesh, cylinder_mesh
+from .geometry.layered import layered_mesh
 from .geometry.particles import Ellipsoid, Sphere
 from .geometry.readers.mesh_files import read_mesh
 from .geometry.region_meshes import region_mesh
@@ -22,9 +24,12 @@ from .model.anchoring import StrongAnchoring
 from .model.potentials import DoubleWell, SplitPotential
 from .model.problem import EricksenProblem
 from .model.state import State
-from .model.terms import EnergyTerm, ExternalField, FrankElasticity, PlanarAnchoring, WeakAnchoring
+from .model.terms import EnergyTerm, ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, WeakAnchoring
 from .runs.checkpointing import solve_with_checkpoints
 from .runs.studies import study_cases, study_h, study_tau
+from .runs.sweep_table import Sweep
+from .runs.sweeps import sweep
+from .solvers.dynamics.dynamics import Dynamics
 from .solvers.flow.gradient_flow import GradientFlow
 from .solvers.flow.metrics import L2Metric, WeightedH1Metric
 from .solvers.minimizer.energy_minimizer import EnergyMinimizer
@@ -36,15 +41,18 @@ from .solvers.result import Result
 __all__ = [
     "Defect",
     "DoubleWell",
+    "Dynamics",
     "Ellipsoid",
     "EnergyMinimizer",
     "EnergyTerm",
     "EricksenProblem",
     "ExactSolution",
     "ExternalField",
+    "Flexoelectricity",
     "FrankElasticity",
     "GradientFlow",
     "L2Metric",
+    "Material",
     "Micrograph",
     "PlanarAnchoring",
     "Result",
@@ -56,6 +64,7 @@ __all__ = [
     "State",
     "StrongAnchoring",
     "Study",
+    "Sweep",
     "WeakAnchoring",
     "WeightedH1Metric",
     "ball_mesh",
@@ -67,6 +76,7 @@ __all__ = [
     "export_vti",
     "find_defects",
     "find_equilibria",
+    "layered_mesh",
     "load_run",
     "name_boundaries",
     "plot_history",
@@ -86,4 +96,5 @@ __all__ = [
     "study_cases",
     "study_h",
     "study_tau",
+    "sweep",
 ]

@@ -165,3 +165,9 @@ def test_vti_export(tmp_path):
     assert (
         inside[np.linalg.norm(points, axis=1) < 0.95].all() and not inside[np.linalg.norm(points, axis=1) > 1.01].any()
     )
+
+
+def test_no_point_inside_an_irregular_mesh_is_missed():
+    mesh = read_mesh(MESHES / "droplet.vol.gz")
+    plane = sample_slice(EricksenProblem(mesh, 1.0).state(), "z", 0.13, resolution=301)
+    assert np.isfinite(plane.s[np.linalg.norm(plane.points, axis=-1) < 0.98]).all()

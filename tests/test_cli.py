@@ -1,5 +1,6 @@
 """The ericksen program, mostly within this process, which saves importing Firedrake each time."""
 
+import csv
 import os
 import shlex
 import shutil
@@ -7,10 +8,11 @@ import sys
 from subprocess import PIPE
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from cases import MESHES, ROOT, G, environment, point_defect, run
 
-from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, save_run
+from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, sample_line, save_run
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.translation import problem_from
 from firedrake_ericksen.runs.rebuilding import rebuild_solver
@@ -184,6 +186,13 @@ def test_the_terms_have_flags_and_can_be_rebuilt():
         (f"solve {FLAT} --kappa 1 --q0 2 --director-dim 2", 1, "cannot twist"),
         (f"solve {CELL} --kappa 1 --tau-n 0", 2, "--tau-n needs --solver flow"),
         ("report run --polariser-angle 45", 2, "--polariser-angle needs a --wavelength"),
+        (f"solve {CELL} --anchor plates=normal", 2, "the material is missing"),
+        (f"solve {CELL} --material 5CB", 2, "needs --length-unit"),
+        (f"solve {CELL} --kappa 1 --electrode 11=1", 2, "--electrode needs --material"),
+        (f"solve {CELL} --material 5CB --length-unit 1e-6 --kappa 1", 2, "--kappa needs the model's numbers"),
+        (f"solve {CELL} --material 5CB --length-unit 1e-6 --electrode 11=3@0", 2, "needs --until"),
+        (f"solve {CELL} --material 5CB --length-unit 1e-6 --sweep 11=0:5", 2, "not FIRST:LAST:COUNT"),
+        (f"solve {CELL} --elastic 6.2,3.9,8.2 --length-unit 1e-6", 1, "seems to be in another unit"),
         ("slove", 2, "invalid choice"),
     ],
 )
@@ -219,3 +228,57 @@ def test_accents_in_an_ascii_locale(tmp_path):
     done = run("-m", "firedrake_ericksen", *solve, cwd=tmp_path, env=ascii_only)
     assert "The output is in output/côté" in done.stdout, done.stderr
     assert "plaque inférieure" in run("-m", "firedrake_ericksen", "info", FLAT, env=ascii_only).stdout
+
+
+def test_line_fields_and_their_equilibria(ericksen):
+    printed = ericksen(
+        f"solve {MESHES}/disc.vol.gz --kappa 0.33 --c-dw 3 --anchor rim=normal --line-field --output pair"
+    )
+    assert printed.count("charge 1/2") == 2 and ericksen("report pair").count("charge 1/2") == 2
+    bend = f"solve {FLAT} --kappa 1 --c-dw 50 --anchor 11=1,0 --anchor 12=0,1 --line-field --equilibria --output bends"
+    assert "State 2 of" in ericksen(bend)
+    assert load_run("bends").energy == pytest.approx(load_run("bends/state_2").energy, rel=0.02)
+    assert "already holds results" in ericksen(bend, status=1)
+
+
+@pytest.mark.slow
+def test_a_device_in_si_units(ericksen, tmp_path):
+    """The mesh is 5 micrometres thick, and the numbers are those of the planar cell's table."""
+    cell = "solve cell.msh --length-unit 1e-6 --anchor bottom=1,0.0349208 --anchor top=1,0.0349208 --electrode bottom=0"
+    (tmp_path / "cell.msh").write_text(thin_cell(100))
+    named, light = f"{cell} --material 5cb", "--wavelength 550e-9 --polariser-angle 45"
+    printed = ericksen(
+        f"{cell} --elastic 6.2e-12,3.9e-12,8.2e-12 --permittivity 18.5,7 --electrode top=1.5 --output on"
+    )
+    assert "F/m" in printed and tilt_in_the_middle("on") == pytest.approx(68.95, abs=0.1)
+    ericksen(f"{named} --sweep top=0:2:3 --back {light} --output curve")
+    rows = list(csv.DictReader((tmp_path / "curve" / "sweep.csv").read_text().splitlines()))
+    assert [float(row["volts"]) for row in rows] == [0, 1, 2, 1, 0] and float(rows[2]["capacitance"]) > 2 * float(
+        rows[0]["capacitance"]
+    )
+    assert float(rows[0]["transmission"]) == pytest.approx(np.sin(np.pi * 0.1797 * 5 / 0.55) ** 2, abs=0.01)
+    assert "stopped at" in ericksen(
+        f"{named} --electrode top=3 --until 7.709e-3 {light} --output step --max-iterations 30"
+    )
+    assert "transmission" in ericksen(f"resume step {light}") and tilt_in_the_middle("step") == pytest.approx(
+        45, abs=0.2
+    )
+    assert "mean transmission" in ericksen(f"report step {light} --analyser-angle 45 --plate-retardation 137e-9")
+    assert "no viscosity" in ericksen(f"{cell} --elastic 6e-12,4e-12,8e-12 --permittivity 18,7 --until 1", status=1)
+
+
+def thin_cell(layers):
+    """Return a Gmsh file of a strip, one cell wide and 5 high."""
+    nodes = [f"{2 * j + i + 1} {0.05 * i} {5 * j / layers} 0" for j in range(layers + 1) for i in (0, 1)]
+    cells = [f"2 2 3 3 {k} {k + a} {k + b}" for k in range(1, 2 * layers, 2) for a, b in ((1, 3), (3, 2))]
+    elements = [
+        f"{number} {each}"
+        for number, each in enumerate(["1 2 1 1 1 2", f"1 2 2 2 {2 * layers + 1} {2 * layers + 2}", *cells], 1)
+    ]
+    sections = {"MeshFormat": ["2.2 0 8"], "PhysicalNames": ["2", '1 1 "bottom"', '1 2 "top"']}
+    sections |= {"Nodes": [str(len(nodes)), *nodes], "Elements": [str(len(elements)), *elements]}
+    return "".join("\n".join([f"${name}", *lines, f"$End{name}\n"]) for name, lines in sections.items())
+
+
+def tilt_in_the_middle(folder):
+    return np.degrees(np.arcsin(abs(sample_line(load_run(folder), (0, 2.5), (0, 0), 2).n[0, 1])))

@@ -172,6 +172,27 @@ def test_toron(demo):
     assert angles[-1] > angles[0]
 
 
+def test_twisted_cell(demo):
+    found = demo()
+    light = [row["transmission"] for row in found["curve"].rows]
+    assert [light[i] for i in (0, 2, 3, 4, 6)] == pytest.approx([0.9463, 0.9899, 0.0990, 0.0030, 0], abs=0.01)
+    assert 0.005 < found["dark"][0] < 0.02 and 0.035 < found["dark"][-1] < 0.06
+
+
+@pytest.mark.slow
+def test_in_plane_cell(demo):
+    assert demo("--volts", "0")["transmission"] < 1e-4
+    found = demo("--overwrite")
+    above_a_strip, between = sample_line(found["result"], (3, 3.5), (6, 3.5), 2).n
+    assert abs(between[0]) > 0.7 > abs(above_a_strip[0]) and found["transmission"] > 0.3
+
+
+@pytest.mark.slow
+def test_lens(demo):
+    found = demo()
+    assert found["error"] < 0.03 and (np.diff([float(each) for each in found["best"]]) > 0).all()
+
+
 def test_recover_parameters(demo):
     assert demo()["path"][-1] == pytest.approx([0.8, 3.0], rel=0.05)
 

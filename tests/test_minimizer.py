@@ -1,19 +1,28 @@
 """The minimizer against exact solutions, and its stages."""
 
+import warnings
+
 import numpy as np
 import pytest
 from cases import G, around, column, distance, point_defect, radial, slab, slab_energy, square_problem, twisted_cube
 from firedrake import (
+    COMM_WORLD,
     Constant,
+    Function,
+    FunctionSpace,
+    Mesh,
     MeshHierarchy,
+    RelabeledMesh,
     SpatialCoordinate,
     SquareMesh,
     UnitCubeMesh,
     UnitDiskMesh,
     UnitIntervalMesh,
     UnitSquareMesh,
+    conditional,
     inner,
 )
+from firedrake.mesh import plex_from_cell_list
 
 from firedrake_ericksen import (
     DoubleWell,
@@ -215,3 +224,27 @@ def test_a_failed_stability_test_does_not_lose_the_minimum(options, cause):
     with pytest.warns(RuntimeWarning, match=f"eigensolver .* {cause}"):
         result = EnergyMinimizer(problem, solver_parameters={"stability": options}).solve(start)
     assert result.converged and result.stable is None
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("line_field", [False, True])
+@pytest.mark.parametrize("size", [1.0, 1e-7])
+def test_a_piece_without_anchoring_and_a_rank_without_free_vertices(size, line_field):
+    corners = np.array([(x, y) for y in range(3) for x in range(3)]) / 2
+    cells = np.array([cell for i in (0, 1, 3, 4) for cell in ((i, i + 1, i + 4), (i, i + 4, i + 3))])
+    plex = plex_from_cell_list(2, np.vstack([cells, cells + 9]), size * np.vstack([corners, corners + 2]), COMM_WORLD)
+    mesh = Mesh(plex)
+    marks = Function(FunctionSpace(mesh, "HDiv Trace", 0)).interpolate(
+        conditional(SpatialCoordinate(mesh)[1] < 1e-3 * size, 1, 0)
+    )
+    mesh, alone = RelabeledMesh(mesh, [marks], [7]), SquareMesh(2, 2, size, diagonal="right")
+    energies = []
+    for each, where in ((mesh, 7), (alone, 3)):
+        anchoring = [StrongAnchoring(where, G, around(each, (size / 3, -size)))]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*2 pieces")
+            problem = EricksenProblem(each, 1.0, DoubleWell(1 / size**2), anchoring, line_field=line_field)
+        result = EnergyMinimizer(problem).solve()
+        assert result.stable
+        energies.append(result.energy)
+    assert energies[0] == pytest.approx(energies[1], rel=1e-8)

@@ -13,24 +13,30 @@ import h5py
 import numpy as np
 import pytest
 from cases import G, column, command, distance, point_defect, slab, slab_energy
-from firedrake import CheckpointFile, Constant, UnitIntervalMesh, UnitSquareMesh, dx
+from firedrake import CheckpointFile, Constant, UnitDiskMesh, UnitIntervalMesh, UnitSquareMesh, dx
 
 from firedrake_ericksen import (
+    DoubleWell,
     EnergyMinimizer,
     EricksenProblem,
     ExactSolution,
     GradientFlow,
+    Material,
     StrongAnchoring,
+    WeakAnchoring,
     boundary_names,
     find_defects,
     load_run,
     name_boundaries,
+    region_names,
+    sample_line,
     save_run,
     solve_with_checkpoints,
     study_h,
     study_tau,
 )
 from firedrake_ericksen.files.run_folder import FORMAT_VERSION
+from firedrake_ericksen.runs.checkpointing import resume_without_script
 
 VERSION_1 = Path(__file__).with_name("run_version_1")
 
@@ -289,3 +295,37 @@ def test_orders_without_an_exact_solution():
         return EnergyMinimizer(slab(8, 1 + tau**1.5))
 
     assert study_tau(setup, [0.04, 0.03, 0.01]).rows[2]["energy_order"] == pytest.approx(1.5, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parallel([1, 2])
+def test_version_2_opens_and_resumes(folder):
+    """The fixture is a periodic cell on glass in 5CB, stopped after 12 steps in time. It must never be made again."""
+    saved = load_run(VERSION_1.with_name("run_version_2"))
+    assert (saved.iterations, saved.converged, saved.state.line_field, Material.of(saved).name) == (
+        12,
+        False,
+        True,
+        "5CB",
+    )
+    assert region_names(saved.state.potential.function_space().mesh()).keys() == {"glass", "lc"}
+    assert sample_line(saved, (1.5, 1), (4.5, 1), 2).potential == pytest.approx([0, 2]) and 0 < saved.time < 1e-3
+    if saved.state.mesh.comm.rank == 0:
+        shutil.copytree(VERSION_1.with_name("run_version_2"), folder)
+    resumed = resume_without_script(folder, lambda saved: {}, {})
+    assert resumed.time == 1e-3 and resumed.history[:13] == saved.history and resumed.energy < saved.energy
+
+
+@pytest.mark.parallel([1, 2])
+def test_version_1_resumes_although_its_surface_terms_took_the_normals_of_the_facets(folder):
+    """The fixture is this minimization, stopped after 3 iterations. It must never be made again."""
+    mesh = UnitDiskMesh(1)
+    terms = [WeakAnchoring("on_boundary", 2 * Constant(1.5), "normal")]
+    minimizer = EnergyMinimizer(EricksenProblem(mesh, 1.0, DoubleWell(1.0), terms=terms))
+    if mesh.comm.rank == 0:
+        shutil.copytree(VERSION_1.with_name("run_version_1_weak"), folder)
+    mesh.comm.barrier()
+    saved = load_run(folder)
+    resumed = solve_with_checkpoints(minimizer, None, folder, resume=True)
+    assert saved.iterations == 3 and resumed.stable and resumed.history[:4] == saved.history
+    assert resumed.energy == pytest.approx(minimizer.solve().energy, rel=1e-6)

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any, TypeAlias, TypeVar
 
+import firedrake as fd
 import numpy as np
 
 from ..geometry.seams import SAME_POINT, OpenMesh, faces_of, gather_mesh
@@ -42,12 +43,16 @@ def subsimplices(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarra
 
 @dataclass
 class Grid(OpenMesh):
-    """The mesh, cut open at any seam, and the fields at its points. Points and directors have three components."""
+    """The mesh, cut open at any seam, and the fields at its points. Points and directors have three components.
+
+    A solved `potential` lives on the whole mesh, and is the s of a grid of its own.
+    """
 
     s: Array
     n: Array
     director_dim: int
     line_field: bool = False
+    potential: "Grid | None" = None
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -78,6 +83,7 @@ class Grid(OpenMesh):
 
         targets = vtkPolyData()
         targets.SetPoints(self._vtk_points(points))
+        self._vtk.GetCellLocator().BuildLocator()
         probe = vtkProbeFilter()
         probe.SetInputData(targets)
         probe.SetSourceData(self._vtk)
@@ -135,6 +141,10 @@ class Grid(OpenMesh):
         grid.SetCells({1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}[self.dimension], cells)
         kind = director_kind(self.director_dim, self.line_field)
         add_point_data(grid, s=self.s, n=kind.embed(self.n[:, : kind.dimension]) if self.line_field else self.n)
+        # VTK's default search, from the nearest vertex, misses one point in 2000.
+        locator = model.vtkCellTreeLocator()
+        locator.SetDataSet(grid)
+        grid.SetCellLocator(locator)
         return grid
 
 
@@ -160,10 +170,20 @@ def _gather(state: State) -> Grid | None:
         )
     mesh = gather_mesh(vertices)
     parts = [vertices.comm.gather(vertices.evaluate(field)) for field in (state.s, state.n)]
+    potential = None if state.potential is None else _gather_scalar(state.potential)
     if mesh is None:
         return None
     s, n = (np.concatenate(each)[mesh.identity] for each in parts)
-    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], state.line_field)
+    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], state.line_field, potential)
+
+
+def _gather_scalar(field: fd.Function) -> Grid | None:
+    vertices = Vertices(field.function_space().mesh())
+    mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(field))
+    if mesh is None:
+        return None
+    values = np.concatenate(parts)[mesh.identity]
+    return Grid(padded(mesh.points), mesh.cells, mesh.identity, values, np.zeros((len(values), 3)), 3)
 
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:

@@ -13,7 +13,7 @@ from ..numerics.checks import positive, whole_number
 from ..numerics.vertices import Array, dots
 from . import jones
 from .grid import Grid, Source, analyse, axes_across, axis_number
-from .rays import locate_every_point, stretches_in_liquid
+from .rays import stretches_in_liquid
 from .sampling import slice_points
 
 Medium: TypeAlias = Callable[[Array], np.ndarray]
@@ -126,7 +126,6 @@ def crossed_polarisers(
             effective = 1 / np.sqrt((1 - sine_squared) / ordinary_index**2 + sine_squared / extraordinary**2)
             return wavenumber * (effective - ordinary_index) / np.maximum(square, tiny**0.5) * projected**2
 
-        locate_every_point(grid)
         pixels = slice_points(grid, axis, None, resolution)
         if (depth := _given_depth(grid, axis, thickness)) is None:
             cell = _through_the_mesh(grid, medium, pixels, along, count)

@@ -29,16 +29,6 @@ class Stretches:
     length: Array
 
 
-def locate_every_point(grid: Grid) -> None:
-    """Give the grid's probe a tree of its cells. VTK's search from the nearest vertex misses one point in 2000."""
-    from vtkmodules.vtkCommonDataModel import vtkCellTreeLocator
-
-    locator = vtkCellTreeLocator()
-    locator.SetDataSet(grid._vtk)
-    locator.BuildLocator()
-    grid._vtk.SetCellLocator(locator)
-
-
 def stretches_in_liquid(grid: Grid, pixels: Array, along: int) -> Stretches:
     """Cut the ray through each pixel at the mesh's boundary, and keep the pieces inside."""
     everyone = np.arange(pixels[..., 0].size)

@@ -24,11 +24,14 @@ class Samples:
     points, n
         With three components in the last index, in any dimension. n is interpolated, and not normalised again.
         For a line field it is the unit director nearest to the interpolated n x n, of either sign.
+    potential
+        The solved potential, which has values in the dielectrics too, or None.
     """
 
     points: Array
     s: Array
     n: Array
+    potential: Array | None = None
 
 
 def sample_line(source: Source, start: Sequence[float], end: Sequence[float], count: int = 201) -> Samples:
@@ -47,7 +50,7 @@ def sample_slice(source: Source, axis: str = "z", position: float | None = None,
 
 
 def _samples(grid: Grid, points: Array) -> Samples:
-    return Samples(points, *grid.probe(points))
+    return Samples(points, *grid.probe(points), None if grid.potential is None else grid.potential.probe(points)[0])
 
 
 def line_points(start: Sequence[float], end: Sequence[float], count: int) -> Array:

@@ -1,5 +1,7 @@
 """Figures of numbers: the history of a solve, and a micrograph."""
 
+from pathlib import Path
+
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
@@ -10,10 +12,14 @@ from ..numerics.checks import PathName
 from ..numerics.parallel import on_root
 from ..solvers.result import Result
 from .canvas import canvas
+from .time_charts import draw_in_time
 
 
 def plot_history(result: Result, path: PathName) -> None:
-    """Draw the energy, its excess over the last value, and min s, against the iteration."""
+    """Draw the energy, its excess over the last value, and min s, against the iteration.
+
+    For a run in time, draw the observed columns and the energy against time.
+    """
 
     def draw() -> None:
         energy, min_s = (np.array([row[key] for row in result.history]) for key in ("energy", "min_s"))
@@ -34,7 +40,7 @@ def plot_history(result: Result, path: PathName) -> None:
             if first_stage:
                 figure.axes[0].legend()
 
-    on_root(result.state.mesh.comm, draw)
+    on_root(result.state.mesh.comm, draw if result.time is None else lambda: draw_in_time(result, Path(path)))
 
 
 def plot_micrograph(image: Micrograph, path: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> None:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.defects import defects_of
 from ..analysis.grid import Grid, Source, analyse_all, axes_across, axis_number
 from ..analysis.sampling import slice_points, slice_position
 from ..numerics.checks import PathName
-from ..numerics.vertices import normalised
+from ..numerics.vertices import normalised, padded
 from .canvas import canvas
 from .profiles import draw_profiles
+from .shading import Shading, shading_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,9 @@ def plot_state(
 ) -> None:
     """Draw s in colour and the director as arrows, or a line field as rods, which shorten as it leaves the plane.
 
+    Where s has no cores to show, the colours give the director's angle instead, and dots mark the defects. A solved
+    potential takes the place of both, with its equipotentials, and is drawn in the dielectrics too.
+
     Parameters
     ----------
     source
@@ -42,51 +47,76 @@ def plot_state(
     def draw(grids: dict[str, Grid]) -> None:
         first = next(iter(grids.values()))
         if first.dimension == 1:
-            draw_profiles(grids, Path(path), *first.bounds)
+            draw_profiles(grids, Path(path), *(first.potential or first).bounds)
             return
         planes = [("z", None)] if first.dimension == 2 else slices or [("z", None), ("y", None), ("x", None)]
         panels = [(title, grid, axis, at) for title, grid in grids.items() for axis, at in planes]
         columns = len(panels) if len(panels) <= 3 or len(planes) == 1 else len(planes)
-        scale = _colour_scale(np.concatenate([grid.s for grid in grids.values()]), logarithmic)
-        extents = np.ptp(first.bounds, axis=0)
+        shading = shading_of(list(grids.values()), logarithmic)
+        extents = np.ptp(_shaded(first, shading).bounds, axis=0)
         aspect = np.clip(max(np.divide(*extents[axes_across(axis)[::-1]]) for axis, _ in planes), 0.3, 1.5)
+        # Flat cells get wide panels, one below the other.
+        columns, width = (1, 8.0) if aspect < 0.6 else (columns, 3.6)
         rows = len(panels) // columns
-        with canvas(path, 3.6 * columns + 0.9, (3.1 * aspect + 0.7) * rows) as figure:
+        with canvas(path, width * columns + 0.9, ((width - 0.5) * aspect + 0.7) * rows) as figure:
             all_axes = figure.subplots(rows, columns, squeeze=False)
             for axes, panel in zip(all_axes.flat, panels, strict=True):
-                _draw_slice(axes, *panel, scale)
-            figure.colorbar(scale, ax=all_axes, label="degree of orientation $s$", shrink=0.85)
+                _draw_slice(axes, *panel, shading)
+            figure.colorbar(shading.scale, ax=all_axes, label=shading.label, shrink=0.85)
 
     analyse_all(source, draw)
 
 
-def _colour_scale(s: np.ndarray, logarithmic: bool) -> Any:
-    from matplotlib import cm, colormaps, colors
-
-    # Without its darkest ends, on which the arrows would vanish.
-    palette = colors.ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.04, 0.88, 256)))
-    highest = max(s.max(), 1e-6)
-    norm = colors.LogNorm(highest / 1000, highest) if logarithmic else colors.Normalize(min(0, s.min()), highest)
-    return cm.ScalarMappable(norm, palette)
+def _shaded(grid: Grid, shading: Shading) -> Grid:
+    return grid.potential if shading.quantity == "potential" and grid.potential is not None else grid
 
 
-def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float | None, scale: Any) -> None:
+def _mark_defects(axes: "Axes", grid: Grid, along: int, position: float) -> None:
+    """Mark the points in a plane, and where lines cross it. Cores that are narrower than the cells do not show in s."""
+    for defect in defects_of(grid):
+        if defect.curve is not None:
+            heights = defect.curve[:, along] - position
+            places = defect.curve[1:][heights[1:] * heights[:-1] <= 0]
+        else:
+            places = padded(np.array([defect.position]))
+            near = grid.dimension == 2 or abs(places[0, along] - position) < defect.size
+            places = places[: int(near and defect.kind in ("point", "boojum"))]
+        axes.plot(*np.delete(places, along, axis=1).T, "o", color="C0", markeredgecolor="white", clip_on=False)
+
+
+def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float | None, shading: Shading) -> None:
     from matplotlib.tri import Triangulation
 
-    along, across, cut = axis_number(axis), axes_across(axis), grid
+    coloured, scale, electric = _shaded(grid, shading), shading.scale, shading.quantity == "potential"
+    along, across, cut = axis_number(axis), axes_across(axis), coloured
     position = slice_position(grid, axis, position)
     if grid.dimension == 3:
         title = ", ".join(filter(None, [title, f"${axis}$ = {position + 0:.3g}"]))
         # A plane that lies in a face of the domain cuts no cell.
         position = float(np.clip(position, *(grid.bounds[:, along] + np.array([1e-6, -1e-6]) * grid.size)))
-        cut = grid.level_set(grid.points[:, along], position)
+        cut = coloured.level_set(coloured.points[:, along], position)
     levels = scale.norm.inverse(np.linspace(0, 1, 61))
     shades = scale.cmap(np.linspace(0, 1, 60))
-    clipped = np.clip(cut.s, levels[0] * 0.999 + levels[1] * 0.001, levels[-1] * 0.999 + levels[-2] * 0.001)
+    clipped = np.clip(
+        shading.values(cut), levels[0] * 0.999 + levels[1] * 0.001, levels[-1] * 0.999 + levels[-2] * 0.001
+    )
     if len(cut.cells):
         x, y = cut.points[:, across].T
         axes.tricontourf(Triangulation(x, y, cut.cells), clipped, levels=levels, colors=shades)
-    points = slice_points(grid, axis, position, 2 * DIRECTORS_ACROSS + 1)[1::2, 1::2].reshape(-1, 3)
+        if electric and np.ptp(cut.s) > 0:
+            axes.tricontour(
+                Triangulation(x, y, cut.cells),
+                cut.s,
+                levels=levels[3::6],
+                colors="0.45",
+                linewidths=0.5,
+                linestyles="solid",
+            )
+    if electric and grid.dimension == 2:
+        axes.plot(*grid.points[grid.boundary][:, :, across].T, color="0.1", linewidth=1)
+    extents = np.ptp(grid.bounds, axis=0)[across]
+    count = round(DIRECTORS_ACROSS * np.clip(extents.max() / extents.min(), 1, 4) ** 0.5)
+    points = slice_points(grid, axis, position, 2 * count + 1)[1::2, 1::2].reshape(-1, 3)
     s, n = grid.probe(points, wrap=False)
     shown = np.isfinite(s)
     arrows = normalised(n[shown])
@@ -96,10 +126,12 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
         pivot="middle",
         scale_units="xy",
         angles="xy",
-        scale=DIRECTORS_ACROSS / (0.85 * np.ptp(grid.bounds, axis=0)[across].max()),
-        width=0.004,
+        scale=count / (0.85 * extents.max()),
+        width=0.004 * DIRECTORS_ACROSS / count,
         **(RODS if grid.line_field else {}),
         color="0.08",
     )
+    if shading.quantity == "angle":
+        _mark_defects(axes, grid, along, position)
     axes.set(title=title, xlabel=f"${'xyz'[across[0]]}$", ylabel=f"${'xyz'[across[1]]}$", aspect="equal")
-    axes.set(xlim=grid.bounds[:, across[0]], ylim=grid.bounds[:, across[1]])
+    axes.set(xlim=coloured.bounds[:, across[0]], ylim=coloured.bounds[:, across[1]])

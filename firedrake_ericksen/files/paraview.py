@@ -1,16 +1,20 @@
 """Files for ParaView."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import firedrake as fd
 from pyadjoint import no_annotations
 
+from ..geometry.transfer import restrict_to_part
 from ..model.state import State
 from ..numerics.parallel import on_root, shared_errors
+from ..numerics.vertices import Vertices
 from . import atomic
 
 STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pvd"
+POTENTIAL_INDEX = "potential.pvd"
 
 
 @no_annotations
@@ -22,14 +26,30 @@ def write_fields(state: State, folder: Path, index: str = STATE_INDEX) -> None:
         n = state.n.dat.data_ro
         fields.append(fd.Function(fd.TensorFunctionSpace(state.mesh, "CG", 1, shape=2 * state.n.ufl_shape), name="N"))
         fields[-1].dat.data_wo[...] = n[:, :, None] * n[:, None]
+    if named.potential is not None and named.potential.function_space().mesh() is state.mesh:
+        fields.append(named.potential)
+    elif named.potential is not None:
+        part = Vertices(state.mesh)
+        fields.append(part.function(restrict_to_part(part, named.potential.dat.data_ro), "potential"))
+        if index == STATE_INDEX:
+            _write([named.potential], folder / POTENTIAL_INDEX)
+    _write(fields, folder / index)
+
+
+def _write(fields: list[fd.Function], index: Path) -> None:
+    comm = fields[0].comm
     # VTKFile would make this on rank 0, and leave the others waiting if it cannot.
-    on_root(state.mesh.comm, lambda: (folder / index).with_suffix("").mkdir(parents=True, exist_ok=True))
-    with shared_errors(state.mesh.comm):
-        fd.VTKFile(str(folder / index), comm=state.mesh.comm).write(*fields)
+    on_root(comm, lambda: index.with_suffix("").mkdir(parents=True, exist_ok=True))
+    with shared_errors(comm):
+        fd.VTKFile(str(index), comm=comm).write(*fields)
 
 
-def write_snapshot(state: State, folder: Path, iteration: int) -> None:
-    """Add to the series. Its index is made anew from the files, so it survives a kill and a change of ranks."""
+def write_snapshot(state: State, folder: Path, times: Sequence[float]) -> None:
+    """Add to the series, given the time of each iteration so far.
+
+    The index is made anew from the files, so it survives a kill and a change of ranks.
+    """
+    iteration = len(times) - 1
     write_fields(state, folder / SNAPSHOTS, f"{iteration:06d}.pvd")
 
     def write_index() -> None:
@@ -37,7 +57,7 @@ def write_snapshot(state: State, folder: Path, iteration: int) -> None:
         for part in sorted((folder / SNAPSHOTS).glob("[0-9]*.pvd")):
             if int(part.stem) <= iteration and len(pieces := part.read_text("utf-8").split('file="')) > 1:
                 name = pieces[1].partition('"')[0]
-                entries.append(f'<DataSet timestep="{int(part.stem)}" file="{SNAPSHOTS}/{name}"/>')
+                entries.append(f'<DataSet timestep="{times[int(part.stem)]}" file="{SNAPSHOTS}/{name}"/>')
         lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *entries]
         atomic.write_text(folder / SNAPSHOT_INDEX, "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
 
@@ -46,7 +66,7 @@ def write_snapshot(state: State, folder: Path, iteration: int) -> None:
 
 def forget_files(folder: Path) -> None:
     """Remove the last state and the snapshots, and leave what the user has put among them."""
-    for index in [folder / STATE_INDEX, *(folder / SNAPSHOTS).glob("[0-9]*.pvd")]:
+    for index in [folder / STATE_INDEX, folder / POTENTIAL_INDEX, *(folder / SNAPSHOTS).glob("[0-9]*.pvd")]:
         for piece in index.with_suffix("").glob(f"{index.stem}_[0-9]*.*vtu"):
             piece.unlink()
         index.unlink(missing_ok=True)

@@ -1,7 +1,7 @@
 """A run's folder: saving it and loading it. docs/files.md gives the format."""
 
 import json
-from dataclasses import MISSING, fields, replace
+from dataclasses import MISSING, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ..numerics.parallel import on_root
 from ..solvers.result import Result
 from . import atomic, paraview
 from .folder_lock import folder_lock
-from .state_file import mesh_record, read_record, read_state, write_state
+from .state_file import read_record, read_state, state_record, write_state
 
 FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 2
@@ -51,7 +51,6 @@ def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
     """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
     record = on_root(comm, lambda: _checked_record(Path(folder)))
     state = read_state(Path(folder) / STATE, record, comm)
-    state = replace(state, line_field=record["parameters"]["problem"].get("line_field", False))
     return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
 
 
@@ -94,7 +93,8 @@ def write_checkpoint(result: Result, folder: Path) -> None:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in _SUMMARISED},
-        **mesh_record(mesh),
+        "joules": result.joules,
+        **state_record(result.state),
         "vertices": result.state.s.function_space().dim(),
         "ranks": mesh.comm.size,
         "versions": {

@@ -26,8 +26,14 @@ from .plain_data import require_plain_data
 
 RECORD = "firedrake_ericksen"
 MESH, WHOLE_MESH, FIELDS_ON_WHOLE = "mesh", "whole_mesh", "s_and_n"
+POTENTIAL = "potential"
 BYTES_PER_CELL = 400
 SPARE_BYTES = 500_000
+
+
+def state_record(state: State) -> dict[str, Any]:
+    """Return what the checkpoint itself does not tell of a state and its mesh."""
+    return {"line_field": state.line_field, "has_potential": state.potential is not None, **mesh_record(state.mesh)}
 
 
 def mesh_record(mesh: fd.MeshGeometry) -> dict[str, Any]:
@@ -59,10 +65,14 @@ def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
             with _named(mesh, MESH):
                 file.save_function(state.s, name="s")
                 file.save_function(state.n, name="n")
+                if state.potential is not None and whole is mesh:
+                    file.save_function(state.potential, name=POTENTIAL)
             if whole is not mesh:
                 # A checkpoint does not relate its meshes, so the region is cut out again and takes these values.
                 with _named(whole, WHOLE_MESH):
                     file.save_function(_on_whole_mesh(state), name=FIELDS_ON_WHOLE)
+                    if state.potential is not None:
+                        file.save_function(state.potential, name=POTENTIAL)
         on_root(comm, finish)
     except (OSError, RuntimeError) as error:
         on_root(comm, lambda: partial.unlink(missing_ok=True))
@@ -101,20 +111,21 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
-    """Load the mesh and the fields, on any number of ranks. The record gives what `mesh_record` put there."""
+    """Load the mesh and the fields, on any number of ranks. The record gives what `state_record` put there."""
+    line_field, is_region = record.get("line_field", False), "whole_mesh" in record
     try:
         with fd.CheckpointFile(os.fsencode(path), "r", comm=comm) as file:
-            if "whole_mesh" not in record:
-                mesh = _load_mesh(file, MESH, record)
-                return State(file.load_function(mesh, "s"), file.load_function(mesh, "n"))
-            whole = _load_mesh(file, WHOLE_MESH, record["whole_mesh"])
+            whole = _load_mesh(file, WHOLE_MESH, record["whole_mesh"]) if is_region else _load_mesh(file, MESH, record)
+            potential = file.load_function(whole, POTENTIAL) if record.get("has_potential") else None
+            if not is_region:
+                return State(file.load_function(whole, "s"), file.load_function(whole, "n"), line_field, potential)
             values = Vertices(whole).evaluate(file.load_function(whole, FIELDS_ON_WHOLE))
         part = Vertices(region_mesh(whole, record["whole_mesh"]["chosen_regions"]))
     except (OSError, RuntimeError, KeyError) as error:
         raise ValueError(f"{path} is damaged: its mesh or fields cannot be read") from error
     BOUNDARIES.set_names(part.mesh, record["boundary_names"])
     values = restrict_to_part(part, values)
-    return state_from_arrays(part, values[:, 0], values[:, 1:])
+    return state_from_arrays(part, values[:, 0], values[:, 1:], line_field, potential)
 
 
 def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd.MeshGeometry:

@@ -1,14 +1,15 @@
 """The arguments of the `ericksen` program. Firedrake is imported only once they are known to be in order."""
 
 import argparse
-import math
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..model.conventions import NORMAL_DIRECTIONS, ORDERED
+from ..model.conventions import ORDERED
+from . import argument_types as types
+from .device_options import DEVICE_OPTIONS, MODEL_OPTIONS, add_device_options, add_transmission_options
 from .messages import brief_messages, warn_of_unused_petsc_options
 from .options import OPTICS, Parser, add_checkpoint_options, count
 
@@ -17,7 +18,10 @@ SOLVE_DESCRIPTION = """Find the equilibrium on a mesh.
 NAME is a boundary's name or id, as `ericksen info` lists them, or on_boundary. SPEC is a direction X,Y[,Z], inward
 (into the liquid crystal), outward, or normal, which chooses each surface's sign so that facing plates agree.
 
-example: ericksen solve cell.msh --kappa 1 --c-dw 10 --anchor top=normal --anchor bottom=1,0,0 --output cell"""
+example: ericksen solve cell.msh --kappa 1 --c-dw 10 --anchor top=normal --anchor bottom=1,0,0 --output cell
+
+A device is given in SI units instead:
+  ericksen solve cell.msh --material 5CB --length-unit 1e-6 --anchor top=1,0,0 --electrode 1=0 --sweep 2=0:5:21"""
 
 
 def main() -> None:
@@ -27,7 +31,7 @@ def main() -> None:
     _refuse_idle_options(parser, vars(options))
     # Or PETSc lists our own options as misspelt ones of its own.
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
-    sys.argv[:] = map(_as_utf8, sys.argv)  # PETSc reads them as it starts
+    sys.argv[:] = map(types.as_utf8, sys.argv)  # PETSc reads them as it starts
     with brief_messages():
         from ..numerics.installation import check_firedrake
 
@@ -54,10 +58,12 @@ def build_parser() -> Parser:
     info = commands.add_parser("info", help="list the boundaries and the regions of a mesh")
     for command in (solve, info):
         command.add_argument("mesh", type=Path, metavar="MESH", help="a .msh, .vol, .vol.gz or .step file")
-        command.add_argument("--cell-size", type=_number, metavar="H", help="the size of the cells, for a STEP file")
+        command.add_argument(
+            "--cell-size", type=types.number, metavar="H", help="the size of the cells, for a STEP file"
+        )
         command.add_argument(
             "--region",
-            type=_name,
+            type=types.label,
             action="append",
             default=[],
             metavar="NAME",
@@ -69,9 +75,11 @@ def build_parser() -> Parser:
     solve.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
     solve.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
     _add_model_options(solve)
+    add_device_options(solve)
     _add_solver_options(solve)
     for command in (solve, resume):
         add_checkpoint_options(command)
+        add_transmission_options(command)
     _add_report_options(report)
     return parser
 
@@ -79,11 +87,31 @@ def build_parser() -> Parser:
 def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
     """Stop at an option that would have no effect without another."""
     flow = given.get("solver") == "flow"
+    material = given.get("material") or given.get("elastic")
+    modes = [name for name in ("equilibria", "sweep", "until") if given.get(name)]
+    if given["command"] == "solve" and not material and given["kappa"] is None:
+        parser.error("the material is missing: give --kappa, or in SI units --material or --elastic")
+    if material and given["length_unit"] is None:
+        parser.error("a material in SI units needs --length-unit, such as 1e-6 for a mesh in micrometres")
+    if len(modes) > 1:
+        parser.error(f"--{modes[0]} and --{modes[1]} exclude each other")
+    if given["command"] == "solve" and not given["until"] and any(isinstance(v, list) for _, v in given["electrode"]):
+        parser.error("a voltage that changes in time needs --until")
     for names, needed, present in [
+        (DEVICE_OPTIONS, "--material or --elastic", material or given["command"] != "solve"),
+        (MODEL_OPTIONS, "the model's numbers, and not a material in SI units", not material),
+        (["dielectric"], "--electrode or --sweep", given.get("electrode") or given.get("sweep")),
+        (["back", "resume"], "a --sweep", given.get("sweep")),
+        (["stay_in_basin", "no_stability"], "an equilibrium, and not --until", not given.get("until")),
+        (
+            ["checkpoint_every", "checkpoint_seconds", "snapshot_every"],
+            "a single solve, not --sweep",
+            not given.get("sweep"),
+        ),
         (["preferred_s"], "a --weak-anchor", given.get("weak_anchor")),
         (["anisotropy"], "a --field", given.get("field")),
         (["tau_n", "tau_s"], "--solver flow", flow),
-        (["stay_in_basin", "no_stability", "equilibria"], "--solver minimizer", not flow),
+        (["stay_in_basin", "no_stability", "equilibria", "sweep", "until"], "--solver minimizer", not flow),
         (
             ["start", "no_stability", "checkpoint_every", "checkpoint_seconds", "snapshot_every"],
             "a single solve, not --equilibria",
@@ -92,107 +120,74 @@ def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
         (OPTICS, "a --wavelength", given.get("wavelength") is not None),
     ]:
         for name in names:
-            if not present and given.get(name) is not None and given[name] is not False:
+            if not present and given.get(name) not in (None, []) and given[name] is not False:
                 parser.error(f"--{name.replace('_', '-')} needs {needed}")
 
 
 def _add_model_options(parser: Parser) -> None:
-    add = parser.add_argument_group("material").add_argument
-    add("--kappa", type=_number, required=True, metavar="K", help="the stiffness of s relative to that of n")
-    add("--c-dw", type=_number, default=0.0, metavar="C", help="the depth of the double well (default 0)")
-    add("--frank", type=_three_numbers, metavar="SPLAY,TWIST,BEND", help="elastic constants (default 1,1,1)")
-    add("--q0", type=_number, default=0.0, help="2 pi / pitch, of a cholesteric")
-    add("--field", type=_vector, metavar="X,Y[,Z]", help="a magnetic or electric field")
-    add("--anisotropy", type=_number, metavar="CHI", help="the coupling to the field (default 1)")
+    add = parser.add_argument_group("material, in the model's numbers").add_argument
+    add(
+        "--kappa",
+        type=types.number,
+        metavar="K",
+        help="the stiffness of s relative to that of n; needed without a material",
+    )
+    add("--c-dw", type=types.number, metavar="C", help="the depth of the double well (default 0)")
+    add("--frank", type=types.three_numbers, metavar="SPLAY,TWIST,BEND", help="elastic constants (default 1,1,1)")
+    add("--q0", type=types.number, help="2 pi / pitch, of a cholesteric")
+    add("--field", type=types.vector, metavar="X,Y[,Z]", help="a given field; for a material in SI units, B in tesla")
+    add("--anisotropy", type=types.number, metavar="CHI", help="the coupling to the field (default 1)")
     add("--line-field", action="store_true", help="take n and -n for one state, which allows defects of strength 1/2")
     add("--director-dim", type=int, choices=(2, 3), help="the components of n (default: as many as the data need)")
     add = parser.add_argument_group("boundaries (each may be repeated; others are free)").add_argument
-    add("--anchor", type=_strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
-    add("--weak-anchor", type=_weak, action="append", default=[], metavar="NAME=SPEC:W", help="of strength W")
-    add("--planar-anchor", type=_planar, action="append", default=[], metavar="NAME=W", help="degenerate planar")
+    add("--anchor", type=types.strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
+    add("--weak-anchor", type=types.weak, action="append", default=[], metavar="NAME=SPEC:W", help="of strength W")
+    add(
+        "--planar-anchor",
+        type=types.named_number,
+        action="append",
+        default=[],
+        metavar="NAME=W",
+        help="degenerate planar",
+    )
     add(
         "--anchored-s",
-        type=_number,
+        type=types.number,
         default=ORDERED,
         metavar="S",
         help="s under strong anchoring (default %(default)s)",
     )
-    add("--preferred-s", type=_number, metavar="S", help="the s that weak anchoring prefers (default: none)")
+    add("--preferred-s", type=types.number, metavar="S", help="the s that weak anchoring prefers (default: none)")
 
 
 def _add_solver_options(parser: Parser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--solver", choices=("minimizer", "flow"), default="minimizer", help="default: minimizer")
-    add("--start", type=_vector, metavar="X,Y[,Z]", help="a uniform start (default: a few that the data suggest)")
-    add("--tol", type=_number, help="default 1e-6, for the flow times longest side^(dimension - 2)")
+    add("--start", type=types.vector, metavar="X,Y[,Z]", help="a uniform start (default: a few that the data suggest)")
+    add("--tol", type=types.number, help="default 1e-6, for the flow times longest side^(dimension - 2)")
     add("--stay-in-basin", action="store_true", help="minimizer: find the local minimum near the start")
     add("--no-stability", action="store_true", help="minimizer: do not test for a saddle")
     add("--equilibria", action="store_true", help="minimizer: find the distinct stable states, and save them all")
-    add("--tau-n", type=_number, metavar="T", help="flow: the time step of n (default: longest side^2 / 100)")
-    add("--tau-s", type=_number, metavar="T", help="flow: the time step of s (default: that of n)")
+    add("--tau-n", type=types.number, metavar="T", help="flow: the time step of n (default: longest side^2 / 100)")
+    add("--tau-s", type=types.number, metavar="T", help="flow: the time step of s (default: that of n)")
 
 
 def _add_report_options(parser: Parser) -> None:
-    parser.add_argument("--threshold", type=_number, metavar="S", help="defects are where s < S (default 0.3 max s)")
+    parser.add_argument(
+        "--threshold", type=types.number, metavar="S", help="defects are where s < S (default 0.3 max s)"
+    )
     parser.add_argument("--vti", type=count, metavar="N", help="write grid.vti, with N points on the longest side")
     add = parser.add_argument_group("the image between crossed polarisers").add_argument
-    add("--wavelength", type=_number, metavar="L", help="in the mesh's unit of length; asks for the image")
-    add("--birefringence", type=_number, metavar="DN", help="at s = 0.75 (default 0.2)")
+    add(
+        "--wavelength",
+        type=types.number,
+        metavar="L",
+        help="in the mesh's unit, or for a material in metres; asks for the image",
+    )
+    add("--birefringence", type=types.number, metavar="DN", help="at s = 0.75 (default 0.2)")
     add("--axis", choices=("x", "y", "z"), help="the direction of the light (default z)")
-    add("--polariser-angle", type=_number, metavar="DEGREES", help="default 0")
-    add("--thickness", type=_number, metavar="D", help="the depth of a 2D sample")
-
-
-def _number(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.5 or 1e-3")
-
-
-def _vector(text: str) -> tuple[float, ...]:
-    if text.count(",") not in (1, 2):
-        raise argparse.ArgumentTypeError(f"{text!r} is not X,Y or X,Y,Z")
-    return tuple(_number(part) for part in text.split(","))
-
-
-def _three_numbers(text: str) -> tuple[float, ...]:
-    if text.count(",") != 2:
-        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers with commas between them")
-    return _vector(text)
-
-
-def _split(text: str, separator: str, pattern: str) -> tuple[str, str]:
-    before, _, after = text.rpartition(separator)
-    if not (before and after):
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form {pattern}")
-    return _name(before), after.strip()
-
-
-def _as_utf8(text: str) -> str:
-    """Take the bytes of an argument that the locale could not decode for UTF-8."""
-    return text.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def _name(text: str) -> str:
-    return _as_utf8(text).strip()
-
-
-def _strong(text: str) -> tuple[str, str | tuple[float, ...]]:
-    name, spec = _split(text, "=", "NAME=SPEC")
-    if spec not in NORMAL_DIRECTIONS and "," not in spec:
-        raise argparse.ArgumentTypeError(f"{spec!r} is none of X,Y[,Z], {', '.join(NORMAL_DIRECTIONS)}")
-    return name, spec if spec in NORMAL_DIRECTIONS else _vector(spec)
-
-
-def _weak(text: str) -> tuple[str, str | tuple[float, ...], float]:
-    anchor, strength = _split(text, ":", "NAME=SPEC:W")
-    name, spec = _strong(anchor)
-    return name, "normal" if isinstance(spec, str) else spec, _number(strength)
-
-
-def _planar(text: str) -> tuple[str, float]:
-    name, strength = _split(text, "=", "NAME=W")
-    return name, _number(strength)
+    add("--polariser-angle", type=types.number, metavar="DEGREES", help="default 0")
+    add("--analyser-angle", type=types.number, metavar="DEGREES", help="default: crossed")
+    add("--plate-retardation", type=types.number, metavar="R", help="of a wave plate, in the unit of the wavelength")
+    add("--plate-angle", type=types.number, metavar="DEGREES", help="default: 45 beyond the polariser")
+    add("--thickness", type=types.number, metavar="D", help="the depth of a 2D sample")

@@ -1,45 +1,80 @@
 """The commands of the `ericksen` program, each a few calls of the library."""
 
 from argparse import Namespace
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+import firedrake as fd
 
 from ..analysis.defects import find_defects
 from ..analysis.optics import crossed_polarisers
+from ..devices.material import Material
 from ..figures.charts import plot_history, plot_micrograph
 from ..figures.isosurfaces import plot_isosurface
 from ..figures.slices import plot_state
 from ..files.regular_grid import export_vti
 from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STATE_FIGURE, load_run
 from ..geometry.overview import overview
+from ..model.records import problem_record
 from ..numerics.parallel import on_root
 from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
 from ..runs.equilibria import save_equilibria
+from ..runs.sweeps import sweep
+from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
-from .translation import mesh_from, minimizer_keywords, problem_from, solver_from, start_from
+from .translation import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
 
 
 def solve(options: Namespace) -> None:
     """Solve on a mesh file, and report."""
-    problem = problem_from(mesh_from(options), options)
+    voltage = fd.Constant(options.sweep[1][0]) if options.sweep else None
+    problem = problem_from(mesh_from(options), options, voltage)
+    observed = observed_from(problem_record(problem), options)
     solver, start = solver_from(problem, options), start_from(problem, options)
     name = options.mesh.name.partition(".")[0]
-    folder = options.output or on_root(problem.mesh.comm, lambda: default_folder(name, existing=options.overwrite))
+    folder = options.output or on_root(
+        problem.mesh.comm, lambda: default_folder(name, existing=options.overwrite or options.resume)
+    )
+    if options.sweep:
+        keywords = {"folder": folder, "resume": options.resume, "overwrite": options.overwrite, "back": options.back}
+        minimizer = partial(EnergyMinimizer, **minimizer_keywords(options))
+        say(
+            sweep(
+                problem,
+                voltage,
+                options.sweep[1],
+                start=start,
+                observe=observed,
+                name="volts",
+                minimizer=minimizer,
+                **keywords,
+            )
+        )
+        say(f"The output is in {folder}")
+        return
     if options.equilibria:
         found = save_equilibria(problem, folder, overwrite=options.overwrite, **minimizer_keywords(options))
         for number, (result, its_folder) in enumerate(found, 1):
             say(f"State {number} of {len(found)}:")
-            _summarise(result, its_folder)
+            _summarise(result, its_folder, observed)
         return
     result = solve_with_checkpoints(solver, start, folder, overwrite=options.overwrite, **checkpoint_keywords(options))
-    _summarise(result, folder)
+    _summarise(result, folder, observed)
 
 
 def resume(options: Namespace) -> None:
     """Continue a run, and report."""
-    result = resume_without_script(options.folder, limit_keywords(options), checkpoint_keywords(options))
-    _summarise(result, options.folder)
+
+    def keywords(saved: Result) -> dict[str, Any]:
+        observed = observed_from(saved.parameters["problem"], options)
+        return limit_keywords(options) | ({} if saved.time is None else {"observe": observed})
+
+    result = resume_without_script(options.folder, keywords, checkpoint_keywords(options))
+    _summarise(result, options.folder, observed_from(result.parameters["problem"], options))
 
 
 def report(options: Namespace) -> None:
@@ -47,11 +82,19 @@ def report(options: Namespace) -> None:
     result = load_run(options.folder)
     say(*(f"{key}: {value}" for part in result.parameters.values() for key, value in part.items() if value))
     if options.wavelength is not None:
-        image = crossed_polarisers(result, **optics_keywords(options))
+        material, optics = Material.of(result), optics_keywords(options)
+        if material and "birefringence" in optics:
+            raise ValueError("this run's material has its own refractive indices, so --birefringence must be left out")
+        image = (
+            material.micrograph(result, **optics)
+            if material
+            else crossed_polarisers(result, **{"birefringence": 0.2, **optics})
+        )
+        say(f"mean transmission: {image.mean:.4f}")
         plot_micrograph(image, options.folder / MICROGRAPH)
     if options.vti is not None:
         export_vti(result, options.folder / GRID, options.vti)
-    _summarise(result, options.folder, options.threshold)
+    _summarise(result, options.folder, {}, options.threshold)
 
 
 def info(options: Namespace) -> None:
@@ -59,9 +102,13 @@ def info(options: Namespace) -> None:
     say(*overview(mesh_from(options)))
 
 
-def _summarise(result: Result, folder: Path, threshold: float | None = None) -> None:
+def _summarise(
+    result: Result, folder: Path, observed: Mapping[str, Callable[[Result], float]], threshold: float | None = None
+) -> None:
     defects = find_defects(result, threshold)
     say(result, *(f"defect: {defect}" for defect in defects), *([] if defects else ["no defects"]))
+    for name, function in observed.items():
+        say(f"{name}: {function(result):.4f}")
     plot_state(result, folder / STATE_FIGURE)
     plot_history(result, folder / HISTORY_FIGURE)
     if defects and result.state.mesh.geometric_dimension == 3:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .messages import fail
 
-OPTICS = "birefringence", "axis", "polariser_angle", "thickness"
+OPTICS = "birefringence", "axis", "polariser_angle", "analyser_angle", "plate_retardation", "plate_angle", "thickness"
 PETSC_EPILOG = "Options with one dash, such as -ericksen_n_ksp_monitor or -log_view, go to PETSc."
 
 
@@ -87,12 +87,12 @@ def limit_keywords(options: argparse.Namespace) -> dict[str, Any]:
 
 def optics_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `crossed_polarisers`."""
-    return {"birefringence": 0.2, **_given(options, "wavelength", *OPTICS)}
+    return _given(options, "wavelength", *OPTICS)
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Leave out the options that were not given, so that the library's defaults hold."""
-    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    return {name: getattr(options, name) for name in names if getattr(options, name, None) is not None}
 
 
 def default_folder(name: str, *, existing: bool) -> Path:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..numerics.parallel import shared_errors
-from ..numerics.vertices import Array, Vertices, lengths
+from ..numerics.vertices import Array, Mask, Vertices, lengths
 from .seams import OpenMesh, gather_mesh
 
 CONTACT = 1e-4
@@ -73,3 +73,9 @@ def _in_other_pieces(mesh: OpenMesh, pieces: np.ndarray, points: Array, owners: 
     edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
     barycentric = np.linalg.solve(edges, (candidates - corners[:, 0])[:, :, None])[:, :, 0]
     return candidates[(barycentric.min(axis=1) > -CONTACT) & (barycentric.sum(axis=1) < 1 + CONTACT)]
+
+
+def unreached_by(vertices: Vertices, fixed: Mask) -> Mask:
+    """Return the vertices of those pieces that have no fixed vertex."""
+    pieces = piece_labels(vertices)
+    return ~np.isin(pieces, vertices.comm.allreduce(np.unique(pieces[fixed]).tolist()))

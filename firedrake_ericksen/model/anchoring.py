@@ -7,6 +7,7 @@ import numpy as np
 
 from ..geometry.boundaries import Where, boundary_vertices
 from ..geometry.normals import agreeing_signs, vertex_normals
+from ..numerics.cautions import warn
 from ..numerics.checks import Scalar, Vector, as_expression
 from ..numerics.vertices import Array, Mask, Vertices, lengths, normalised, padded
 from .conventions import NORMAL_DIRECTIONS, ORDERED
@@ -97,6 +98,8 @@ def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring],
     directors = _directors(vertices, anchoring, masks, components)
     for index, each in enumerate(anchoring):
         held = source == index
+        if not vertices.any(held):
+            warn(f"the anchoring on {each.where!r} has no effect: later ones hold all its vertices")
         s[held] = scalar_values(vertices, each.s, f"the anchored s on {each.where!r}")[held]
         vertices.refuse(held & ~((s > 0) & (s < 1)), f"the anchored s on {each.where!r} is not in (0, 1)")
         length[held] = lengths(directors[index][held])

@@ -85,7 +85,8 @@ def missing_energy(discrete: "Discretisation", s: Array, n: Array) -> float:
         q = kind.symmetry / (2 * np.pi)
         core = core_energy(scales.kappa / stiffness, q) - MESH_CORE[dimension]
         logarithm = np.log(cell_sizes(corners) * (scales.well / stiffness) ** 0.5) + core
-        missing += np.pi * q**2 * np.maximum(logarithm, -1) * _line_lengths(kind, s, n, corners)
+        # A core that is nearly resolved lacks less than its arcs.
+        missing += np.maximum(np.pi * q**2 * logarithm * _line_lengths(kind, s, n, corners), -np.abs(missing))
     return max(vertices.sum(stiffness * (s**2).mean(axis=1) * missing), 0.0)
 
 

@@ -20,7 +20,7 @@ class Discretisation:
 
     def __init__(self, problem: EricksenProblem) -> None:
         positive(problem.kappa, "kappa")
-        for part in (problem.potential, *problem.terms):
+        for part in (problem.potential, problem.electrostatics, *problem.terms):
             recheck(part)
         self.problem = problem
         self.kind = director_kind(problem.director_dim, problem.line_field)

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..geometry.pieces import piece_labels
+from ..geometry.pieces import unreached_by
 from ..numerics import presets
 from ..numerics.assembly import decouple, multiply
 from ..numerics.hierarchy import Hierarchy
@@ -20,8 +20,7 @@ class HarmonicExtension:
 
     def __init__(self, vertices: Vertices, fixed: Mask, rtol: float = 1e-12) -> None:
         self._vertices, self._fixed, self._rtol = vertices, fixed, rtol
-        pieces = piece_labels(vertices)
-        self.unreached: Mask = ~np.isin(pieces, vertices.comm.allreduce(np.unique(pieces[fixed]).tolist()))
+        self.unreached = unreached_by(vertices, fixed)
         self._free = ~(fixed | self.unreached)
 
     def __call__(self, values: Array, elsewhere: float = 0.0) -> Array:

@@ -35,6 +35,10 @@ class Invariants(ABC):
     def distortions(self) -> tuple[Expr, Expr, Expr]:
         """Return the splay (div n)^2, the twist n . curl n, and the bend |n x curl n|^2."""
 
+    @abstractmethod
+    def polarisations(self) -> tuple[Expr, Expr]:
+        """Return the vectors of splay and bend, n div n and (n . grad) n."""
+
 
 class _OfVector(Invariants):
     def __init__(self, n: Expr) -> None:
@@ -51,30 +55,41 @@ class _OfVector(Invariants):
         curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])
         return ufl.tr(d) ** 2, dot(n, curl), inner(cross(n, curl), cross(n, curl))
 
+    def polarisations(self) -> tuple[Expr, Expr]:
+        n, axes = self._n, range(self.dimension)
+        d = as_matrix([[_partial(n[i], j) for j in axes] for i in axes])
+        return n * ufl.tr(d), d * n
+
 
 class _OfTensor(Invariants):
-    """With d = div N, splay is d . N d and bend d . (I - N) d. Neither is negative, since 0 <= N <= I in each cell."""
+    """With d = div N, splay is d . M d and bend d . (I - M) d, where M = N^2 / tr N^2 in the middle of each cell.
+
+    Between two directors, N is a mixture of both. That would count some splay as bend and lose twist, by errors of
+    order h^2 with large constants. M is a pure director up to h^4. Neither square is negative, since 0 <= M <= I.
+    """
 
     def __init__(self, tensor: Expr) -> None:
-        # The exact degree is 4. Degree 2 keeps the order in h and the signs, with a third of the points.
         self._tensor, self.dimension, self.dx = tensor, tensor.ufl_shape[0], ufl.dx(degree=1)
         self.length_squared, self.gradient_squared = ufl.as_ufl(1), inner(grad(tensor), grad(tensor)) / 2
+        self._pure, axes = tensor * tensor / inner(tensor, tensor), range(self.dimension)
+        self._divergence = as_vector([sum(_partial(tensor[i, j], j) for j in axes) for i in axes])
 
     def along(self, direction: Expr) -> Expr:
         tensor = self._tensor
         return dot(direction, dot(tensor, direction)) if len(direction.ufl_shape) == 1 else inner(direction, tensor)
 
     def distortions(self) -> tuple[Expr, Expr, Expr]:
-        tensor, axes = self._tensor, range(self.dimension)
-        divergence = as_vector([sum(_partial(tensor[i, j], j) for j in axes) for i in axes])
-        square = tensor * tensor
-        pure = square / ufl.tr(square)
+        tensor, pure, d = self._tensor, self._pure, self._divergence
         cyclic = [(0, 1, 2), (1, 2, 0), (2, 0, 1)] if self.dimension == 3 else []
         twist = sum(
-            pure[i, m] * (_partial(tensor[k, m], j) - _partial(tensor[j, m], k)) for i, j, k in cyclic for m in axes
+            pure[i, m] * (_partial(tensor[k, m], j) - _partial(tensor[j, m], k)) for i, j, k in cyclic for m in range(3)
         )
-        splay = dot(divergence, pure * divergence)
-        return splay, twist, inner(divergence, divergence) - splay
+        splay = dot(d, pure * d)
+        return splay, twist, inner(d, d) - splay
+
+    def polarisations(self) -> tuple[Expr, Expr]:
+        splay = self._pure * self._divergence
+        return splay, self._divergence - splay
 
 
 def invariants(n: Expr) -> Invariants:

@@ -1,17 +1,21 @@
 """A liquid crystal in a cell: mesh, material and anchoring."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
-from pyadjoint import no_annotations
+from pyadjoint import annotate_tape, no_annotations
 from ufl.core.expr import Expr
 
 from ..geometry.surprises import warn_of_surprises
 from ..numerics.checks import Scalar, Vector, as_expression, positive
 from ..numerics.vertices import Array, Vertices, normalised
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
+from .electrostatics import Electrostatics
+from .fields import Fields
 from .kinds import director_kind
 from .point_cores import signed_twin, signs_around_point_cores
 from .potentials import SplitPotential
@@ -47,6 +51,10 @@ class EricksenProblem:
     line_field
         Take n and -n for one state, as in a real nematic, which allows defects of strength 1/2. The forms then see N,
         the P1 interpolant of n x n, with |grad N|^2 / 2 for |grad n|^2, and N is each term's second argument.
+    viscosity
+        For `Dynamics`, gamma in gamma s^2 dn/dt = the tangential force.
+    electrostatics, units
+        The solved potential, and what the numbers mean in SI units. `Material.problem` makes these.
     """
 
     mesh: fd.MeshGeometry
@@ -56,6 +64,9 @@ class EricksenProblem:
     terms: tuple[Term, ...]
     director_dim: int
     line_field: bool
+    viscosity: Scalar | None
+    electrostatics: Electrostatics | None
+    units: Mapping[str, Any] | None
 
     def __init__(
         self,
@@ -67,6 +78,9 @@ class EricksenProblem:
         director_dim: int | None = None,
         *,
         line_field: bool = False,
+        viscosity: Scalar | None = 1.0,
+        electrostatics: Electrostatics | None = None,
+        units: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise TypeError(f"mesh must be a Firedrake mesh, not {type(mesh).__name__}")
@@ -84,6 +98,7 @@ class EricksenProblem:
         self.terms = (terms,) if callable(terms) else tuple(terms)
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
         self.line_field = bool(line_field)
+        self.viscosity, self.electrostatics, self.units = viscosity, electrostatics, units
         self._check()
 
     @no_annotations
@@ -103,15 +118,18 @@ class EricksenProblem:
         vertices = Vertices(self.mesh)
         evaluate_anchoring(vertices, self.anchoring, director_kind(self.director_dim, self.line_field))
         s, n = fd.Function(vertices.space), fd.Function(vertices.vector_space(self.director_dim))
-        self.energy_forms(s, n)
+        if self.electrostatics is not None:
+            self.electrostatics.require_all_regions(self.mesh)
+        Fields(self, vertices)
         warn_of_surprises(self.mesh)
         for term in self.terms if self.line_field else ():
             warn_if_meant_for_a_vector(term, s, n)
 
-    def energy_forms(self, s: Expr, n: Expr) -> dict[str, ufl.Form]:
+    def energy_forms(self, s: Expr, n: Expr, phi: Expr | None = None) -> dict[str, ufl.Form]:
         """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name.
 
         For a line field, n may be the tensor N. A vector is turned into N with the values that it has now.
+        A problem with electrodes needs the electric potential phi too, such as `state.potential`.
         """
         if self.line_field and len(n.ufl_shape) == 1:
             n = fd.Function(fd.TensorFunctionSpace(self.mesh, "CG", 1, shape=2 * n.ufl_shape)).interpolate(
@@ -123,7 +141,12 @@ class EricksenProblem:
         for position, term in enumerate(self.terms, 1):
             name, form = term_name(term), term_form(term, s, n)
             forms[f"{name}_{position}" if name in (*forms, "potential") else name] = form
-        return forms
+        if self.electrostatics is None:
+            return forms
+        if phi is None:
+            raise ValueError("the energy of a problem with electrodes needs phi, such as state.potential")
+        electric = self.electrostatics.forms(self.mesh, s, n, phi)
+        return {f"{name}_term" if name in electric else name: form for name, form in forms.items()} | electric
 
     def energy(self, state: State) -> float:
         """Return the discrete energy of a state."""
@@ -131,7 +154,13 @@ class EricksenProblem:
         problem, n, vertices = self, state.n, Vertices(self.mesh)
         if (signs := signs_of(self, state)) is not None:
             problem, n = signed_twin(self), fd.Function(n.function_space()).interpolate(vertices.function(signs) * n)
-        return fd.assemble(sum(problem.energy_forms(state.s, n).values()))
+        # On the tape, the state's own potential carries the derivative with respect to the voltages.
+        phi = (
+            state.potential
+            if annotate_tape() and state.potential is not None
+            else _potential(problem, State(state.s, n))
+        )
+        return fd.assemble(sum(problem.energy_forms(state.s, n, phi).values()))
 
     @no_annotations
     def state(self, s: Scalar | None = None, n: Vector | None = None, *, blend: bool = False) -> State:
@@ -157,7 +186,8 @@ class EricksenProblem:
             director = builder.unit_director(self._director_values(vertices, n))
         if blend:
             order, director = builder.blend(np.where(np.isfinite(order), order, anchored.s), director)
-        return state_from_arrays(vertices, *anchored.impose(order, director), self.line_field)
+        state = state_from_arrays(vertices, *anchored.impose(order, director), self.line_field)
+        return replace(state, potential=_potential(self, state))
 
     def _director_values(self, vertices: Vertices, n: Vector) -> Array:
         """Evaluate a director. Between the vertices of another mesh, only n x n of a line field has a meaning."""
@@ -167,6 +197,15 @@ class EricksenProblem:
         kind, source = director_kind(self.director_dim, True), Vertices(ufl.domain.extract_unique_domain(n))
         field = kind.embed(normalised(director_values(source, n, self.director_dim, "the director n")))
         return kind.nearest(vertices.evaluate(source.function(field)))[1]
+
+
+@no_annotations
+def _potential(problem: EricksenProblem, state: State) -> fd.Function | None:
+    if problem.electrostatics is None:
+        return None
+    vertices = Vertices(problem.mesh)
+    values = np.column_stack([vertices.evaluate(state.s), normalised(vertices.evaluate(state.n))])
+    return Fields(problem, vertices).potential(values)
 
 
 def signs_of(problem: EricksenProblem, state: State) -> Array | None:

@@ -19,6 +19,9 @@ def problem_record(problem: EricksenProblem) -> dict[str, Any]:
         "terms": [callable_record(term) for term in problem.terms],
         "director_dim": problem.director_dim,
         "line_field": problem.line_field,
+        **({} if problem.electrostatics is None else {"electrostatics": problem.electrostatics.record()}),
+        **({} if problem.units is None else {"units": dict(problem.units)}),
+        **({} if describe(problem.viscosity) == 1 else {"viscosity": describe(problem.viscosity)}),
     }
 
 

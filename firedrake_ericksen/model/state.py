@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import firedrake as fd
 
 from ..numerics.vertices import Array, Vertices
-from .kinds import DirectorKind, director_kind
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,15 @@ class State:
     line_field
         Whether n and -n are one state. The sign of n at each vertex is then arbitrary, and n means nothing between
         the vertices: interpolate `outer(n, n)`, or use `sample_line` and `sample_slice`.
+    potential
+        The electric potential where that is solved for: a P1 Function on the whole mesh, dielectrics included. It is in
+        volts for a material's problem.
     """
 
     s: fd.Function
     n: fd.Function
     line_field: bool = False
+    potential: fd.Function | None = None
 
     @property
     def mesh(self) -> fd.MeshGeometry:
@@ -37,17 +40,17 @@ class State:
         s, n = self.s.copy(deepcopy=True), self.n.copy(deepcopy=True)
         s.rename("s")
         n.rename("n")
-        return State(s, n, self.line_field)
+        potential = None if self.potential is None else self.potential.copy(deepcopy=True)
+        if potential is not None:
+            potential.rename("potential")
+        return State(s, n, self.line_field, potential)
 
 
-def state_kind(state: State) -> DirectorKind:
-    """Return the kind of a state's director."""
-    return director_kind(len(state.n), state.line_field)
-
-
-def state_from_arrays(vertices: Vertices, s: Array, n: Array, line_field: bool = False) -> State:
+def state_from_arrays(
+    vertices: Vertices, s: Array, n: Array, line_field: bool = False, potential: fd.Function | None = None
+) -> State:
     """Return a new state with these vertex values."""
-    return State(vertices.function(s, "s"), vertices.function(n, "n"), line_field)
+    return State(vertices.function(s, "s"), vertices.function(n, "n"), line_field, potential)
 
 
 def require_state(state: State, mesh: fd.MeshGeometry, director_dim: int) -> None:

@@ -16,6 +16,7 @@ from ufl.domain import extract_unique_domain
 from ..geometry.boundaries import Where, boundary_measure
 from ..geometry.wall_integrals import at_the_vertices, normal_dyads
 from ..numerics.checks import Scalar, Vector, coefficient, describe, is_uniform
+from .conventions import ORDERED
 from .invariants import Invariants, invariants
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
@@ -201,7 +202,32 @@ class FrankElasticity(EnergyTerm):
         return (least - 1) / 2 * s**2 * director.gradient_squared * dx(degree=2) + s**2 / 2 * density * director.dx
 
 
-BUILT_IN_TERMS = WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity
+class Flexoelectricity(EnergyTerm):
+    """-int P . E for a given field E, with the polarisation P = (s / 0.75) (splay n div n + bend (n . grad) n).
+
+    A `Material` with flexoelectric coefficients has this term with the field that is solved for.
+    """
+
+    reads_tensor = True
+
+    def __init__(self, splay: Scalar, bend: Scalar, field: Vector) -> None:
+        self.splay, self.bend = coefficient(splay, "splay"), coefficient(bend, "bend")
+        self.field = coefficient(field, "field", rank=1)
+
+    def __call__(self, s: Expr, n: Expr) -> ufl.Form:
+        """Return the term's energy."""
+        director = invariants(n)
+        field = _like_the_director(self.field, director, "field")
+        return flexoelectric_density(self.splay, self.bend, s, director, field) * director.dx
+
+
+def flexoelectric_density(splay: Scalar, bend: Scalar, s: Expr, director: Invariants, field: Expr) -> Expr:
+    """Return -P . E."""
+    of_splay, of_bend = director.polarisations()
+    return -s / ORDERED * inner(splay * of_splay + bend * of_bend, field)
+
+
+BUILT_IN_TERMS = WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity, Flexoelectricity
 """These take either kind of director."""
 
 

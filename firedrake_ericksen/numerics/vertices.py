@@ -90,7 +90,9 @@ class Vertices:
     @cached_property
     def bounds(self) -> Array:
         """The lower and the upper corner of the domain's bounding box."""
-        return np.array([[extreme(axis) for axis in self.points.T] for extreme in (self.min, self.max)])
+        # Not of `points`, which on a periodic mesh hold only one side of the seam.
+        points = self.mesh.coordinates.dat.data_ro.reshape(-1, self.mesh.geometric_dimension)
+        return np.array([[extreme(axis) for axis in points.T] for extreme in (self.min, self.max)])
 
     @cached_property
     def diameter(self) -> float:

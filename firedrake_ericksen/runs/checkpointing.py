@@ -71,12 +71,14 @@ def solve_with_checkpoints(
         return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
 
 
-def resume_without_script(folder: Path, limits: Mapping[str, int], checkpoints: Mapping[str, Any]) -> Result:
-    """Continue a run with the solver that its record describes. The mappings hold keywords of solver and `_Saver`."""
+def resume_without_script(
+    folder: Path, keywords: Callable[[Result], Mapping[str, Any]], checkpoints: Mapping[str, Any]
+) -> Result:
+    """Continue a run with the solver that its record describes. `keywords` gives more for that solver."""
     on_root(fd.COMM_WORLD, lambda: require_run(folder))
     with folder_lock(folder, fd.COMM_WORLD):
         saved = load_run(folder)
-        solver = rebuild_solver(saved, limits)
+        solver = rebuild_solver(saved, keywords(saved))
         return _Saver(folder, **checkpoints).follow(partial(solver.resume, adopt(saved, solver, folder)))
 
 
@@ -101,7 +103,7 @@ class _Saver:
 
     def follow(self, solve: Callable[..., Result], callbacks: Callbacks = ()) -> Result:
         """Call a solver's `solve` or `resume` with this as the last callback, and save its result."""
-        with _deferred_signals(self._signals):
+        with deferred_signals(self._signals):
             result = solve(callbacks=[*callback_list(callbacks), self])
             self._save(result, snapshot=self._snapshot_every is not None)
             paraview.write_fields(result.state, self._folder)
@@ -132,12 +134,18 @@ class _Saver:
             on_root(result.state.mesh.comm, lambda: forget_views(self._folder))
             self._replaces_a_run = False
         if snapshot:
-            paraview.write_snapshot(result.state, self._folder, result.iterations)
+            paraview.write_snapshot(
+                result.state,
+                self._folder,
+                [row["iteration" if result.time is None else "time"] for row in result.history],
+            )
         self._last_save = time.monotonic()
 
 
 @contextmanager
-def _deferred_signals(received: list[int]) -> Iterator[None]:
+def deferred_signals(received: list[int]) -> Iterator[None]:
+    """Note SIGTERM and a first Ctrl-C in the list, for the caller to act on once it has saved its work."""
+
     def note(number: int, frame: object) -> None:
         if number == signal.SIGINT and number in received:
             raise KeyboardInterrupt

@@ -5,11 +5,13 @@ from operator import attrgetter
 from typing import Any
 
 from ..model.anchoring import StrongAnchoring
+from ..model.electrostatics import Electrostatics
 from ..model.potentials import DoubleWell
 from ..model.problem import EricksenProblem
 from ..model.records import anchoring_record
 from ..model.state import State
 from ..model.terms import BUILT_IN_TERMS
+from ..solvers.dynamics.dynamics import Dynamics
 from ..solvers.flow.gradient_flow import GradientFlow
 from ..solvers.flow.metrics import L2Metric, WeightedH1Metric
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
@@ -17,7 +19,9 @@ from ..solvers.result import Result
 from ..solvers.solver import Solver
 
 _TERMS = DoubleWell, *BUILT_IN_TERMS
-_CLASSES = {each.__name__: each for each in (*_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer)}
+_CLASSES = {
+    each.__name__: each for each in (*_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer, Dynamics)
+}
 
 
 class _SavedAnchoring(StrongAnchoring):
@@ -31,7 +35,7 @@ class _SavedAnchoring(StrongAnchoring):
 anchoring_record.register(_SavedAnchoring, attrgetter("record"))
 
 
-def rebuild_solver(saved: Result, limits: Mapping[str, int]) -> Solver:
+def rebuild_solver(saved: Result, keywords: Mapping[str, Any]) -> Solver:
     """Return the solver of a saved run, on the run's own mesh. Users' terms and fields of data cannot be rebuilt."""
     data, settings = saved.parameters["problem"], dict(saved.parameters["solver"])
     problem = EricksenProblem(
@@ -42,10 +46,29 @@ def rebuild_solver(saved: Result, limits: Mapping[str, int]) -> Solver:
         terms=[_build(record) for record in data["terms"]],
         director_dim=data["director_dim"],
         line_field=saved.state.line_field,
+        viscosity=data.get("viscosity", 1.0),
+        electrostatics=_electrostatics(data["electrostatics"]) if "electrostatics" in data else None,
+        units=data.get("units"),
     )
     if "metric" in settings:
         settings["metric"] = _build(settings["metric"])
-    return _build({**settings, "problem": problem, **limits})
+    return _build({**settings, "problem": problem, **keywords})
+
+
+def _electrostatics(record: dict[str, Any]) -> Electrostatics:
+    tables = [
+        {tuple(where) if isinstance(where, list) else where: value for where, value in record[name]}
+        for name in ("electrodes", "dielectrics")
+    ]
+    if "field" in [
+        *record["permittivity"],
+        *(record["flexoelectric"] or ()),
+        *(value for table in tables for value in table.values()),
+    ]:
+        raise ValueError(
+            "the run's voltages or permittivities are defined in the script that made it: resume with that script"
+        )
+    return Electrostatics(record["vacuum"], record["permittivity"], tables[0], tables[1], record["flexoelectric"])
 
 
 def _build(record: dict[str, Any]) -> Any:

@@ -11,16 +11,20 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..geometry.transfer import interpolate_across
+from ..geometry.region_meshes import whole_mesh
+from ..geometry.transfer import interpolate_across, move_values
 from ..model.discretisation import Discretisation
+from ..model.electrostatics import Electrodes
 from ..model.state import state_from_arrays
+from ..numerics.vertices import Vertices
 from ..solvers.result import Result
-from ..solvers.solver import Solver, solve_record
+from ..solvers.solver import Solver, rewind, solve_record
 
 
 @no_annotations
 def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
     """Return a loaded run on the solver's mesh, or raise a ValueError that says how its problem differs."""
+    rewind(solver, earlier)
     discrete = Discretisation(solver.problem)
     vertices, state = discrete.vertices, earlier.state
     # Format version 1 knows only the director with a sign.
@@ -32,11 +36,20 @@ def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
     if difference is None:
         if state.mesh is not vertices.mesh:
             s, n = interpolate_across(state.s, state.n, vertices)
-            earlier = replace(earlier, state=state_from_arrays(vertices, s, n, state.line_field))
+            potential = (
+                None if state.potential is None else _moved(state.potential, Vertices(whole_mesh(vertices.mesh)))
+            )
+            earlier = replace(earlier, state=state_from_arrays(vertices, s, n, state.line_field, potential))
         difference = _hidden_difference(discrete, earlier)
     if difference is not None:
         raise ValueError(f"cannot resume {folder} with other parameters: {difference}")
     return earlier
+
+
+def _moved(field: fd.Function, target: Vertices) -> fd.Function:
+    return target.function(
+        move_values(Vertices(field.function_space().mesh()), field.dat.data_ro, target), field.name()
+    )
 
 
 def _differences(saved: Any, present: Any, name: str) -> Iterator[str]:
@@ -59,13 +72,19 @@ def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
     anchored_s, anchored_n = discrete.anchored.impose(s, n)
     if vertices.max(np.abs(np.column_stack([anchored_s - s, anchored_n - n]))) > 1e-8:
         return "the anchoring or the mesh has changed"
+    if (electrostatics := discrete.problem.electrostatics) is not None and state.potential is not None:
+        electrodes = Electrodes.on(vertices.mesh, electrostatics)
+        if vertices.max(np.abs(electrodes.voltages() - state.potential.dat.data_ro)[electrodes.mask]) > 1e-8:
+            return "the voltages have changed"
     last, differences = earlier.history[-1], []
     # The energies of version 1 took the normals of the facets, so its surface terms cannot be compared.
     changed = () if "line_field" in earlier.parameters["problem"] else ("WeakAnchoring", "PlanarAnchoring")
     # A line field with point cores is discretised as a vector, and is then saved with its signs.
     for problem in [discrete.problem, *([discrete.signed.problem] if state.line_field else [])]:
         forms = {
-            name: form for name, form in problem.energy_forms(state.s, state.n).items() if not name.startswith(changed)
+            name: form
+            for name, form in problem.energy_forms(state.s, state.n, state.potential).items()
+            if not name.startswith(changed)
         }
         saved, present = (
             sum(last.get(f"energy_{name}", math.nan) for name in forms),

@@ -86,7 +86,7 @@ class Steps:
             "mean_tilt": mean_tilt(self._vertices, result.state),
             "energy": result.energy,
             "corrected_energy": result.corrected_energy if result.missing_energy else None,
-            **{key: float(each) for key in IN_UNITS if isinstance(each := getattr(result, key, None), Real)},
+            **{key: float(each) for key in IN_UNITS if (each := getattr(result, key)) is not None},
             "lowest_eigenvalue": result.lowest_eigenvalue,
             "converged": result.converged,
         }

@@ -19,7 +19,7 @@ from ..numerics.checks import PathName
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from .branches import Branch, Break, Stop
-from .checkpointing import _deferred_signals
+from .checkpointing import deferred_signals
 from .sweep_folder import SweepFolder
 from .sweep_route import Route, spelled
 from .sweep_steps import Observers, Steps, Stopped
@@ -86,7 +86,7 @@ def sweep(
             held.enter_context(folder_lock(store.path, comm))
             if store.claim(resume=resume, overwrite=overwrite):
                 done = store.load(solver, route, tuple(observe))
-        held.enter_context(_deferred_signals(steps.signals))
+        held.enter_context(deferred_signals(steps.signals))
         try:
             value, start = (route.values[len(done.rows) - 1], done.result) if done else (route.values[0], start)
             if start is None:

@@ -3,7 +3,7 @@
 import firedrake as fd
 from pyadjoint import no_annotations
 
-from ..model.state import state_kind
+from ..model.kinds import director_kind
 from ..numerics.vertices import Array, Vertices
 from .result import Result
 
@@ -13,7 +13,7 @@ def squared_errors(result: Result) -> Array:
     """Return each cell's share of the squared relative estimate."""
     state, mesh = result.state, result.state.mesh
     vertices, s = Vertices(mesh), state.s
-    field = vertices.function(state_kind(state).embed(state.n.dat.data_ro))
+    field = vertices.function(director_kind(len(state.n), state.line_field).embed(state.n.dat.data_ro))
     kappa, normal = fd.Constant(result.parameters["problem"]["kappa"]), fd.FacetNormal(mesh)
     bend = fd.jump(fd.grad(field), normal)
     jumps = kappa * fd.jump(fd.grad(s), normal) ** 2 + fd.avg(s) ** 2 * fd.inner(bend, bend)

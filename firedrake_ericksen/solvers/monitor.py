@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import firedrake as fd
 import numpy as np
 
 from ..model.cores import missing_energy
 from ..model.discretisation import Discretisation
+from ..model.fields import Fields
 from ..model.state import state_from_arrays
 from ..numerics.cautions import warn
 from ..numerics.parallel import shared_errors
@@ -19,6 +21,7 @@ from .result import Result, Row
 
 Callback: TypeAlias = Callable[[Result], object]
 Callbacks: TypeAlias = Callback | Iterable[Callback]
+Potential: TypeAlias = fd.Function | None
 SECONDS_BETWEEN_REPORTS = 5.0
 
 
@@ -76,7 +79,8 @@ class Monitor:
             culprit = next(name for name, value in energies.items() if not np.isfinite(value))
             raise ValueError(f"the energy's part {culprit!r} is NaN or infinite at iteration {row['iteration']}")
         self.history.append(row)
-        self.report(f"E = {row['energy']:.8g}, min s = {row['min_s']:.4g}", always=bool(self._progress))
+        moment = f"t = {row['time']:.6g}, " if "time" in row else ""
+        self.report(f"{moment}E = {row['energy']:.8g}, min s = {row['min_s']:.4g}", always=bool(self._progress))
 
     def report(self, message: str, *, always: bool = False) -> None:
         """Print a line of progress, if one is due."""
@@ -92,11 +96,15 @@ class Monitor:
             self.stop_requested = any(self._vertices.comm.allgather(any(ask() for ask in askable)))
         return self.stop_requested
 
-    def call_back(self, s: Array, n: Array, *, converged: bool = False) -> None:
+    def call_back(self, s: Array, n: Array, *, converged: bool = False, potential: Potential = None) -> None:
         """Show the callbacks the result so far."""
         if not self._callbacks:
             return
-        paused, result, comm = time.perf_counter(), self.result(s, n, converged=converged), self._vertices.comm
+        paused, result, comm = (
+            time.perf_counter(),
+            self.result(s, n, converged=converged, potential=potential),
+            self._vertices.comm,
+        )
         for callback in self._callbacks:
             with shared_errors(comm):
                 try:
@@ -106,11 +114,11 @@ class Monitor:
         self.stop_requested = any(comm.allgather(self.stop_requested))
         self._started += time.perf_counter() - paused
 
-    def result(self, s: Array, n: Array, *, converged: bool) -> Result:
+    def result(self, s: Array, n: Array, *, converged: bool, potential: Potential = None) -> Result:
         """Return the result for the last row of the history."""
         last = self.history[-1]
         return Result(
-            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field),
+            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field, potential),
             energy=last["energy"],
             min_s=last["min_s"],
             unit_length_error=last["unit_length_error"],
@@ -118,6 +126,7 @@ class Monitor:
             converged=converged,
             seconds=self._seconds(),
             director_steps=sum(row["director_steps"] for row in self.history) if "director_steps" in last else None,
+            time=last.get("time"),
             history=list(self.history),
             parameters=self._parameters,
         )
@@ -135,6 +144,16 @@ class Monitor:
         if converged and lacking:
             warn_of_unresolved_cores(lacking, self.history[-1]["energy"])
         return replace(self.result(s, n, converged=converged), missing_energy=lacking)
+
+    def finish_at(self, values: Array, *, converged: bool, obstacle: str, fields: Fields, missing: float) -> Result:
+        """Do as `finish` does for the vertex values (s, n), and add the potential and the capacitance."""
+        s, n = values[:, 0], values[:, 1:]
+        result = self.finish(s, n, converged=converged, obstacle=obstacle, path_matters=False, missing=missing)
+        if fields.electric is None:
+            return result
+        state, capacitance = replace(result.state, potential=fields.potential(values)), fields.electric.capacitance()
+        unit = (self._discrete.problem.units or {}).get("energy", 1.0)
+        return replace(result, state=state, capacitance=capacitance and unit * capacitance)
 
     def _seconds(self) -> float:
         return self._vertices.comm.bcast(time.perf_counter() - self._started, root=0)

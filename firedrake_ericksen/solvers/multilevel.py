@@ -73,6 +73,7 @@ def solve_adaptively(
     while mesh is not None:
         result = levels.solve(mesh)
         errors = squared_errors(result)
+        mesh = result.state.mesh
         estimate = Vertices(mesh).sum(errors) ** 0.5
         results.append(replace(result, error_estimate=estimate))
         mesh = refine(mesh, errors, budget) if result.converged and estimate > max(tol, 1e-12) else None

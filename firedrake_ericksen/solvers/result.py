@@ -24,6 +24,11 @@ class Result:
         The minimizer's stability test, or None where there was none.
     missing_energy
         An estimate of the energy that cores and layers lack because they are narrower than the cells, or 0.
+    capacitance
+        In farads, between the last electrode, with those that are given the same voltage, and the others. Like
+        `joules`, it is per metre for a 2D mesh and per square metre for a 1D one.
+    time
+        The physical time that `Dynamics` has reached, in seconds for a material's problem.
     error_estimate
         From `solve_adaptively`, the estimate of the relative error in the energy norm.
     history
@@ -43,6 +48,8 @@ class Result:
     stable: bool | None = None
     lowest_eigenvalue: float | None = None
     missing_energy: float = 0.0
+    capacitance: float | None = None
+    time: float | None = None
     error_estimate: float | None = None
     history: list[Row] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
@@ -52,14 +59,27 @@ class Result:
         """The energy with the missing energy added, by which states are ranked."""
         return self.energy + self.missing_energy
 
+    @property
+    def joules(self) -> float | None:
+        """The energy in joules, or None unless the problem is a material's."""
+        units = self.parameters["problem"].get("units")
+        return units and self.energy * units["energy"]
+
     def __str__(self) -> str:
         """Return a one-line summary."""
         steps = "" if self.director_steps is None else f" ({self.director_steps} director steps)"
         verdict = {None: "", True: ", stable", False: ", unstable"}[self.stable]
         if self.missing_energy:
             verdict += f"; cores are not resolved, and about {self.missing_energy:.3g} is missing from E"
+        status = "converged" if self.converged else "not converged"
+        if self.time is not None:
+            unit = "" if self.joules is None else " s"
+            status = f"{'reached' if self.converged else 'stopped at'} t = {self.time:.6g}{unit}"
+        if self.joules is not None:
+            per = {1: "/m^2", 2: "/m", 3: ""}[self.state.mesh.topological_dimension]
+            verdict += f"; {self.joules:.6g} J{per}" + (f", {self.capacitance:.5g} F{per}" if self.capacitance else "")
         return (
-            f"{'converged' if self.converged else 'not converged'} after {self.iterations} iterations{steps} in "
+            f"{status} after {self.iterations} iterations{steps} in "
             f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
             f"err_n = {self.unit_length_error:.3g}{verdict}"
         )

@@ -67,6 +67,12 @@ class Solver(ABC):
             return earlier
         return self._run(earlier.state, earlier.history, callbacks, progress)
 
+    def _record(self) -> dict[str, Any]:
+        return {"problem": problem_record(self.problem), "solver": {"type": type(self).__name__, **self._settings()}}
+
+    def _rewind(self, earlier: Result) -> None:  # noqa: B027
+        """Give the data the values that they had at an earlier result, if this solver changes them."""
+
     def _default_start(self) -> Any:
         return self.problem.state()
 
@@ -83,4 +89,9 @@ class Solver(ABC):
 
 def solve_record(solver: Solver) -> dict[str, Any]:
     """Return a Result's `parameters`: the problem's data and the solver's settings, without limits and options."""
-    return {"problem": problem_record(solver.problem), "solver": {"type": type(solver).__name__, **solver._settings()}}
+    return solver._record()
+
+
+def rewind(solver: Solver, earlier: Result) -> None:
+    """Set the time, if the solver has one, to that of an earlier result."""
+    solver._rewind(earlier)

@@ -34,7 +34,12 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     """
     if threshold is not None and not np.isfinite(threshold):
         raise ValueError(f"threshold must be finite, not {threshold}")
-    return analyse(source, lambda grid: _Finder(grid, threshold).defects())
+    return analyse(source, lambda grid: defects_of(grid, threshold))
+
+
+def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
+    """Do as `find_defects` does, on the calling rank."""
+    return _Finder(grid, threshold).defects()
 
 
 class _Finder:

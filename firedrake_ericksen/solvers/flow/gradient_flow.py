@@ -102,6 +102,10 @@ class GradientFlow(Solver):
 
     def _check(self) -> None:
         problem = self.problem
+        if problem.electrostatics is not None:
+            raise ValueError(
+                "the gradient flow cannot solve for a potential: use EnergyMinimizer, or Dynamics for time"
+            )
         if problem.line_field:
             raise ValueError(
                 "the paper's gradient flow needs a director with a sign, so it cannot solve a problem with "

@@ -48,8 +48,8 @@ class EnergyMinimizer(Solver):
     max_iterations
         The limit on the iterations of all stages together.
     solver_parameters
-        PETSc options, as in `{"n": {"pc_type": "gamg"}}`, for the solves "n", "s", "u", "stability" and "adjoint".
-        Others go to the solve for n.
+        PETSc options, as in `{"n": {"pc_type": "gamg"}}`, for the solves "n", "s", "u", "phi", "stability" and
+        "adjoint". Others go to the solve for n.
     options_prefix
         The solves answer to this prefix followed by their name.
     """
@@ -72,7 +72,7 @@ class EnergyMinimizer(Solver):
         self.stay_in_basin = stay_in_basin
         self.check_stability = check_stability
         self.max_iterations = whole_number(max_iterations, "max_iterations")
-        self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "u", "stability", "adjoint"))
+        self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "u", "phi", "stability", "adjoint"))
         self._minimization: Minimization | None = None
 
     @no_annotations
@@ -88,7 +88,7 @@ class EnergyMinimizer(Solver):
     def _prepared(self, discrete: Discretisation) -> Minimization:
         if self._minimization is None or not self._minimization.is_current(discrete):
             self._minimization = Minimization(discrete, self._options)
-        self._minimization.landscape.discrete = discrete
+        self._minimization.landscape.take(discrete)
         return self._minimization
 
     def _default_start(self) -> State | None:
@@ -114,7 +114,7 @@ class EnergyMinimizer(Solver):
 
         def replay(present: Discretisation, equilibrium: State) -> Result:
             silent = Monitor(present, result.parameters, history=[], callbacks=(), progress=False)
-            landscape.discrete = present if landscape is minimization.landscape else present.signed
+            minimization.landscape.take(present)
             return minimize(given_start(present, equilibrium), silent, relax=False, within=landscape)
 
         with stop_annotating():

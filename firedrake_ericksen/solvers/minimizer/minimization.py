@@ -57,10 +57,12 @@ class Minimization:
         landscape, energy, problem = self.landscape, self.landscape.energy, discrete.problem
         if problem.mesh is not landscape.vertices.mesh or discrete.kind is not energy.kind:
             return False
+        if problem.electrostatics is not energy.electrostatics:
+            return False
         moved = (discrete.vertices.points != landscape.vertices.points).any(axis=1)
         if landscape.vertices.any(moved | (discrete.anchored.mask != landscape.anchored)):
             return False
-        return _identity(problem.energy_forms(energy.scalar, energy.director)) == _identity(energy.forms)
+        return _identity(energy.forms_of(problem)) == _identity(energy.forms)
 
     def stability(self, point: Point) -> Stability:
         """Test a point."""
@@ -103,14 +105,8 @@ class Minimization:
         # A stop before the test leaves the solve unfinished, so that resuming it makes the test.
         converged = search.has_converged and not (check_stability and verdict is None)
         self.last, values = search.best, search.best.values
-        result = monitor.finish(
-            values[:, 0],
-            values[:, 1:],
-            converged=converged,
-            obstacle=obstacle,
-            path_matters=False,
-            missing=missing_at(search.best),
-        )
+        fields, missing = search.best.landscape.energy, missing_at(search.best)
+        result = monitor.finish_at(values, converged=converged, obstacle=obstacle, fields=fields, missing=missing)
         if verdict is None:
             return result
         if not verdict.stable:

@@ -21,7 +21,7 @@ SCREENING_TOL = 1e-3
 """Starts are compared at this residual, and only the best goes on to the solver's tolerance."""
 
 SAME_BASIN = np.cos(np.radians(45))
-"""A start that is nowhere further than this from a state without cores would lead to that state."""
+"""A descent that is nowhere further than this from a lower state without cores would lead to that state."""
 
 HOPELESS = 3.0
 """A start is not tried if it lies above the best state by more than this many times that state's elastic energy."""
@@ -106,17 +106,23 @@ class Search:
         return core_cell_size(self._landscape, self._landscape.energy.kind, point.values[:, 1:]) is not None
 
     def _is_promising(self, point: Point) -> bool:
-        best, landscape = self.best, self._landscape
+        best = self.best
         if point.energy > best.energy + missing_at(best) + HOPELESS * best.scale:
             return False
+        return not self._is_in_the_best_basin(point)
+
+    def _is_in_the_best_basin(self, point: Point) -> bool:
+        landscape, best = self._landscape, self.best
         cosines = landscape.energy.kind.cosines(point.values[:, 1:], best.values[:, 1:])
-        return landscape.vertices.min(cosines) < SAME_BASIN or self._has_cores(best)
+        return (
+            landscape.vertices.min(cosines) > SAME_BASIN and point.energy >= best.energy and not self._has_cores(best)
+        )
 
     def _explore(self, start: Start, point: Point) -> None:
-        """Free the start's defects and descend. Narrow cores are widened only where there are any."""
+        """Free the start's defects and descend. A smooth start descends first, unless it is a user's and may melt."""
         if point.landscape is not self._landscape and not start.signed and start.name == GIVEN:
             start = Start(start.name, point.values, signed=True)
-        if has_wide_cores(self._landscape) or self._has_cores(point):
+        if (start.name == GIVEN and has_wide_cores(self._landscape)) or self._has_cores(point):
             reached = self._screen(self._freed(start))
             # Wide cores may have melted the start, or have opened its points into lines that are dear when narrow.
             if not self._has_candidate or missing_at(reached) > 1.5 * missing_at(point) + 0.01 * reached.scale:
@@ -166,6 +172,8 @@ class Search:
             accepted = accepted or (not self._has_candidate and point.energy < self.best.energy)
             self.best = point if accepted else self.best
             self._record("main" if accepted else "trial", point)
+            if self._has_candidate and not accepted and self._is_in_the_best_basin(point):
+                break
         self._paused = point, steps
         return point
 
@@ -185,4 +193,4 @@ class Search:
             krylov_iterations_s=krylov_s,
         )
         if stage != "start":
-            self._monitor.call_back(s, n)
+            self._monitor.call_back(s, n, potential=self.best.potential)

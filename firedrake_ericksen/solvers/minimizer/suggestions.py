@@ -20,6 +20,9 @@ from .walls import Walls
 ACCURACY = 1e-7
 """Of the harmonic extensions. It is below the nudge that decides where they vanish."""
 
+ALIKE = 0.03
+"""Directions that cross the planar walls by this share more than the best one count as equally good."""
+
 MOST_ORIENTATIONS = 16
 RANDOM_STARTS = 3
 
@@ -48,19 +51,29 @@ class Suggestions:
         self._vector = director_kind(self._kind.dimension, False)
         self._oblique = normalised(OBLIQUE[: self._kind.dimension])
         self._bulk, surface = landscape.local_stiffness(np.tile(self._oblique, (self._vertices.owned, 1)))
+        self._vertices.refuse(
+            ~np.isfinite((self._bulk + surface).sum(axis=(1, 2))), "a term of the energy is NaN or infinite"
+        )
         self._walls = Walls(self._discrete, surface)
 
     def starts(self, *, thorough: bool = False) -> Iterator[Start]:
         """Yield the likely starts, and if `thorough` also those that lead to higher states."""
-        fields = self._signed_extensions(MOST_ORIENTATIONS if thorough else 2 if self._has_field else 1)
+        # In a field, a line field turns the nearest way from each wall. A signed director needs other signs for that.
+        count = 2 if self._has_field and not self._kind.line_field else 1
+        fields = self._signed_extensions(MOST_ORIENTATIONS if thorough else count)
         for number, u in enumerate(fields, 1):
-            n, name = nearest_director(self._vector, u), f"anchoring {number}"
+            n, name = nearest_director(self._vector, u + 1e-4 * self._unprompted_axis), f"anchoring {number}"
             if number == 1 and self._has_field:
-                yield self._start("field", self._along_the_field(n), signed=False)
+                yield self._start(
+                    "field",
+                    self._in_the_walls(self._along_the_field(n)),
+                    signed=not self._vertices.any(self._walls.source >= 0),
+                )
             if number > 1 and not thorough:
                 n = self._along_the_field(n)
             yield self._start(name, self._in_the_walls(n))
-            yield from self._escaped(name, u, thorough)
+            if number == 1 or thorough:
+                yield from self._escaped(name, u, thorough)
             if number == 1:
                 yield from self._helices(n, thorough)
         if self._kind.line_field:
@@ -108,6 +121,14 @@ class Suggestions:
             warn(NOT_ORIENTABLE)
         choices = [] if patches is None else patches.orientations(count)
         return [self._extend(n) for n in choices or [self._walls.easy_axes]]
+
+    @cached_property
+    def _unprompted_axis(self) -> Array:
+        """The direction that lies best in the planar walls, such as a droplet's long axis, or zero if all do alike."""
+        hard, areas = self._walls.hard_axes, self._walls.areas
+        values, axes = np.linalg.eigh(self._vertices.comm.allreduce(hard.T @ (areas[:, None] * hard)))
+        best = axes[:, values < values[0] + ALIKE * values[-1]]
+        return normalised(best @ best.T @ self._oblique) * (best.shape[1] < len(values))
 
     def _in_the_walls(self, n: Array) -> Array:
         """Turn the director into the walls that have planar anchoring, which leaves boojums where it is normal."""

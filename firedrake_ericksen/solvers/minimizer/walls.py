@@ -34,7 +34,7 @@ class Walls:
     def __init__(self, discrete: Discretisation, surface: Array) -> None:
         self._vertices = vertices = discrete.vertices
         anchored = discrete.anchored
-        areas = vertices.weights ** (1 - 1 / vertices.mesh.topological_dimension)
+        self.areas = areas = vertices.weights ** (1 - 1 / vertices.mesh.topological_dimension)
         values, axes = np.zeros(surface.shape[:2]), np.zeros_like(surface)
         on_a_wall = surface.any(axis=(1, 2))
         values[on_a_wall], axes[on_a_wall] = np.linalg.eigh(surface[on_a_wall])

@@ -16,14 +16,14 @@ from ....model.state import State, state_from_arrays
 from ....numerics.vertices import Array
 from ...result import Result
 from ..stability.verdict import ZERO_EIGENVALUE
-from .sensitivity import Sensitivity
+from .sensitivity import Seed, Sensitivity
 
 Replay: TypeAlias = Callable[[Discretisation, State], Result]
 Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
 
 
 class EquilibriumBlock(Block):
-    """Maps the Functions in a problem's data to s, n and the energy. Each `prepare_*` computes all components."""
+    """Maps the Functions in a problem's data to s, n, the energy and any phi. Each `prepare_*` computes them all."""
 
     def __init__(self, result: Result, sensitivity: Sensitivity, replay: Replay) -> None:
         super().__init__()
@@ -43,7 +43,8 @@ class EquilibriumBlock(Block):
         with stop_annotating():
             block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
         get_working_tape().add_block(block)
-        for output in (result.state.s, result.state.n, energy):
+        potential = [] if result.state.potential is None else [result.state.potential]
+        for output in (result.state.s, result.state.n, energy, *potential):
             block.add_output(output.create_block_variable())
         return replace(result, energy=energy)
 
@@ -57,14 +58,15 @@ class EquilibriumBlock(Block):
             result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
         _require_converged(result)
         self._result, self._point = result, self._minimization.last
-        return self._outputs_from(self._point.values, result.energy)
+        phi = np.zeros(0) if result.state.potential is None else result.state.potential.dat.data_ro
+        return self._outputs_from(Seed(self._point.values, result.energy, phi))
 
     def prepare_evaluate_tlm(
         self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
     ) -> dict[int, Any]:
         """Return the derivatives of the outputs in a direction of the data."""
         with self._linearised(inputs):
-            return self._outputs_from(*self._sensitivity.rates(tlm_inputs[:-1]))
+            return self._outputs_from(self._sensitivity.rates(tlm_inputs[:-1]))
 
     @PETSc.Log.EventDecorator("EricksenAdjoint")
     def prepare_evaluate_adj(
@@ -72,7 +74,7 @@ class EquilibriumBlock(Block):
     ) -> dict[int, fd.Cofunction]:
         """Return the derivative for each control."""
         with self._linearised(inputs):
-            gradient = self._sensitivity.gradient(*self._arrays(adj_inputs), self._wanted(relevant_dependencies))
+            gradient = self._sensitivity.gradient(self._arrays(adj_inputs), self._wanted(relevant_dependencies))
         return self._cofunctions(gradient)
 
     def prepare_evaluate_hessian(
@@ -83,12 +85,12 @@ class EquilibriumBlock(Block):
         relevant_dependencies: Relevant,
     ) -> dict[int, fd.Cofunction]:
         """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
-        (load, weight), (load_rate, weight_rate) = self._arrays(adj_inputs), self._arrays(hessian_inputs)
+        seed, seed_rate = self._arrays(adj_inputs), self._arrays(hessian_inputs)
         direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
-        rate, _ = self._arrays([each.tlm_value for each in self.get_outputs()])
+        rate = self._arrays([each.tlm_value for each in self.get_outputs()]).z
         with self._linearised(inputs):
             action = self._sensitivity.gradient_rate(
-                (load, load_rate), (weight, weight_rate), direction, rate, self._wanted(relevant_dependencies)
+                seed, seed_rate, direction, rate, self._wanted(relevant_dependencies)
             )
         return self._cofunctions(action)
 
@@ -143,15 +145,22 @@ class EquilibriumBlock(Block):
         """Return the numbers of the data whose derivatives are asked for. The last dependency is the mesh."""
         return [index for index, _ in relevant if index < len(self._sensitivity.data)]
 
-    def _arrays(self, per_output: Sequence[Any]) -> tuple[Array, float]:
-        """Join what pyadjoint holds for s, n and the energy, where None stands for zero."""
+    def _arrays(self, per_output: Sequence[Any]) -> Seed:
+        """Join what pyadjoint holds for the outputs, where None stands for zero."""
         joined = np.zeros_like(self._point.values)
         joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
-        return joined, float(per_output[2] or 0.0)
+        potential = self._result.state.potential
+        phi = np.zeros(0) if potential is None else np.zeros_like(potential.dat.data_ro)
+        phi += sum(each.dat.data_ro for each in per_output[3:] if each is not None)
+        return Seed(joined, float(per_output[2] or 0.0), phi)
 
-    def _outputs_from(self, values: Array, energy: float) -> dict[int, Any]:
-        state = state_from_arrays(self._vertices, values[:, 0], values[:, 1:], self._result.state.line_field)
-        return {0: state.s, 1: state.n, 2: AdjFloat(energy)}
+    def _outputs_from(self, arrays: Seed) -> dict[int, Any]:
+        state = state_from_arrays(self._vertices, arrays.z[:, 0], arrays.z[:, 1:])
+        outputs = {0: state.s, 1: state.n, 2: AdjFloat(arrays.energy)}
+        if (potential := self._result.state.potential) is not None:
+            outputs[3] = fd.Function(potential.function_space())
+            outputs[3].dat.data_wo[...] = arrays.phi
+        return outputs
 
     def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
         cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -20,6 +21,15 @@ from ....numerics.solver_options import SolverOptions
 from ....numerics.vertices import Array, dots, tangential
 from ...variations import Functional
 from ..minimization import Minimization
+from .potential_sensitivity import PotentialSensitivity
+
+
+class Seed(NamedTuple):
+    """A rate of the outputs, or the derivative of a functional with respect to them. `phi` may be empty."""
+
+    z: Array
+    energy: float
+    phi: Array
 
 
 class Sensitivity:
@@ -53,9 +63,11 @@ class Sensitivity:
         self._fields = self._landscape.energy
         self._field = field = self._fields.field
         self._adjoint, self._energy_weight = fd.Function(field.function_space()), fd.Constant(0.0)
-        self._energy = energy = sum(self._fields.forms.values())
-        parts = [self._energy_weight * energy, -fd.derivative(energy, field, self._adjoint)]
-        self.data = [each for each in energy.coefficients() if each is not field]
+        self._energy = Functional(forms := list(self._fields.forms.values()))
+        energy = sum(forms)
+        parts = [self._energy_weight * form for form in forms]
+        parts += [-fd.derivative(form, field, self._adjoint) for form in forms if field in form.coefficients()]
+        self.data = [each for each in energy.coefficients() if each is not field and each is not self._fields.phi]
         self.constants = list(extract_firedrake_constants(energy))
         self.obstacles: dict[fd.Function, str] = {}
         self._surfaces: list[tuple[fd.Function, Array]] = []
@@ -68,6 +80,11 @@ class Sensitivity:
                     parts.append(self._anchoring_part(discrete, index, given))
                 except ValueError as error:
                     self.obstacles |= dict.fromkeys(functions, f"the anchoring on {anchoring.where!r}: {error}")
+        self._electric = PotentialSensitivity(self._fields) if self._fields.electric else None
+        if self._electric:
+            parts += self._electric.lagrangian_parts
+            self.data += [each for each in self._electric.data if each not in self.data]
+            self.constants += self._electric.constants
         mixed = [each for each in self.data if len(each.subfunctions) > 1]
         self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
         self._lagrangian = Functional(parts)
@@ -89,6 +106,7 @@ class Sensitivity:
     def linearise(self, values: Array) -> None:
         """Take the equilibrium, and the data as they are now, for the derivatives that follow."""
         self._second, self._values, self._n = self.minimization.second_variation(self._landscape), values, values[:, 1:]
+        self._fields.take_data()
         if self._second.values is not values:
             self._second.linearise(values)
         self._fields.load(values)
@@ -96,46 +114,42 @@ class Sensitivity:
         # A line field may have the opposite sign to its anchoring.
         self._given_length = np.copysign(anchored.given_length, dots(anchored.n, self._n))[:, None]
 
-    def gradient(self, load: Array, weight: float, wanted: Iterable[int]) -> dict[int, Array]:
-        """Return dJ/dm for the data with the `wanted` numbers, from a = `load` and e = `weight`."""
-        adjoint = self._solve(load)
-        self._set_multipliers(adjoint, weight, self._through_normalisation(self._reaction(load, weight, adjoint)))
+    def gradient(self, seed: Seed, wanted: Iterable[int]) -> dict[int, Array]:
+        """Return dJ/dm for the data with the `wanted` numbers."""
+        self._solve_adjoint(seed)
         return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
 
-    def rates(self, direction: Sequence[fd.Function | float | None]) -> tuple[Array, float]:
-        """Return the rates of z and E, for a direction of each of the data or None for no change."""
+    def rates(self, direction: Sequence[fd.Function | float | None]) -> Seed:
+        """Return the rates of z, E and phi, for a direction of each of the data or None for no change."""
         rate = self._through_normalisation(self._set_direction(direction))
         rate += self._solve(self._force_rate(rate))
-        self._rates[self._field].dat.data_wo[...] = self._fields.push(self._values, rate)
-        return rate, self._energy_rate.value()
+        self._set_rate(rate)
+        phi_rate = self._rates[self._fields.phi].dat.data_ro.copy() if self._electric else np.zeros(0)
+        return Seed(rate, self._energy_rate.value(), phi_rate)
 
     def gradient_rate(
         self,
-        loads: tuple[Array, Array],
-        weights: tuple[float, float],
+        seed: Seed,
+        seed_rate: Seed,
         direction: Sequence[fd.Function | float | None],
         rate: Array,
         wanted: Sequence[int],
     ) -> dict[int, Array]:
-        """Return the rate of `gradient`: the action of the Hessian. Each pair is a value and its rate."""
+        """Return the rate of `gradient`, which is the action of the Hessian, given the rate of z."""
         n, n_rate, given_rate = self._n, rate[:, 1:], self._set_direction(direction)
         fields, values, force_rate = self._fields, self._values, self._force_rate(rate)
-        adjoint = self._solve(loads[0])
-        reaction = self._reaction(loads[0], weights[0], adjoint)
+        adjoint, reaction = self._solve_adjoint(seed)
         pulled = self._through_normalisation(reaction)
-        self._set_multipliers(adjoint, weights[0], pulled)
         explicit = {index: self._lagrangian_rate.derivative(self.data[index]) for index in wanted}
+        charges = seed_rate.phi + self._lagrangian_rate.derivative(fields.phi) if self._electric else seed_rate.phi
         # P has a rate even where p has none.
         field_adjoint_rate = fields.push_twice(rate, adjoint)
-        field_reaction = weights[0] * self._second.field_derivative - self._second.field_hessian(
-            fields.push(values, adjoint)
-        )
+        field_load = self._lagrangian_rate.derivative(self._field) - self._second.field_hessian(field_adjoint_rate)
         load_rate = (
-            loads[1]
-            + fields.pull(
-                values, self._lagrangian_rate.derivative(self._field) - self._second.field_hessian(field_adjoint_rate)
-            )
-            + fields.pull_twice(rate, field_reaction)
+            seed_rate.z
+            + fields.pull(values, field_load)
+            + self._through_phi(charges)
+            + fields.pull_twice(rate, self._lagrangian.derivative(self._field))
             + fields.pull_twice(adjoint, self._lagrangian_rate.derivative(self._adjoint))
         )
 
@@ -144,25 +158,47 @@ class Sensitivity:
         multiplier_rate = -dots(n, force_rate[:, 1:])
         turning = _on_director(multiplier_rate[:, None] * p - dots(n, r)[:, None] * n_rate)
         adjoint_rate = _on_director(-dots(n_rate, p)[:, None] * n)
-        adjoint_rate += self._solve(self._reaction(load_rate, weights[1], adjoint_rate) + turning)
+        adjoint_rate += self._solve(self._reaction(load_rate, seed_rate.energy, adjoint_rate) + turning)
 
-        pulled_rate = self._through_normalisation(self._reaction(load_rate, weights[1], adjoint_rate) + turning)
+        pulled_rate = self._through_normalisation(self._reaction(load_rate, seed_rate.energy, adjoint_rate) + turning)
         stretching = dots(n_rate, r)[:, None] * n + dots(n, given_rate[:, 1:])[:, None] * pulled[:, 1:]
         pulled_rate -= _on_director(stretching / self._given_length)
-        self._set_multipliers(adjoint_rate, weights[1], pulled_rate)
-        self._adjoint.dat.data[...] += field_adjoint_rate
+        self._set_multipliers(
+            fields.push(values, adjoint_rate) + field_adjoint_rate, seed_rate.energy, pulled_rate, charges
+        )
         return {index: explicit[index] + self._lagrangian.derivative(self.data[index]) for index in wanted}
 
+    def _solve_adjoint(self, seed: Seed) -> tuple[Array, Array]:
+        """Set all multipliers of the Lagrangian, and return p and r."""
+        load = seed.z + self._through_phi(seed.phi)
+        adjoint = self._solve(load)
+        reaction = self._reaction(load, seed.energy, adjoint)
+        self._set_multipliers(
+            self._fields.push(self._values, adjoint), seed.energy, self._through_normalisation(reaction), seed.phi
+        )
+        return adjoint, reaction
+
+    def _through_phi(self, charges: Array) -> Array | float:
+        """Return the derivative with respect to z that one with respect to phi amounts to."""
+        return self._fields.pull(self._values, self._second.force_of_charges(charges)) if self._electric else 0.0
+
+    def _set_rate(self, rate: Array) -> None:
+        """Give the field its rate, and phi the one that follows from Gauss's law."""
+        self._rates[self._field].dat.data_wo[...] = self._fields.push(self._values, rate)
+        if self._electric:
+            self._electric.set_rate(self._lagrangian_rate, self._rates[self._fields.phi])
+
     def _force_rate(self, rate: Array) -> Array:
-        """Give the field its rate, and return that of -E'."""
+        """Give the fields their rates, and return that of -E'."""
         fields, values = self._fields, self._values
-        self._rates[self._field].dat.data_wo[...] = fields.push(values, rate)
+        self._set_rate(rate)
         through_the_field = fields.pull(values, self._lagrangian_rate.derivative(self._adjoint))
         return through_the_field - fields.pull_twice(rate, self._second.field_derivative)
 
     @cached_property
     def _rates(self) -> dict[fd.Function, fd.Function]:
-        return {each: fd.Function(each.function_space()) for each in [self._field, *self.data]}
+        phi = [self._fields.phi] if self._electric else []
+        return {each: fd.Function(each.function_space()) for each in [self._field, *phi, *self.data]}
 
     @cached_property
     def _lagrangian_rate(self) -> Functional:
@@ -170,7 +206,7 @@ class Sensitivity:
 
     @cached_property
     def _energy_rate(self) -> Functional:
-        return Functional([self._energy]).along(self._rates)
+        return self._energy.along(self._rates)
 
     def _set_direction(self, direction: Sequence[fd.Function | float | None]) -> Array:
         """Give the data their rates, and return that of the anchored values before they are normalised."""
@@ -182,11 +218,13 @@ class Sensitivity:
             given_rate += self._lagrangian_rate.derivative(density) * per_area
         return given_rate
 
-    def _set_multipliers(self, adjoint: Array, weight: float, reaction: Array) -> None:
-        self._adjoint.dat.data_wo[...] = self._fields.push(self._values, adjoint)
+    def _set_multipliers(self, field_adjoint: Array, weight: float, reaction: Array, charges: Array) -> None:
+        self._adjoint.dat.data_wo[...] = field_adjoint
         self._energy_weight.assign(weight)
         for density, per_area in self._surfaces:
             density.dat.data_wo[...] = reaction * per_area
+        if self._electric:
+            self._electric.set_multipliers(self._lagrangian, self._second.charges_of(field_adjoint), charges)
 
     def _reaction(self, load: Array, weight: float, adjoint: Array) -> Array:
         return load + weight * self._second.derivative - self._second.hessian(adjoint)

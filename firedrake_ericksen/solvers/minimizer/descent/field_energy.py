@@ -9,8 +9,10 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ....model.discretisation import Discretisation
+from ....model.fields import Fields
 from ....model.users_terms import differentiates
 from ....numerics.assembly import RepeatedForm
+from ....numerics.solver_options import SolverOptions
 from ....numerics.vertices import Array
 from ...variations import EnergyParts
 
@@ -19,8 +21,8 @@ class EnergyGroup:
     """Some parts of the energy, for the present values of the field. Each form is compiled when it is first needed."""
 
     def __init__(self, forms: dict[str, ufl.Form], field: fd.Function) -> None:
-        self.forms, self._field = forms, field
-        self.parts = EnergyParts(forms)
+        self.parts, self._field = EnergyParts(forms), field
+        self.forms = {name: form for name, form in forms.items() if field in form.coefficients()}
 
     @PETSc.Log.EventDecorator("EricksenGradient")
     def derivative(self) -> Array | float:
@@ -51,8 +53,8 @@ class EnergyGroup:
         return RepeatedForm.unless_zero(form, form_compiler_parameters={"quadrature_degree": 2, "mode": "vanilla"})
 
 
-class FieldEnergy:
-    """A problem's energy, of one P1 field with s in its first component and the kind's f(n) in the others.
+class FieldEnergy(Fields):
+    """A problem's energy in groups of parts.
 
     Attributes
     ----------
@@ -64,12 +66,9 @@ class FieldEnergy:
         The other terms, which prefer some directors to others vertex by vertex.
     """
 
-    def __init__(self, discrete: Discretisation) -> None:
-        self.kind, self.vertices = discrete.kind, discrete.vertices
-        self.field = field = fd.Function(self.vertices.vector_space(1 + self.kind.components))
-        self.scalar, self.entries = field[0], ufl.as_vector([field[1 + i] for i in range(self.kind.components)])
-        self.director = self.kind.expression(self.entries)
-        self.forms = discrete.problem.energy_forms(self.scalar, self.director)
+    def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
+        super().__init__(discrete.problem, discrete.vertices, options)
+        field = self.field
         jobs = {name: self._job_of(name, form) for name, form in self.forms.items()}
         self._groups = self.core, self.distortion, self.bulk, self.surface = [
             EnergyGroup({name: form for name, form in self.forms.items() if jobs[name] == job}, field)
@@ -84,15 +83,6 @@ class FieldEnergy:
             return "distortion"
         return "surface" if all(each.integral_type() == "exterior_facet" for each in form.integrals()) else "bulk"
 
-    def set_field(self, s: Array | float, entries: Array) -> None:
-        """Give the field the values at which the forms are assembled."""
-        data = self.field.dat.data_wo
-        data[:, 0], data[:, 1:] = s, entries
-
-    def load(self, values: Array) -> None:
-        """Set the field from the vertex values (s, n)."""
-        self.set_field(values[:, 0], self.kind.embed(values[:, 1:]))
-
     def parts(self) -> dict[str, float]:
         """Return the value of each part."""
         values = {name: value for group in self._groups for name, value in group.parts().items()}
@@ -101,22 +91,6 @@ class FieldEnergy:
     def derivative(self) -> Array:
         """Return the derivative with respect to every vertex value of the field."""
         return np.asarray(sum(group.derivative() for group in self._groups))
-
-    def push(self, values: Array, variation: Array) -> Array:
-        """Return the variation of the field that a variation of (s, n) causes."""
-        return np.column_stack([variation[:, 0], self.kind.push(values[:, 1:], variation[:, 1:])])
-
-    def pull(self, values: Array, derivative: Array) -> Array:
-        """Return the derivative with respect to (s, n), from that with respect to the field."""
-        return np.column_stack([derivative[:, 0], self.kind.pull(values[:, 1:], derivative[:, 1:])])
-
-    def push_twice(self, first: Array, second: Array) -> Array:
-        """Return the second derivative of the field along two variations of (s, n)."""
-        return np.column_stack([np.zeros(len(first)), self.kind.push_twice(first[:, 1:], second[:, 1:])])
-
-    def pull_twice(self, variation: Array, derivative: Array) -> Array:
-        """Return the change of `pull` along a variation of (s, n)."""
-        return np.column_stack([np.zeros(len(variation)), self.kind.pull_twice(variation[:, 1:], derivative[:, 1:])])
 
     def order_stiffness(self) -> Array:
         """Return the size of the lumped second derivative in s of the potential and the local terms."""

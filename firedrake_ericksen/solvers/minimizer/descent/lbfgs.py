@@ -28,6 +28,8 @@ class Point:
         A positive energy against which changes are measured.
     residual
         sqrt(g . H^-1 g / scale), with the gradient g and the quasi-Newton Hessian H.
+    potential
+        The Function phi, if that is solved for.
     """
 
     landscape: Any
@@ -35,6 +37,7 @@ class Point:
     parts: dict[str, float]
     scale: float
     residual: float = np.inf
+    potential: Any = None
 
     @property
     def energy(self) -> float:
@@ -64,8 +67,8 @@ class Landscape(Protocol):
     def tangential(self, values: Array, vector: Array) -> Array:
         """Project onto the tangent space."""
 
-    def update_preconditioner(self, values: Array, *, force: bool = False) -> None:
-        """Rebuild the preconditioner, if forced to or if it is out of date."""
+    def update_preconditioner(self, values: Array, *, starting: bool = False) -> None:
+        """Rebuild the preconditioner if it is out of date. `starting` says that a descent begins here."""
 
     def precondition(self, values: Array, vector: Array) -> Array:
         """Apply an approximate inverse of the Hessian."""
@@ -104,7 +107,7 @@ def descend(landscape: Landscape, point: Point, tol: float) -> Iterator[Point]:
     vertices, model = landscape.vertices, QuasiNewton(landscape)
     gradient, is_start = landscape.gradient(point.values), True
     while True:
-        landscape.update_preconditioner(point.values, force=is_start)
+        landscape.update_preconditioner(point.values, starting=is_start)
         direction = model.direction(point.values, gradient)
         slope = vertices.dot(gradient, direction)
         point.residual = float(np.sqrt(abs(slope) / point.scale))

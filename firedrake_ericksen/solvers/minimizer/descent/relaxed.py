@@ -11,7 +11,7 @@ from .lbfgs import Point
 from .order_parameters import OrderParameter
 from .unit_length import UnitLengthLandscape
 
-STIFFEST_WALL = 3.0
+STIFFEST_WALL = 1.0
 """Surface terms are weakened to this many times the elastic stiffness of a vertex, or they would pin boojums."""
 
 WELL_IN_THE_PRECONDITIONER = 0.05
@@ -77,7 +77,7 @@ class RelaxedLandscape:
                 parts["offset"] = (1 - scales.least) * scales.order**2 * vertices.dot(field, self._stiffness(field)) / 2
             energy.set_field(scales.order, field)
             parts["terms"] = sum(energy.distortion.parts().values()) + sum(energy.bulk.parts().values())
-            energy.set_field(self._wall_order, field)
+            energy.set_field(self._wall_order, field, solve=False)
             parts["terms"] += sum(energy.surface.parts().values())
         return Point(self, values, parts, scale=parts["elastic"] + vertices.energy_scale)
 
@@ -89,11 +89,11 @@ class RelaxedLandscape:
         gradient, energy, scales = self._last[1], self._energy, self._scales
         if self._has_terms:
             field = self._parameter.field(values)
-            energy.set_field(scales.order, field)
+            energy.set_field(scales.order, field, solve=False)
             derivative = (
                 np.zeros_like(energy.field.dat.data_ro) + energy.distortion.derivative() + energy.bulk.derivative()
             )
-            energy.set_field(self._wall_order, field)
+            energy.set_field(self._wall_order, field, solve=False)
             derivative += energy.surface.derivative()
             if scales.least != 1:
                 derivative[:, 1:] += (1 - scales.least) * scales.order**2 * self._stiffness(field)
@@ -108,7 +108,7 @@ class RelaxedLandscape:
         """Add the step."""
         return values + step
 
-    def update_preconditioner(self, values: Array, *, force: bool = False) -> None:
+    def update_preconditioner(self, values: Array, *, starting: bool = False) -> None:
         """Do nothing: the preconditioner does not depend on e."""
 
     @PETSc.Log.EventDecorator("EricksenPreconditioner")

@@ -27,7 +27,7 @@ class UnitLengthLandscape:
     Attributes
     ----------
     discrete
-        The problem with its present data. Whoever starts a solve sets it.
+        The problem with the data that it had at the last call of `take`.
     mass
         The lumped mass matrix over diameter^2, which has the scale of a stiffness matrix.
     """
@@ -35,7 +35,8 @@ class UnitLengthLandscape:
     def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
         self.discrete, self.vertices, self.anchored = discrete, discrete.vertices, discrete.anchored.mask
         self._options, self._signed = options, list[UnitLengthLandscape]()
-        self.energy = energy = FieldEnergy(discrete)
+        self._preconditioned_at: Array | None = None
+        self.energy = energy = FieldEnergy(discrete, options)
         self.mass = self.vertices.weights / self.vertices.diameter**2
         self._order_solver = ComponentSolver(discrete, options, "s")
         self._director_solver = DirectorPreconditioner(discrete, options)
@@ -46,8 +47,14 @@ class UnitLengthLandscape:
         # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
         weight = ufl.sqrt(energy.scalar**2 + TINY_S**2)
         self._director_form = RepeatedForm(second_derivative(elastic_energy(0, weight, scalar), scalar))
-        self._preconditioned_at: Array | None = None
         self._age = 0
+
+    def take(self, discrete: Discretisation) -> None:
+        """Take the present data of the problem, whose forms must still be the same."""
+        self.discrete, self._preconditioned_at = discrete, None
+        self.energy.take_data()
+        for twin in self._signed:
+            twin.take(discrete.signed)
 
     def point(self, values: Array) -> Point:
         """Impose the anchoring, and evaluate. A line field whose cores are all narrow points is given signs."""
@@ -57,14 +64,14 @@ class UnitLengthLandscape:
         if signs is None:
             return self.evaluate(np.column_stack([s, n]))
         self._signed = self._signed or [UnitLengthLandscape(discrete.signed, self._options)]
-        self._signed[0].discrete = discrete.signed
         return self._signed[0].evaluate(np.column_stack([s, signs[:, None] * n]))
 
     def evaluate(self, values: Array) -> Point:
         """Return the point with these values."""
         self.energy.load(values)
         parts = self.energy.parts()
-        return Point(self, values, parts, scale=abs(parts["elastic"]) + self.vertices.energy_scale)
+        scale = abs(parts["elastic"]) + self.vertices.energy_scale
+        return Point(self, values, parts, scale, potential=self.energy.potential(values))
 
     def gradient(self, values: Array) -> Array:
         """Return the tangential part of the derivative."""
@@ -93,23 +100,28 @@ class UnitLengthLandscape:
             energy.surface, n
         ) / order**2
 
-    @PETSc.Log.EventDecorator("EricksenPreconditionerSetup")
-    def update_preconditioner(self, values: Array, *, force: bool = False) -> None:
-        """Rebuild the preconditioner if forced to, and now and then if the weight s^2 has changed by a large factor."""
-        weight = values[:, 0] ** 2 + TINY_S**2
+    def update_preconditioner(self, values: Array, *, starting: bool = False) -> None:
+        """Rebuild the preconditioner for new data, and now and then if the weight s^2 has changed by a large factor."""
         self._age += 1
-        before = None if force else self._preconditioned_at
-        if before is not None and (self._age < 5 or self.vertices.max(np.abs(np.log(weight / before))) < 1):
-            return
+        if (before := self._preconditioned_at) is None or (
+            (starting or self._age >= 5)
+            and self.vertices.max(np.abs(np.log((values[:, 0] ** 2 + TINY_S**2) / before))) > 1
+        ):
+            self.rebuild_preconditioner(values)
+
+    @PETSc.Log.EventDecorator("EricksenPreconditionerSetup")
+    def rebuild_preconditioner(self, values: Array, drag: tuple[Array | float, Array | float] = (0.0, 0.0)) -> None:
+        """Make the preconditioner anew. `drag` holds the diagonals of a time step, for s and, times s^2, for n."""
+        before, weight = self._preconditioned_at, values[:, 0] ** 2 + TINY_S**2
         self._preconditioned_at, self._age = weight, 0
         energy, constant = self.energy, self.discrete.scales.typical
         if before is None and (energy.bulk.forms or energy.surface.forms):
             self._director_solver.take_local_terms(np.add(*self.local_stiffness(values[:, 1:])), constant)
         energy.load(values)
-        self._order_solver.update(self.order_form.matrix(), energy.order_stiffness() + self.mass)
+        self._order_solver.update(self.order_form.matrix(), energy.order_stiffness() + self.mass + drag[0])
         stiffness = self._director_form.matrix(overwriting=self.order_form)
         stiffness.scale(constant)
-        self._director_solver.update(stiffness, weight, constant * self.mass)
+        self._director_solver.update(stiffness, weight, constant * self.mass + drag[1])
 
     @PETSc.Log.EventDecorator("EricksenPreconditioner")
     def precondition(self, values: Array, vector: Array) -> Array:

@@ -1,5 +1,6 @@
 """The second variation of the energy on the tangent space of the unit-length constraint."""
 
+import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
@@ -32,12 +33,16 @@ class SecondVariation:
     def __init__(self, landscape: UnitLengthLandscape) -> None:
         self.landscape = landscape
         self._energy = fields = landscape.energy
-        energy = sum(fields.forms.values())
+        energy = sum(form for form in fields.forms.values() if fields.field in form.coefficients())
         energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(fields.entries), ufl.grad(fields.entries)) * ufl.dx(degree=2)
         # With terms such as Frank's, TSFC's optimisations take far longer than the assembly that they speed up.
         compiler = {"mode": "vanilla"} if landscape.discrete.problem.terms else {}
         hessian = second_derivative(energy, fields.field)
         self._form = RepeatedForm(hessian, mat_type="baij", form_compiler_parameters=compiler)
+        self._mixed_form = None
+        if fields.electric:
+            mixed = fd.derivative(fd.derivative(energy, fields.field), fields.phi)
+            self._mixed_form = RepeatedForm(mixed, mat_type="aij", form_compiler_parameters=compiler)
         self.shape = landscape.vertices.owned, fields.kind.dimension
 
     @PETSc.Log.EventDecorator("EricksenHessian")
@@ -45,19 +50,41 @@ class SecondVariation:
         """Assemble at these vertex values (s, n)."""
         landscape = self.landscape
         self.values = values
+        landscape.update_preconditioner(values)
         self._energy.load(values)
         self.field_derivative = self._energy.derivative()
         self.derivative = self._energy.pull(values, self.field_derivative)
         self._hessian = self._form.matrix()
+        if self._mixed_form and self._energy.electric:
+            self._mixed = self._mixed_form.matrix()
+            self._energy.electric.prepare_for_many_responses()
         self._multiplier = dots(self.derivative[:, 1:], values[:, 1:])
         self._planes = TangentPlanes(values[:, 1:], landscape.anchored)
         self._norms = np.sqrt(landscape.mass)[:, None] * np.ones(self.shape)
         self._norms[:, 1:] *= np.hypot(values[:, :1], TINY_S)
-        landscape.update_preconditioner(values)
 
     def field_hessian(self, variation: Array) -> Array:
-        """Apply the second derivative with respect to the field to a variation of the field."""
-        return multiply(self._hessian, variation)
+        """Apply the second derivative with respect to the field to a variation of the field.
+
+        Where phi is solved for, it responds to the variation. That adds B A^-1 B^T, with the mixed derivative B.
+        """
+        product = multiply(self._hessian, variation)
+        return product + self.force_of_charges(self.charges_of(variation)) if self._mixed_form else product
+
+    def charges_of(self, variation: Array) -> Array:
+        """Return B^T v, for a variation of the field."""
+        charges, field = self._mixed.createVecs()
+        field.array[:] = variation.ravel()
+        self._mixed.multTranspose(field, charges)
+        return charges.array_r.copy()
+
+    def force_of_charges(self, charges: Array) -> Array:
+        """Return B A^-1 q."""
+        assert self._energy.electric is not None
+        response, force = self._mixed.createVecs()
+        response.array[:] = self._energy.electric.response(charges)
+        self._mixed.mult(response, force)
+        return force.array_r.reshape(self.field_derivative.shape).copy()
 
     def hessian(self, variation: Array) -> Array:
         """Apply the second derivative with respect to all vertex values (s, n), by the chain rule."""

@@ -1,0 +1,179 @@
+"""A nematic by its SI data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..analysis.grid import Source
+from ..analysis.optics import Micrograph, crossed_polarisers
+from ..model.anchoring import StrongAnchoring
+from ..model.electrostatics import Volts
+from ..model.problem import EricksenProblem
+from ..model.terms import Term
+from ..numerics.checks import Scalar, Vector, describe
+from ..solvers.result import Result, state_of
+from . import ranges
+from .catalogue import MATERIALS
+from .conversion import Conversion
+
+_RANGES = {
+    **dict.fromkeys(("splay", "twist", "bend"), ranges.ELASTIC),
+    "pitch": ranges.PITCH,
+    "viscosity": ranges.VISCOSITY,
+    "magnetic_anisotropy": ranges.SUSCEPTIBILITY,
+    "coherence_length": ranges.COHERENCE_LENGTH,
+}
+_PAIRS = {
+    "permittivity": (ranges.PERMITTIVITY, "(parallel, perpendicular)"),
+    "refractive_index": (ranges.REFRACTIVE_INDEX, "(n_e, n_o)"),
+    "flexoelectric": (ranges.FLEXOELECTRIC, "(e_splay, e_bend)"),
+}
+
+
+@dataclass(frozen=True)
+class Material:
+    """A nematic or cholesteric in SI units. All but the optical data may be Constants or controls.
+
+    Attributes
+    ----------
+    splay, twist, bend
+        Frank's constants, in newtons.
+    pitch
+        The length of a full turn in metres, negative for a left-handed helix.
+    permittivity
+        Relative to the vacuum, (parallel, perpendicular) to the director.
+    refractive_index
+        (n_e, n_o).
+    viscosity
+        The rotational viscosity gamma_1, in Pa s.
+    magnetic_anisotropy
+        The difference of the SI volume susceptibilities, parallel less perpendicular.
+    flexoelectric
+        (e_splay, e_bend) in C/m, for the polarisation e_splay n div n + e_bend (n . grad) n.
+    coherence_length
+        The length in metres over which the order heals, which is about the radius of a defect's core.
+    name, temperature
+        For the record only. The temperature is that of the data, in degrees Celsius.
+    """
+
+    splay: Scalar
+    twist: Scalar
+    bend: Scalar
+    _: KW_ONLY
+    pitch: Scalar | None = None
+    permittivity: tuple[Scalar, Scalar] | None = None
+    refractive_index: tuple[float, float] | None = None
+    viscosity: Scalar | None = None
+    magnetic_anisotropy: Scalar | None = None
+    flexoelectric: tuple[Scalar, Scalar] | None = None
+    coherence_length: Scalar = 3e-9
+    name: str | None = None
+    temperature: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in _RANGES.items():
+            if (value := getattr(self, name)) is not None:
+                allowed.check(value, name)
+        for name, (allowed, meaning) in _PAIRS.items():
+            if (pair := getattr(self, name)) is not None:
+                if not isinstance(pair, tuple | list) or len(pair) != 2:
+                    raise ValueError(f"{name} must be a pair {meaning}, not {pair!r}")
+                for value in pair:
+                    allowed.check(value, name)
+
+    @classmethod
+    def named(cls, name: str, **changes: Any) -> "Material":
+        """Return typical values for "5CB", "E7" or "MBBA", with any changes such as `pitch=5e-6`."""
+        if (key := str(name).upper()) not in MATERIALS:
+            raise ValueError(f"unknown material {name!r}. The known ones are {', '.join(MATERIALS)}")
+        return cls(**{**MATERIALS[key], "name": key, **changes})
+
+    @classmethod
+    def of(cls, source: Result | Mapping[str, Any]) -> "Material | None":
+        """Return the material of a Result, which may be a saved one, or None if its problem had none."""
+        record = (
+            (source.parameters["problem"] if isinstance(source, Result) else source).get("units", {}).get("material")
+        )
+        return record and cls(
+            **{name: value for name, value in record.items() if "field" not in np.ravel(value).tolist()}
+        )
+
+    def problem(
+        self,
+        mesh: fd.MeshGeometry,
+        *,
+        length_unit: float,
+        anchoring: Iterable[StrongAnchoring | Term] = (),
+        electrodes: Mapping[Any, Volts] | None = None,
+        dielectrics: Mapping[Any, Scalar] | None = None,
+        magnetic_field: Vector | None = None,
+        terms: Iterable[Term] = (),
+    ) -> EricksenProblem:
+        """Return the problem of this material in a cell, with a line field of three components.
+
+        Parameters
+        ----------
+        mesh
+            The liquid crystal, perhaps a `region_mesh`. Or a whole mesh, if `dielectrics` leave one region for it.
+        length_unit
+            The mesh's unit of length, in metres.
+        anchoring
+            `StrongAnchoring`, and `WeakAnchoring` or `PlanarAnchoring` with strengths in J/m^2.
+        electrodes
+            Volts for outer or inner surfaces of the whole mesh: numbers, Constants, expressions, controls, or lists of
+            steps (time, volts). With electrodes the potential is solved for.
+        dielectrics
+            The relative permittivity of each other region.
+        magnetic_field
+            B in tesla, with three components.
+        terms
+            Your own terms, in the model's units, which `problem.units` gives. Built-in surface terms are in J/m^2.
+        """
+        record = {each.name: describe(getattr(self, each.name)) for each in fields(self)}
+        conversion = Conversion(self, mesh, length_unit, record)
+        return conversion.problem([*_as_list(anchoring), *_as_list(terms)], electrodes, dielectrics, magnetic_field)
+
+    def micrograph(
+        self, source: Source, wavelength: float = 550e-9, *, length_unit: float | None = None, **keywords: Any
+    ) -> Micrograph:
+        """Return the view between polarisers, as `crossed_polarisers` does, with all lengths in metres.
+
+        The light goes along the mesh's last axis unless `axis` is given. A State needs the `length_unit`, which the
+        Result of a material's problem knows.
+        """
+        extraordinary, ordinary = indices_at(self, wavelength)
+        units = source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
+        if (unit := length_unit or units.get("length")) is None:
+            raise ValueError("this is no Result of a material's problem, so length_unit is needed")
+        for name in {"thickness", "plate_retardation"} & keywords.keys():
+            ranges.RETARDATION.check(keywords[name], name)
+            keywords[name] /= unit
+        keywords.setdefault(
+            "axis", "z" if "thickness" in keywords else "xyz"[state_of(source).mesh.geometric_dimension - 1]
+        )
+        return crossed_polarisers(
+            source,
+            birefringence=extraordinary - ordinary,
+            ordinary_index=ordinary,
+            wavelength=wavelength / unit,
+            **keywords,
+        )
+
+    def transmission(self, source: Source, wavelength: float = 550e-9, **keywords: Any) -> float:
+        """Return the share of the polarised light that passes the cell, as the mean of the `micrograph`."""
+        return self.micrograph(source, wavelength, **keywords).mean
+
+
+def indices_at(material: Material, wavelength: float) -> tuple[float, float]:
+    """Return (n_e, n_o), after checking that there are any and that the wavelength is in metres."""
+    if material.refractive_index is None:
+        raise ValueError("the material has no refractive_index, which is needed for its optics")
+    ranges.WAVELENGTH.check(wavelength, "wavelength")
+    return material.refractive_index
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) else [given]

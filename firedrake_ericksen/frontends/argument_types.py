@@ -1,0 +1,96 @@
+"""The kinds of value that options take. They are parsed, and never evaluated."""
+
+import argparse
+import math
+
+from ..model.conventions import NORMAL_DIRECTIONS
+
+
+def number(text: str) -> float:
+    """Parse a finite number."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.5 or 1e-3")
+
+
+def vector(text: str) -> tuple[float, ...]:
+    """Parse X,Y or X,Y,Z."""
+    if text.count(",") not in (1, 2):
+        raise argparse.ArgumentTypeError(f"{text!r} is not X,Y or X,Y,Z")
+    return tuple(number(part) for part in text.split(","))
+
+
+def three_numbers(text: str) -> tuple[float, ...]:
+    """Parse A,B,C."""
+    if text.count(",") != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers with commas between them")
+    return vector(text)
+
+
+def _split(text: str, separator: str, pattern: str) -> tuple[str, str]:
+    before, _, after = text.rpartition(separator)
+    if not (before and after):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form {pattern}")
+    return label(before), after.strip()
+
+
+def as_utf8(text: str) -> str:
+    """Take the bytes of an argument that the locale could not decode for UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def label(text: str) -> str:
+    """Parse the name of a boundary or a region."""
+    return as_utf8(text).strip()
+
+
+def strong(text: str) -> tuple[str, str | tuple[float, ...]]:
+    """Parse NAME=SPEC."""
+    name, spec = _split(text, "=", "NAME=SPEC")
+    if spec not in NORMAL_DIRECTIONS and "," not in spec:
+        raise argparse.ArgumentTypeError(f"{spec!r} is none of X,Y[,Z], {', '.join(NORMAL_DIRECTIONS)}")
+    return name, spec if spec in NORMAL_DIRECTIONS else vector(spec)
+
+
+def weak(text: str) -> tuple[str, str | tuple[float, ...], float]:
+    """Parse NAME=SPEC:W."""
+    anchor, strength = _split(text, ":", "NAME=SPEC:W")
+    name, spec = strong(anchor)
+    return name, "normal" if isinstance(spec, str) else spec, number(strength)
+
+
+def named_number(text: str) -> tuple[str, float]:
+    """Parse NAME=NUMBER."""
+    name, value = _split(text, "=", "NAME=NUMBER")
+    return name, number(value)
+
+
+def two_numbers(text: str) -> tuple[float, ...]:
+    """Parse A,B."""
+    if text.count(",") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two numbers with a comma between them")
+    return vector(text)
+
+
+def electrode(text: str) -> tuple[str, float | list[tuple[float, float]]]:
+    """Parse NAME=VOLTS, or NAME=VOLTS@TIME,VOLTS@TIME,... as pairs (time, volts)."""
+    name, spec = _split(text, "=", "NAME=VOLTS")
+    if "@" not in spec:
+        return name, number(spec)
+    steps = [_split(step, "@", "VOLTS@TIME") for step in spec.split(",")]
+    return name, [(number(time), number(volts)) for volts, time in steps]
+
+
+def swept(text: str) -> tuple[str, list[float]]:
+    """Parse NAME=FIRST:LAST:COUNT or NAME=V1,V2,..."""
+    name, spec = _split(text, "=", "NAME=FIRST:LAST:COUNT")
+    if ":" not in spec:
+        return name, [number(each) for each in spec.split(",")]
+    *ends, count = spec.split(":")
+    if len(ends) != 2 or not count.isdecimal() or int(count) < 2:
+        raise argparse.ArgumentTypeError(f"{spec!r} is not FIRST:LAST:COUNT, with a count of at least 2")
+    (first, last), steps = map(number, ends), int(count) - 1
+    return name, [first + (last - first) * step / steps for step in range(steps + 1)]

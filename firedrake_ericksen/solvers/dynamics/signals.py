@@ -1,0 +1,102 @@
+"""How the data depend on time, so that no step passes over a pulse or across a jump."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
+from ufl.corealg.traversal import traverse_unique_terminals
+from ufl.utils.stacks import StackDict
+
+from ...numerics.checks import is_uniform
+from ...numerics.vertices import Array
+
+SAMPLES = 4000
+"""The signals are looked at so many times. A pulse that falls between two of them is missed."""
+
+STRAIGHT = 0.05
+"""Within a step, no signal leaves its chord by more than this share of its range."""
+
+
+def depends_on(expression: Expr, clocks: Sequence[Expr]) -> bool:
+    """Tell whether one of the clocks occurs in the expression."""
+    return any(each is clock for each in traverse_unique_terminals(expression) for clock in clocks)
+
+
+class Signals:
+    """The parts of some expressions that depend on time but not on position, between two times."""
+
+    def __init__(
+        self, expressions: Iterable[Expr], clocks: Sequence[Expr], mesh: fd.MeshGeometry, span: tuple[float, float]
+    ) -> None:
+        # UFL evaluates expressions at points, so the first coordinate stands in for time.
+        stand_in = ufl.SpatialCoordinate(mesh)[0]
+        self._signals = []
+        for part in {part for each in expressions for part in _uniform_parts(each, clocks)}:
+            numbers = {each: float(each) for each in traverse_unique_terminals(part) if is_uniform(each)}
+            self._signals.append(expand_derivatives(ufl.replace(part, numbers | dict.fromkeys(clocks, stand_in))))
+        self._times = np.linspace(*span, SAMPLES + 1 if self._signals else 2)
+        values = np.array([self._at(time) for time in self._times])
+        self._ranges = np.maximum(np.ptp(values, axis=0), np.finfo(float).tiny)
+        self._values = values / self._ranges
+        steep = np.flatnonzero(np.abs(np.diff(self._values, axis=0)).max(axis=1, initial=0) > 1e-3)
+        self._jumps = [
+            jump for each in steep.tolist() if self._stands_out(each) and (jump := self._jump_after(each)) is not None
+        ]
+
+    def limit(self, time: float, wanted: float) -> tuple[float, bool]:
+        """Return the furthest time up to `wanted` to which a step may go, and whether the data jump right after it."""
+        ahead = [jump for jump in self._jumps if time < jump <= wanted]
+        end = ahead[0] if ahead else wanted
+        first, last = np.searchsorted(self._times, [time, end], side="right")
+        while last - first > 2:
+            values = self._values[first:last]
+            if np.abs(values - np.linspace(values[0], values[-1], len(values))).max(initial=0) <= STRAIGHT:
+                break
+            last = (first + last + 1) // 2
+            end = self._times[last - 1]
+        return end, end in ahead
+
+    def _at(self, time: float) -> Array:
+        try:
+            return np.array([float(each.evaluate((time, 0, 0), {}, (), StackDict())) for each in self._signals])
+        except (ArithmeticError, ValueError, TypeError) as error:
+            raise ValueError(f"the data cannot be evaluated at the time {time:g}: {error}") from None
+
+    def _stands_out(self, interval: int) -> bool:
+        """Tell whether a signal changes much more in this interval than in one of its neighbours."""
+        first = max(interval - 1, 0)
+        changes = np.abs(np.diff(self._values[first : interval + 3], axis=0))
+        return bool((changes[interval - first] > 4 * changes.min(axis=0)).any())
+
+    def _jump_after(self, interval: int) -> float | None:
+        """Bisect, and return the last time before the jump, or None if the signals turn out to be continuous."""
+        low, high = self._times[interval : interval + 2]
+
+        def change(first: float, second: float) -> float:
+            return np.abs((self._at(first) - self._at(second)) / self._ranges).max()
+
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (low, middle) if change(low, middle) >= change(middle, high) else (middle, high)
+        return float(low) if change(low, high) > 1e-4 else None
+
+
+def _uniform_parts(expression: Expr, clocks: Sequence[Expr]) -> Iterator[Expr]:
+    """Yield the largest scalar parts that depend on a clock, and otherwise on uniform scalars alone."""
+    seen, waiting = set(), [expression]
+    while waiting:
+        if (part := waiting.pop()) in seen or not depends_on(part, clocks):
+            continue
+        seen.add(part)
+        symbols = [
+            each
+            for each in traverse_unique_terminals(part)
+            if not isinstance(each, ufl.classes.ScalarValue | ufl.classes.Zero)
+        ]
+        if not all(is_uniform(each) and not each.ufl_shape for each in symbols) or part.ufl_shape:
+            waiting += part.ufl_operands
+        else:
+            yield ufl.conditional(part, 1.0, 0.0) if isinstance(part, ufl.classes.Condition) else part
