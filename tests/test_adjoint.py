@@ -283,7 +283,9 @@ def test_a_replay_refuses_what_a_solve_refuses():
     depth, strength = real(mesh, 1.0), real(mesh, 1.0)
     terms = [WeakAnchoring(2, 2 * strength, (0, 1, 1))]
     problem = EricksenProblem(mesh, 1.0, DoubleWell(depth), [StrongAnchoring(1, n=(0, 1, 0))], terms, director_dim=3)
-    reduced = ReducedFunctional(record(EnergyMinimizer(problem).solve)[0].energy, [Control(depth), Control(strength)])
+    result, _ = record(EnergyMinimizer(problem).solve)
+    reduced = ReducedFunctional(result.energy, [Control(depth), Control(strength)])
     for values, message in [((-1.0, 1.0), "c_dw must be non-negative"), ((1.0, -1.0), "strength must be non-negative")]:
         with pytest.raises(ValueError, match=message):
             reduced([real(mesh, value) for value in values])
+    assert reduced([depth, strength]) == pytest.approx(result.energy)

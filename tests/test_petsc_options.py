@@ -114,10 +114,10 @@ def test_multigrid_in_the_minimizer(views):
     parameters, iterations = views.of("n", **MG) | views.of("s", **MG) | views.of("u", **MG), []
     for level in (2, 3):
         problem, start = defect_on(squares()[level])
-        result = EnergyMinimizer(problem, check_stability=False, solver_parameters=parameters).solve(start)
+        result = EnergyMinimizer(problem, solver_parameters=parameters).solve(start)
         assert all(f"levels={level + 1}" in views[solve] for solve in "nsu")
         iterations.append(result.iterations)
-    default = EnergyMinimizer(problem, check_stability=False).solve(start)
+    default = EnergyMinimizer(problem).solve(start)
     assert result.energy == pytest.approx(default.energy, rel=1e-9)
     assert iterations[1] <= 1.5 * min(iterations[0], default.iterations)
 

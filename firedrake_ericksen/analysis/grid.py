@@ -65,7 +65,9 @@ class Grid(OpenMesh):
         With `wrap`, they repeat with the periods of the seam.
         """
         targets = np.where(np.arange(3) < self.dimension, points, self.bounds[0]).reshape(-1, 3)
-        s, n = self._probe(targets)
+        # Rounding must not put the end of a line outside.
+        clipped = np.clip(targets, *self.bounds)
+        s, n = self._probe(np.where(np.abs(clipped - targets) <= 1e-9 * self.size, clipped, targets))
         if wrap and len(self.periods):
             targets -= np.rint((targets - self.bounds.mean(axis=0)) @ np.linalg.pinv(self.periods)) @ self.periods
             # A sheared or ragged cell reaches into the neighbours of the one around its centre.

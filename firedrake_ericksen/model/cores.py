@@ -80,14 +80,15 @@ def missing_energy(discrete: "Discretisation", s: Array, n: Array) -> float:
     cells, corners = vertices.cells[rough], vertices.corners(rough)
     s, n = s[cells], untied(n[cells.ravel()], vertices.numbers[cells.ravel()]).reshape(*cells.shape, kind.dimension)
     stiffness, dimension = (scales.splay * scales.bend) ** 0.5, cells.shape[1] - 1
-    missing = _arcs_beyond_chords(kind, n, corners)
+    # The long edge of an obtuse cell has a negative weight, which would hide the cores around it.
+    missing = np.maximum(_arcs_beyond_chords(kind, n, corners), 0)
     if scales.well and dimension > 1:
         q = kind.symmetry / (2 * np.pi)
         core = core_energy(scales.kappa / stiffness, q) - MESH_CORE[dimension]
         logarithm = np.log(cell_sizes(corners) * (scales.well / stiffness) ** 0.5) + core
         # A core that is nearly resolved lacks less than its arcs.
-        missing += np.maximum(np.pi * q**2 * logarithm * _line_lengths(kind, s, n, corners), -np.abs(missing))
-    return max(vertices.sum(stiffness * (s**2).mean(axis=1) * missing), 0.0)
+        missing += np.maximum(np.pi * q**2 * logarithm * _line_lengths(kind, s, n, corners), -missing)
+    return vertices.sum(stiffness * (s**2).mean(axis=1) * missing)
 
 
 def _arcs_beyond_chords(kind: DirectorKind, n: Array, corners: Array) -> Array:

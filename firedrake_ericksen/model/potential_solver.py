@@ -53,7 +53,9 @@ class PotentialSolver:
     def solve(self) -> None:
         """Solve for the fields as they are now. The energy is quadratic, so one step of Newton's method does it."""
         decouple(self._matrix_form.matrix(), self._fixed)
-        self.phi.dat.data[...] += self.response(self._charges.vector())
+        # In two statements, or the assembly would mark the ghosts of phi as current before it changes.
+        correction = self.response(self._charges.vector())
+        self.phi.dat.data[...] += correction
 
     def response(self, charges: Array) -> Array:
         """Return A^-1 q, which is zero on the electrodes, with the matrix of the last solve."""

@@ -124,7 +124,10 @@ class Integration:
     def _rises_by_itself(self, before: Point, after: Point) -> bool:
         """Tell whether the energy has risen although the data have not changed."""
         noise = 1e-13 * sum(map(abs, before.parts.values()))
-        if after.energy <= before.energy + noise or self._anchoring_moves:
+        held = before.landscape.anchored
+        if after.energy <= before.energy + noise or self._discrete.vertices.any(
+            np.abs(after.values - before.values)[held] > 1e-14
+        ):
             return False
         return abs(before.landscape.evaluate(before.values).energy - before.energy) <= 10 * noise
 

@@ -130,6 +130,7 @@ class EquilibriumBlock(Block):
             if variable.is_control_dependent and (obstacle := self._sensitivity.obstacles.get(variable.output)):
                 raise NotImplementedError(f"there is no derivative through {obstacle}")
         with self._data_from_the_tape(inputs):
+            self._point.landscape.energy.take_data()
             if (eigenvalue := self._result.lowest_eigenvalue) is None:
                 eigenvalue = self._minimization.stability(self._point).lowest_eigenvalue
                 self._result = replace(self._result, lowest_eigenvalue=eigenvalue)

@@ -52,4 +52,5 @@ class PotentialSensitivity:
         rate.dat.data_wo[...] = sum(
             lagrangian_rate.derivative(each) * per_volume for each, per_volume in self._densities
         )
-        rate.dat.data[...] -= self._solver.response(lagrangian_rate.derivative(self._adjoint))
+        inner = self._solver.response(lagrangian_rate.derivative(self._adjoint))
+        rate.dat.data[...] -= inner

@@ -106,7 +106,6 @@ class Sensitivity:
     def linearise(self, values: Array) -> None:
         """Take the equilibrium, and the data as they are now, for the derivatives that follow."""
         self._second, self._values, self._n = self.minimization.second_variation(self._landscape), values, values[:, 1:]
-        self._fields.take_data()
         if self._second.values is not values:
             self._second.linearise(values)
         self._fields.load(values)
