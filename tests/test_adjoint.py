@@ -85,6 +85,7 @@ def taped():
 
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("name", [*SCALARS, *FIELDS])
+@pytest.mark.slow_in_parallel
 def test_taylor_order_two(taped, name):
     controls, functional, tape = taped
     set_working_tape(tape)
@@ -116,6 +117,7 @@ def test_the_slab_against_the_closed_form():
 
 
 @pytest.mark.parallel([1, 3])
+@pytest.mark.slow_in_parallel
 def test_second_derivatives_have_taylor_order_three():
     mesh = UnitIntervalMesh(12)
     (x,) = SpatialCoordinate(mesh)

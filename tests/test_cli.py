@@ -268,8 +268,8 @@ def test_a_device_in_si_units(ericksen, tmp_path):
 
 
 def thin_cell(layers):
-    """Return a Gmsh file of a strip, one cell wide and 5 high."""
-    nodes = [f"{2 * j + i + 1} {0.05 * i} {5 * j / layers} 0" for j in range(layers + 1) for i in (0, 1)]
+    """Return a Gmsh file of a wide strip, one cell across and 5 high."""
+    nodes = [f"{2 * j + i + 1} {500 * i} {5 * j / layers} 0" for j in range(layers + 1) for i in (0, 1)]
     cells = [f"2 2 3 3 {k} {k + a} {k + b}" for k in range(1, 2 * layers, 2) for a, b in ((1, 3), (3, 2))]
     elements = [
         f"{number} {each}"

@@ -27,6 +27,7 @@ from firedrake_ericksen import (
     StrongAnchoring,
     WeakAnchoring,
     ball_mesh,
+    box_mesh,
     cylinder_mesh,
     find_defects,
     find_equilibria,
@@ -36,7 +37,7 @@ from firedrake_ericksen import (
 
 NARROW = 0.002
 both_kinds = pytest.mark.parametrize("line_field", [False, True])
-pytestmark = pytest.mark.filterwarnings("ignore:the cores are not resolved")
+pytestmark = [pytest.mark.filterwarnings("ignore:the cores are not resolved"), pytest.mark.slow_in_parallel]
 
 
 def cell(mesh, line_field, anchoring=(), terms=(), xi=NARROW, director_dim=3):
@@ -67,6 +68,7 @@ def shell():
 
 @pytest.mark.parallel([1, 3])
 @both_kinds
+@pytest.mark.slow
 def test_a_weakly_anchored_capillary_escapes(line_field):
     result = solved(UnitDiskMesh(4), line_field, terms=[WeakAnchoring("on_boundary", 100, "normal")])
     # 2 pi, less pi / (W - 1) for the tilt at the wall
@@ -90,6 +92,7 @@ def test_a_cholesteric_slab_is_a_helix(line_field, turns):
     assert 0 <= result.energy < 1e-3 * G**2 / 2 * (2 * np.pi * turns) ** 2
 
 
+@pytest.mark.slow
 def test_weak_anchoring_lets_a_signed_helix_end_on_half_a_turn():
     terms = [WeakAnchoring("on_boundary", 1e3, (0, 1, 0)), FrankElasticity(1, 1, 1, 3.2 * np.pi)]
     result = solved(UnitIntervalMesh(1000), False, terms=terms)
@@ -103,6 +106,7 @@ def test_a_strong_field_turns_a_pi_cell_from_splay_to_bend(strength, bent):
     assert abs(sample_line(result, [0], [1], 3).n[1, 0]) == pytest.approx(float(bent), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_users_surface_term_suggests_a_start_as_a_built_in_one_does():
     mesh = UnitDiskMesh(4)
 
@@ -162,7 +166,8 @@ def test_a_sphere_with_narrow_cores_has_a_hedgehog(shell, line_field):
     result = EnergyMinimizer(problem).solve()
     (hedgehog,) = find_defects(result)
     assert (hedgehog.kind, abs(hedgehog.charge), result.stable) == ("point", 1, True)
-    assert np.linalg.norm(hedgehog.position) == pytest.approx(1.242, abs=0.1)
+    # The cells there have edges of 0.25.
+    assert np.linalg.norm(hedgehog.position) == pytest.approx(1.242, abs=0.2)
     assert result.energy / G**2 == pytest.approx(38.01, rel=0.02)
     if line_field:
         assert problem.energy(flipped(result.state)) == pytest.approx(result.energy, rel=1e-3)
@@ -205,3 +210,13 @@ def test_the_square_well_has_two_diagonal_and_four_rotated_states():
     assert [each.kind for each in find_defects(states[0])] == ["boojum"] * 4
     assert [state.energy for state in find_equilibria(problem)] == [state.energy for state in states]
     assert len(find_equilibria(problem, [states[3], flipped(states[3].state), states[0]])) == 2
+
+
+@pytest.mark.slow
+def test_two_spheres_form_a_chain_of_parallel_dipoles():
+    spheres = [Sphere((0, 0, z), 1) for z in (-1.4, 1.4)]
+    mesh = box_mesh((-3, -3, -5), (3, 3, 5), cell_size=0.9, particles=spheres, particle_cell_size=0.18)
+    anchoring = [StrongAnchoring("walls", n=(0, 0, 1)), StrongAnchoring("particles", n="normal")]
+    hedgehogs = find_defects(solved(mesh, True, anchoring))
+    assert [(each.kind, each.charge) for each in hedgehogs] == [("point", 1)] * 2
+    assert sorted(abs(each.position[2]) for each in hedgehogs) == pytest.approx([0, 2.65], abs=0.25)

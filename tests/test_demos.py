@@ -172,6 +172,7 @@ def test_toron(demo):
     assert angles[-1] > angles[0]
 
 
+@pytest.mark.slow
 def test_twisted_cell(demo):
     found = demo()
     light = [row["transmission"] for row in found["curve"].rows]

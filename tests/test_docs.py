@@ -14,6 +14,7 @@ import firedrake_ericksen
 from firedrake_ericksen.frontends.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = "command-line.md", "devices.md"
 
 
 def blocks(page, language):
@@ -24,7 +25,11 @@ def commands(page):
     return re.findall(r"^(?:\./run )?(ericksen .*)", blocks(page, "sh"), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.name in LONG)) for p in PAGES if blocks(p, "python") or commands(p)],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / "meshes").symlink_to(MESHES)
     (tmp_path / "example.py").write_text(blocks(page, "python"))

@@ -75,6 +75,7 @@ def driven_slab(line_field, clock):
 
 
 @pytest.mark.parametrize("line_field", [False, True])
+@pytest.mark.slow
 def test_the_order_is_two_and_the_error_follows_the_tolerance(line_field):
     problem = driven_slab(line_field, clock := Constant(0.0))
     start = problem.state()
@@ -130,6 +131,7 @@ def test_a_pair_of_opposite_half_defects_annihilates():
 
 
 @pytest.mark.parallel([1, 3])
+@pytest.mark.slow_in_parallel
 def test_a_run_resumes_with_its_clock_and_its_snapshots(folder):
     def stop(result):
         if result.time > 0.004:
@@ -168,3 +170,20 @@ def test_a_killed_run_is_resumed_without_its_script(folder):
     assert "reached t = 0.012 s" in done.stdout, done.stderr
     unbroken = Dynamics(cell([(0, 3.0), (0.008, 0.0)], cells=40)).solve(until=0.012)
     assert tilt(load_run(folder)) == pytest.approx(tilt(unbroken), abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_voltage_that_alternates_too_fast_is_refused():
+    clock = Constant(0.0)
+    with pytest.raises(ValueError, match="root mean square"):
+        Dynamics(cell(3 * sin(2 * pi * 1e3 * clock), cells=40), time=clock).solve(until=16.0)
+
+
+def test_a_cell_without_pretilt_is_said_to_be_balanced_on_a_saddle():
+    with pytest.warns(RuntimeWarning, match="balanced on a saddle"):
+        Dynamics(cell(3.0, pretilt=0, cells=40), tol=1e-3).solve(until=0.001)
+
+
+def test_the_default_start_is_the_cell_at_rest():
+    result = Dynamics(cell(3.0, twisted=True), observe={"tilt": tilt}).solve(until=1e-4)
+    assert result.history[0]["tilt"] == pytest.approx(1.962, abs=2e-3)

@@ -54,7 +54,7 @@ from firedrake_ericksen.model.kinds import director_kind
 from firedrake_ericksen.solvers.minimizer.descent.order_parameters import OrderParameter
 
 G, KAPPA = 0.75, 1 / 3
-pytestmark = pytest.mark.filterwarnings("ignore:the cores are not resolved")
+pytestmark = [pytest.mark.filterwarnings("ignore:the cores are not resolved"), pytest.mark.slow_in_parallel]
 
 
 def well(xi):
@@ -98,6 +98,7 @@ def test_a_pair_with_narrow_cores_finds_its_places(line_field, turns, charge):
     assert [np.hypot(*each.position) for each in pair] == pytest.approx([5**-0.25] * 2, abs=1 / 32)
 
 
+@pytest.mark.slow
 def test_the_corrected_energy_is_that_of_resolved_cores():
     def setup(mesh):
         return wound_disc(mesh, 1, xi=0.004)
@@ -212,6 +213,7 @@ def test_a_search_resumes_from_a_checkpoint(folder, stop):
 
 
 @pytest.mark.parallel([1, 3])
+@pytest.mark.slow
 def test_first_and_second_derivatives_have_their_taylor_orders():
     mesh = UnitIntervalMesh(12)
     (x,) = SpatialCoordinate(mesh)

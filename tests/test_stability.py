@@ -101,6 +101,7 @@ def test_the_zero_modes_of_a_free_director():
 
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("shift", [-13.0, -11.0])
+@pytest.mark.slow
 def test_in_3d_with_multigrid(shift):
     serial, distributed = (
         slab(UnitCubeMesh(12, 4, 4, comm=comm), shift, angle=1.0, bumps=[(0.3, 0.1, 110.0)])

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
+import ufl
 from scipy.constants import epsilon_0, mu_0
 
-from ..geometry.region_meshes import chosen_regions, region_mesh
+from ..geometry.region_meshes import chosen_regions, region_mesh, whole_mesh
 from ..geometry.regions import region_ids, region_names, resolve_regions
 from ..model.anchoring import StrongAnchoring
 from ..model.conventions import ORDERED
@@ -55,20 +56,23 @@ class Conversion:
     ) -> EricksenProblem:
         """Return the problem. The arguments are those of `Material.problem`, with anchoring and terms in one list."""
         material, length, force = self._material, self._length, self._force
+        mesh = self._liquid_crystal(dielectrics or {})
         q0 = 0.0 if material.pitch is None else fd.Constant(2 * np.pi * length) / as_expression(material.pitch, "pitch")
         splay, twist, bend = (_scaled(each, 1 / force) for each in (material.splay, material.twist, material.bend))
         terms: list[Term] = [
             FrankElasticity(splay, twist, bend, q0),
-            *(self._term(each) for each in conditions if not isinstance(each, StrongAnchoring)),
+            *(self._term(each, mesh) for each in conditions if not isinstance(each, StrongAnchoring)),
         ]
         if magnetic_field is not None:
             ranges.MAGNETIC_FIELD.check(magnetic_field, "magnetic_field")
             anisotropy = _scaled(
                 self._needed("magnetic_anisotropy", "a magnetic field"), ORDERED * length**2 / (mu_0 * force)
             )
-            terms.append(ExternalField(anisotropy, magnetic_field))
+            terms.append(
+                ExternalField(anisotropy, _on_the_region(as_expression(magnetic_field, "B"), mesh, "magnetic_field"))
+            )
         return EricksenProblem(
-            self._liquid_crystal(dielectrics or {}),
+            mesh,
             KAPPA,
             DoubleWell(
                 fd.Constant(KAPPA * length**2 / 24) / as_expression(material.coherence_length, "coherence_length") ** 2
@@ -87,7 +91,7 @@ class Conversion:
             raise ValueError(f"the material has no {name}, which is needed for {purpose}")
         return value
 
-    def _term(self, term: Term) -> Term:
+    def _term(self, term: Term, mesh: fd.MeshGeometry) -> Term:
         if isinstance(term, FrankElasticity | ExternalField | Flexoelectricity):
             raise ValueError(
                 f"{type(term).__name__} is in the model's units. Give the material its data, and the problem its "
@@ -100,6 +104,9 @@ class Conversion:
             if (strength := getattr(term, name, None)) is not None:
                 ranges.ANCHORING.check(strength, f"the anchoring {name} on {term.where!r}")
                 setattr(converted, name, _scaled(strength, self._length / self._force))
+        for name, value in vars(converted).items():
+            if isinstance(value, ufl.core.expr.Expr):
+                setattr(converted, name, _on_the_region(value, mesh, f"the anchoring {name} on {term.where!r}"))
         return converted
 
     def _electrostatics(self, electrodes: Mapping[Any, Volts], dielectrics: Mapping[Any, Scalar]) -> Electrostatics:
@@ -125,9 +132,19 @@ class Conversion:
         if len(left) > 1 and not any(set(ids) == set(left) for ids in names.values()):
             raise ValueError(
                 f"the regions {', '.join(map(repr, names or left))} have no permittivity, but only one can be the "
-                "liquid crystal. Add the others to the dielectrics, or choose it with region_mesh (--region)"
+                "liquid crystal. Choose it with region_mesh (--region), or with electrodes make the others dielectrics"
             )
         return region_mesh(mesh, left) if others else mesh
+
+
+def _on_the_region(value: ufl.core.expr.Expr, mesh: fd.MeshGeometry, name: str) -> ufl.core.expr.Expr:
+    """Return an expression in the coordinates of the whole mesh in those of the liquid crystal."""
+    if (whole := whole_mesh(mesh)) is mesh or whole not in ufl.domain.extract_domains(value):
+        return value
+    value = ufl.replace(value, {fd.SpatialCoordinate(whole): fd.SpatialCoordinate(mesh)})
+    if whole in ufl.domain.extract_domains(value):
+        raise ValueError(f"{name} holds a Function on the whole mesh: make it on the region_mesh, and pass that mesh")
+    return value
 
 
 def _scaled(value: Scalar, factor: float) -> Scalar:

@@ -13,7 +13,7 @@ from ..model.anchoring import StrongAnchoring
 from ..model.electrostatics import Volts
 from ..model.problem import EricksenProblem
 from ..model.terms import Term
-from ..numerics.checks import Scalar, Vector, describe
+from ..numerics.checks import Scalar, Vector
 from ..solvers.result import Result, state_of
 from . import ranges
 from .catalogue import MATERIALS
@@ -132,7 +132,7 @@ class Material:
         terms
             Your own terms, in the model's units, which `problem.units` gives. Built-in surface terms are in J/m^2.
         """
-        record = {each.name: describe(getattr(self, each.name)) for each in fields(self)}
+        record = {each.name: getattr(self, each.name) for each in fields(self)}
         conversion = Conversion(self, mesh, length_unit, record)
         return conversion.problem([*_as_list(anchoring), *_as_list(terms)], electrodes, dielectrics, magnetic_field)
 

@@ -94,3 +94,10 @@ def swept(text: str) -> tuple[str, list[float]]:
         raise argparse.ArgumentTypeError(f"{spec!r} is not FIRST:LAST:COUNT, with a count of at least 2")
     (first, last), steps = map(number, ends), int(count) - 1
     return name, [first + (last - first) * step / steps for step in range(steps + 1)]
+
+
+def duration(text: str) -> float:
+    """Parse a positive number."""
+    if (value := number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not positive")
+    return value

@@ -51,7 +51,7 @@ def add_device_options(parser: Parser) -> None:
     add("--sweep", type=types.swept, metavar="NAME=FIRST:LAST:COUNT", help="one more electrode, whose volts are swept")
     add("--back", action="store_true", help="sweep back again")
     add("--resume", action="store_true", help="continue the sweep in DIR")
-    add("--until", type=types.number, metavar="SECONDS", help="run in time, from the equilibrium without voltages")
+    add("--until", type=types.duration, metavar="SECONDS", help="run in time, from the equilibrium without voltages")
 
 
 def add_transmission_options(parser: Parser) -> None:

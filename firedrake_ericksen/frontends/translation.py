@@ -1,6 +1,5 @@
 """From the options of `ericksen solve` to the library's objects."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Container, Mapping
 from functools import partial
@@ -87,9 +86,7 @@ def material_from(options: Namespace) -> Material | None:
 
 
 def _wiring(whole: fd.MeshGeometry, options: Namespace, swept: fd.Constant | None) -> dict[str, Any]:
-    # A run in time begins as its voltages are switched on.
-    given = [(name, [(0.0, v)] if options.until and isinstance(v, float) else v) for name, v in options.electrode]
-    given += [(options.sweep[0], swept)] if options.sweep else []
+    given = [*options.electrode, *([(options.sweep[0], swept)] if options.sweep else [])]
     for kind, names in (
         ("electrode", [name for name, _ in given]),
         ("dielectric", [name for name, _ in options.dielectric]),
@@ -118,12 +115,7 @@ def _filled(vector: tuple[float, ...], components: int) -> tuple[float, ...]:
 
 def start_from(problem: EricksenProblem, options: Namespace) -> State | None:
     """Return the start, or None for the automatic one."""
-    if options.start is not None:
-        return problem.state(n=_filled(options.start, problem.director_dim))
-    if options.until and problem.electrostatics is not None:
-        problem.electrostatics.clock.assign(-sys.float_info.max)
-        return EnergyMinimizer(problem).solve().state
-    return None
+    return None if options.start is None else problem.state(n=_filled(options.start, problem.director_dim))
 
 
 def minimizer_keywords(options: Namespace) -> dict[str, Any]:

@@ -27,7 +27,7 @@ MELTED = 0.55
 MESH_CORE = {2: 1.72, 3: 1.95}
 """b in the energy pi K s^2 q^2 (ln(R / h) + b) of a line on a mesh, with arcs for chords, by the mesh's dimension.
 
-Measured for straight lines with l << h. Regular and Netgen meshes, q = 1/2 and q = 1 agree to within 0.04.
+Measured for straight lines with l << h. Regular and Netgen meshes, q = 1/2 and q = 1 agree to within 0.05.
 """
 
 

@@ -13,7 +13,8 @@ from ufl.core.expr import Expr
 from ..geometry.boundaries import Where, boundary_vertices
 from ..geometry.region_meshes import chosen_regions, whole_mesh
 from ..geometry.regions import region_ids, region_names, resolve_regions
-from ..numerics.checks import Scalar, as_expression, coefficient, describe
+from ..numerics.cautions import warn
+from ..numerics.checks import Scalar, as_expression, coefficient, describe, present_number
 from ..numerics.vertices import Array, Mask, Vertices
 from .anchoring import scalar_values
 from .conventions import ORDERED
@@ -45,6 +46,8 @@ class Electrostatics:
     ----------
     clock
         The time that lists of steps see.
+    switched_on
+        While this is False, all electrodes are at zero.
     """
 
     _SIGNS = ("parallel", "positive"), ("perpendicular", "positive")
@@ -67,8 +70,10 @@ class Electrostatics:
         self.dielectrics = {
             where: as_expression(each, f"the permittivity of {where!r}") for where, each in dielectrics.items()
         }
-        self._given = dict(electrodes)
+        self._given, self.switched_on = dict(electrodes), True
         self.electrodes = {where: self._voltage(where, volts) for where, volts in electrodes.items()}
+        if len(electrodes) == 1 and not flexoelectric and present_number(*self.electrodes.values()) is not None:
+            warn("a single electrode makes no field: add the one that its voltage is measured against")
 
     def _voltage(self, where: Where, volts: Volts) -> Expr:
         if not isinstance(volts, list | tuple):
@@ -174,4 +179,4 @@ class Electrodes:
                 other = names[int(vertices.max(source[clash].astype(float)))]
                 vertices.refuse(clash, f"the electrodes {other!r} and {where!r} touch, but have different voltages")
             volts[mask], source[mask] = values[mask], index
-        return volts
+        return volts * self.data.switched_on

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..numerics.vertices import Array, Mask, Vertices, dots
-from .starts import OBLIQUE
-from .topology import comb
+from .topology import OBLIQUE, comb
 
 SMOOTH = np.cos(np.radians(40))
 """Neighbours whose directors differ by more lie on different faces. At a box's edge they differ by 45 degrees."""
@@ -63,7 +62,10 @@ class BoundaryPatches:
         self.labels[held], self._signs[held] = labels[here], signs[here]
 
     def orientations(self, count: int) -> list[Array]:
-        """Return the directors for up to `count` choices of signs. The first agrees best from patch to patch."""
+        """Return the directors for up to `count` choices of signs. The first agrees best from patch to patch.
+
+        The second is the plain one, in which all particles have the same charge. That gives chains of dipoles.
+        """
         if not self._members:
             return []
         agreement = self._agreement()
@@ -75,6 +77,8 @@ class BoundaryPatches:
             choices = np.zeros((1, len(agreement)))
             for patch, row in enumerate(agreement):
                 choices[0, patch] = 1 if row @ choices[0] > -1e-6 else -1
+        plain = (choices == 1).all(axis=1)
+        choices = choices if plain[0] else np.vstack([choices[:1], np.ones(len(agreement)), choices[1:][~plain[1:]]])
         return [(np.append(each, 0)[self.labels] * self._signs)[:, None] * self._given for each in choices[:count]]
 
     def _agreement(self) -> Array:

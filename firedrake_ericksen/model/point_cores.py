@@ -30,8 +30,13 @@ LARGEST_POINT = 60
 """The most vertices near a point at which n turns by over 90 degrees. A hedgehog has 10 to 35, and a line more."""
 
 
-def signs_around_point_cores(vertices: Vertices, scales: MaterialScales, n: Array) -> Array | None:
-    """Return signs that make a line field smooth outside its cores, or None unless those are all narrow points."""
+def signs_around_point_cores(
+    vertices: Vertices, scales: MaterialScales, n: Array, *, combed: bool = False
+) -> Array | None:
+    """Return signs that make a line field smooth outside its cores, or None unless those are all narrow points.
+
+    If it is `combed`, its own signs are known to be the best.
+    """
     if vertices.mesh.topological_dimension < 3 or not scales.well:
         return None
     sizes = cell_sizes(vertices.corners(rough_cells(vertices, director_kind(3, True), n)))
@@ -39,12 +44,22 @@ def signs_around_point_cores(vertices: Vertices, scales: MaterialScales, n: Arra
         return None
     comm = vertices.comm
     directors, edges = comm.gather(n), comm.gather(vertices.numbers[vertices.edges])
-    signs = on_root(comm, lambda: _signs(np.concatenate(directors), np.concatenate(edges)))
+    signs = on_root(comm, lambda: signs_without_lines(np.concatenate(directors), np.concatenate(edges), combed))
     return None if signs is None else signs[vertices.numbers[: vertices.owned]]
 
 
-def _signs(n: Array, edges: np.ndarray) -> Array | None:
-    count, cosines = len(n), dots(n[edges[:, 0]], n[edges[:, 1]])
+def signs_without_lines(n: Array, edges: np.ndarray, combed: bool = False) -> Array | None:
+    """Return signs for the directors of a whole mesh that leave only points, or None if there are none."""
+    cosines = dots(n[edges[:, 0]], n[edges[:, 1]])
+    if (signs := np.ones(len(n)) if combed else _combed(n, edges, cosines)) is None:
+        return None
+    torn = edges[cosines * signs[edges].prod(axis=1) < 0]
+    largest = np.bincount(components(edges[np.isin(edges, torn).all(axis=1)], len(n))).max()
+    return signs if largest <= LARGEST_POINT else None
+
+
+def _combed(n: Array, edges: np.ndarray, cosines: Array) -> Array | None:
+    count = len(n)
     in_a_core = np.zeros(count, dtype=bool)
     in_a_core[edges[np.abs(cosines) < np.cos(SHARP_TURN)]] = True
     patches, signs = comb(n, edges[~in_a_core[edges].any(axis=1)])
@@ -61,9 +76,6 @@ def _signs(n: Array, edges: np.ndarray) -> Array | None:
             return None
         sure = np.abs(agreement) >= 0.7 * np.abs(agreement).max()
         signs[unsure[open_[sure]]] = np.sign(agreement[sure])
-    torn = edges[cosines * signs[edges].prod(axis=1) < 0]
-    if np.bincount(components(edges[np.isin(edges, torn).all(axis=1)], count)).max() > LARGEST_POINT:
-        return None
     return signs if signs.sum() >= 0 else -signs
 
 

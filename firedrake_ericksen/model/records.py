@@ -20,7 +20,7 @@ def problem_record(problem: EricksenProblem) -> dict[str, Any]:
         "director_dim": problem.director_dim,
         "line_field": problem.line_field,
         **({} if problem.electrostatics is None else {"electrostatics": problem.electrostatics.record()}),
-        **({} if problem.units is None else {"units": dict(problem.units)}),
+        **({} if problem.units is None else {"units": describe(problem.units)}),
         **({} if describe(problem.viscosity) == 1 else {"viscosity": describe(problem.viscosity)}),
     }
 

@@ -7,9 +7,11 @@ from .anchoring import AnchoredValues
 from .conventions import ORDERED
 from .harmonic import HarmonicExtension
 from .kinds import DirectorKind
+from .orientation import BoundaryPatches
+from .topology import OBLIQUE
 
-# Along no axis and in no coordinate plane, so that a symmetric problem does not start on a saddle.
-OBLIQUE = np.array([0.9, 0.35, 0.26])
+SMOOTH_EXTENSION = 0.2
+"""An extension of unit directors that is nowhere shorter than this has no defect, and turns by less than 160°."""
 
 
 class StartBuilder:
@@ -26,11 +28,19 @@ class StartBuilder:
         return self._extend(self._anchored.s, elsewhere=ORDERED)
 
     def automatic_director(self) -> Array:
-        """Return the director nearest to the harmonic extension of the anchored s n, or for a line field of s N.
+        """Return the director nearest to the harmonic extension of the anchored s n.
 
-        For a director with a sign, kappa = 1 and psi = 0, that is the minimiser.
+        For kappa = 1 and psi = 0 that is the minimiser. A line field is given signs for it, and extends s N where that
+        leaves a defect. N alone would turn by a right angle within one cell of a twisted cell.
         """
         anchored = self._anchored
+        if (
+            self._kind.line_field
+            and (patches := BoundaryPatches(self._vertices, anchored.source, anchored.n)).orientable
+        ):
+            for u in map(self._extend, patches.orientations(1)):
+                if self._vertices.min(lengths(u)) > SMOOTH_EXTENSION:
+                    return normalised(u)
         return nearest_director(self._kind, self._extend(anchored.s[:, None] * self._kind.embed(anchored.n)))
 
     def unit_director(self, given: Array) -> Array:

@@ -9,6 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from ..numerics.vertices import Array, Mask, dots, normalised, padded
 from .kinds import DirectorKind
 
+OBLIQUE = np.array([0.9, 0.35, 0.26])
+"""Along no axis and in no coordinate plane. It breaks ties, so that a symmetric problem does not start on a saddle."""
+
 FACES = np.array(list(combinations(range(4), 3)))
 """The corners of the faces of a tetrahedron."""
 

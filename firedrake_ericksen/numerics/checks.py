@@ -1,7 +1,7 @@
 """The types of users' arguments, checks on their numbers, and conversion to UFL."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, TypeAlias
@@ -111,6 +111,8 @@ def describe(value: Any) -> Any:
     """Return a parameter as JSON data. One that varies in space is recorded as "field"."""
     if is_uniform(value):
         return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
+    if isinstance(value, Mapping):
+        return {key: describe(entry) for key, entry in value.items()}
     if isinstance(value, tuple | list | np.ndarray):
         return [describe(entry) for entry in value]
     if isinstance(value, ufl.core.expr.Expr) and (number := present_number(value)) is not None:

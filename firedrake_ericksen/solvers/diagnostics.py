@@ -10,11 +10,14 @@ from ..model.discretisation import Discretisation
 from ..model.kinds import director_kind
 from ..model.orientation import BoundaryPatches
 from ..numerics.cautions import warn
-from ..numerics.vertices import Array, Vertices, dots, normalised
+from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
 from .result import Row
 
 PARALLEL = np.cos(np.radians(35))
 """In a cell whose directors all lie within this angle of one line, some of each sign, nothing but the sign changes."""
+
+CELLS_PER_PITCH = 12
+"""With fewer, the error in the energy of a helix is above 1% of that of unwinding it."""
 
 NOT_ORIENTABLE = (
     "the anchoring cannot be oriented: along a closed path it turns n into -n, which forces a false defect on a "
@@ -43,6 +46,20 @@ def warn_of_unresolved_cores(missing: float, energy: float) -> None:
         f"from the energy {energy:.6g}. Compare states by their corrected_energy, or refine the mesh there",
         UnresolvedCoreWarning,
     )
+
+
+def warn_of_a_short_pitch(discrete: Discretisation) -> None:
+    """Warn if a helix would turn too far from one vertex to the next to have its energy."""
+    vertices, q0 = discrete.vertices, abs(discrete.scales.q0)
+    if q0 and (cells := 2 * np.pi / q0 / _finest_spacing(vertices)) < CELLS_PER_PITCH:
+        warn(f"the mesh has about {cells:.2g} cells to a pitch, but a helix needs {CELLS_PER_PITCH} to have its energy")
+
+
+def _finest_spacing(vertices: Vertices) -> float:
+    """Return the mean of the cells' shortest edges, since a flat cell needs to be fine along one axis only."""
+    corners = vertices.corners(np.arange(0, len(vertices.cells), 1 + len(vertices.cells) // 1000))
+    first, second = np.triu_indices(corners.shape[1], 1)
+    return vertices.sum(lengths(corners[:, first] - corners[:, second]).min(axis=1)) / vertices.sum(len(corners))
 
 
 def warn_of_false_signs(discrete: Discretisation, s: Array, n: Array) -> None:

@@ -16,7 +16,7 @@ from ..model.state import state_from_arrays
 from ..numerics.cautions import warn
 from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, dots
-from .diagnostics import warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
+from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
 from .result import Result, Row
 
 Callback: TypeAlias = Callable[[Result], object]
@@ -141,6 +141,7 @@ class Monitor:
         lacking = missing_energy(self._discrete, s, n) if missing is None else missing
         if converged:
             warn_of_false_signs(self._discrete, s, n)
+            warn_of_a_short_pitch(self._discrete)
         if converged and lacking:
             warn_of_unresolved_cores(lacking, self.history[-1]["energy"])
         return replace(self.result(s, n, converged=converged), missing_energy=lacking)

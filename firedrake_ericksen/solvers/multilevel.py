@@ -52,7 +52,8 @@ def solve_adaptively(
     """Minimize, refine where the error is largest, which is around the defects, and repeat. Return all the results.
 
     The estimate is sqrt(sum_F h_F int_F kappa [ds/dnu]^2 + s^2 [dn/dnu]^2) over the inner facets, relative to
-    the energy norm of the solution. A mesh of an OCC geometry is made anew by Netgen, and in others cells are split.
+    the energy norm of the solution. A solved potential adds its own jumps in the liquid crystal.
+    A mesh of an OCC geometry is made anew by Netgen, and in others cells are split.
 
     Parameters
     ----------

@@ -8,7 +8,9 @@ from scipy.spatial import KDTree
 
 from ...geometry.seams import faces_of
 from ...model.cores import MELTED, SHARP_TURN
-from ...numerics.vertices import Array, Mask
+from ...model.point_cores import signs_without_lines
+from ...model.topology import OBLIQUE
+from ...numerics.vertices import Array, Mask, normalised
 from ..grid import Grid, Source, analyse
 from .boojums import Skin
 from .curves import Chain, arc_length, centre_line, chains, smoothed
@@ -39,6 +41,17 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
 
 def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
     """Do as `find_defects` does, on the calling rank."""
+    if grid.line_field and grid.dimension == 3 and threshold is None and grid.s.min() > MELTED * grid.s.max():
+        # Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
+        firsts = np.unique(grid.identity, return_index=True)[1]
+        if (signs := signs_without_lines(normalised(grid.n[firsts]), grid.identity[grid.edges])) is not None:
+            signs = signs[grid.identity] * np.sign(signs[0] * grid.n[firsts[0]] @ OBLIQUE)
+            found = _Finder(replace(grid, n=signs[:, None] * grid.n, line_field=False), None).defects()
+            if all(each.kind in ("point", "boojum") for each in found):
+                return [
+                    replace(each, charge=abs(each.charge)) if each.kind == "point" and each.charge else each
+                    for each in found
+                ]
     return _Finder(grid, threshold).defects()
 
 
@@ -91,7 +104,9 @@ class _Finder:
                 point = self._point_in_2d(part)
                 yield replace(point, volume=share, size=core.size if len(parts) == 1 else point.size)
         elif core.kind == "point":
-            yield self._point_or_boojum(core, members)
+            # Without a pierced face, a line field's sharp turn in the bulk is only the flank of a defect nearby.
+            if not (grid.line_field and core.is_enclosed and grid.s[members].min() >= self.level):
+                yield self._point_or_boojum(core, members)
         else:
             defect, curve = core.described(core.kind, core.charge() if core.is_enclosed else None), centre_line(core)
             yield defect if curve is None else replace(defect, curve=curve, length=arc_length(curve))

@@ -1,11 +1,12 @@
 """The director's motion in physical time, without flow."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from pyadjoint import annotate_tape, stop_annotating
+from pyadjoint import annotate_tape, no_annotations, stop_annotating
 from ufl.core.expr import Expr
 
 from ...model.discretisation import Discretisation
@@ -14,6 +15,7 @@ from ...model.state import State
 from ...numerics.cautions import warn
 from ...numerics.checks import is_uniform, positive, whole_number
 from ...numerics.solver_options import SolverOptions
+from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..monitor import Callbacks, Monitor
 from ..result import Result
 from ..solver import Solver
@@ -85,8 +87,8 @@ class Dynamics(Solver):
     ) -> Result:
         """Return the Result at the time `until`, with a row of history for each step.
 
-        The clock starts at 0, or at the time of a start that is itself a Result of `Dynamics`. The rest is as in
-        `EnergyMinimizer.solve`, and the default start is `problem.state()`.
+        The clock starts at 0, or at the time of a start that is itself a Result of `Dynamics`. The default start is the
+        equilibrium at the time 0 with all electrodes at zero. The rest is as in `EnergyMinimizer.solve`.
         """
         self.until = self.until if until is None else positive(until, "until")
         self._origin = start.time or 0.0 if isinstance(start, Result) else 0.0
@@ -100,6 +102,14 @@ class Dynamics(Solver):
             *([] if self.time is None else [self.time]),
             *([] if electrostatics is None else [electrostatics.clock]),
         ]
+
+    @no_annotations
+    def _default_start(self) -> State:
+        at_rest = copy(self.problem)
+        if at_rest.electrostatics is not None:
+            at_rest.electrostatics = copy(at_rest.electrostatics)
+            at_rest.electrostatics.switched_on = False
+        return EnergyMinimizer(at_rest).solve(progress=False).state
 
     def _set_time(self, time: float) -> None:
         for clock in self._clocks:

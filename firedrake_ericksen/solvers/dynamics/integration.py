@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ufl.core.expr import Expr
 
 from ...model.discretisation import Discretisation
 from ...model.state import State
+from ...numerics.cautions import warn
 from ...numerics.checks import positive
 from ...numerics.parallel import shared_errors
 from ...numerics.solver_options import SolverOptions
@@ -16,6 +18,9 @@ from ..minimizer.descent.lbfgs import Point
 from ..minimizer.descent.unit_length import UnitLengthLandscape
 from ..minimizer.minimization import given_start
 from ..minimizer.search import missing_at
+from ..minimizer.stability.eigensolver import EigensolverError, has_eigensolver
+from ..minimizer.stability.second_variation import SecondVariation
+from ..minimizer.stability.verdict import lowest_mode
 from ..monitor import Monitor
 from ..result import Result
 from .signals import Signals, depends_on
@@ -55,7 +60,8 @@ class Integration:
         observe: Mapping[str, Callable[[Result], float]],
     ) -> None:
         self._discrete, self._monitor, self._clocks = discrete, monitor, clocks
-        self._control, self._observe = control, observe
+        self._control, self._observe, self._options = control, observe, options
+        self._tested_energy = np.nan
         self._landscape = UnitLengthLandscape(discrete, options)
         problem = discrete.problem
         anchoring = [part for each in problem.anchoring for part in (each.s, each.n) if not isinstance(part, str)]
@@ -69,7 +75,7 @@ class Integration:
         monitor, control = self._monitor, self._control
         signals = Signals(self._data, self._clocks, self._discrete.problem.mesh, (origin, until))
         point = self._landscape.point(given_start(self._discrete, start).values)
-        stepper = TimeStep(point.landscape, positive(self._discrete.problem.viscosity, "viscosity"))
+        stepper = self._stepper = TimeStep(point.landscape, positive(self._discrete.problem.viscosity, "viscosity"))
         if not monitor.history:
             self._record(origin, point, step=None, error=None, descent_iterations=0)
         past = deque([(origin, point)], maxlen=3)
@@ -93,6 +99,8 @@ class Integration:
             if reached is None or (excess > 1 and not control.fixed):
                 tau = (end - time) * float(np.clip(factor, 0.01 if order == 1 else 0.2, 0.7))
                 continue
+            if order == 1 and error < control.tol / 10:
+                self._warn_on_a_saddle(end, reached)
             self._record(end, reached, step=end - time, error=error, descent_iterations=descents)
             tau = control.fixed or (end - time) * min(factor, GROWTH)
             time, point, descents = end, reached, 0
@@ -130,6 +138,20 @@ class Integration:
         ):
             return False
         return abs(before.landscape.evaluate(before.values).energy - before.energy) <= 10 * noise
+
+    def _warn_on_a_saddle(self, time: float, point: Point) -> None:
+        """Test a state that stands still where the method starts afresh. Nothing but noise takes it off a saddle."""
+        if abs(point.energy - self._tested_energy) < 1e-3 * point.scale or not has_eigensolver():
+            return
+        self._tested_energy, second = point.energy, SecondVariation(point.landscape)
+        second.linearise(point.values)
+        with suppress(EigensolverError):
+            if not lowest_mode(second, SolverOptions(None, self._options.prefix, ["stability"])).stable:
+                warn(
+                    f"at the time {time:g} the state is balanced on a saddle, so that rounding decides when it leaves. "
+                    "Give the anchoring a pretilt, or the start a small disturbance"
+                )
+        self._stepper.forget_preconditioner()
 
     def _record(self, time: float, point: Point, **columns: float | None) -> None:
         monitor, s, n = self._monitor, point.values[:, 0], point.values[:, 1:]

@@ -16,6 +16,8 @@ from ...numerics.vertices import Array
 SAMPLES = 4000
 """The signals are looked at so many times. A pulse that falls between two of them is missed."""
 
+GOLDEN = (5**0.5 - 1) / 2
+
 STRAIGHT = 0.05
 """Within a step, no signal leaves its chord by more than this share of its range."""
 
@@ -37,9 +39,21 @@ class Signals:
         for part in {part for each in expressions for part in _uniform_parts(each, clocks)}:
             numbers = {each: float(each) for each in traverse_unique_terminals(part) if is_uniform(each)}
             self._signals.append(expand_derivatives(ufl.replace(part, numbers | dict.fromkeys(clocks, stand_in))))
-        self._times = np.linspace(*span, SAMPLES + 1 if self._signals else 2)
-        values = np.array([self._at(time) for time in self._times])
-        self._ranges = np.maximum(np.ptp(values, axis=0), np.finfo(float).tiny)
+        for count in (SAMPLES, 16 * SAMPLES):
+            self._times, spacing = np.linspace(*span, count + 1 if self._signals else 2, retstep=True)
+            values = np.array([self._at(time) for time in self._times])
+            # Points between the samples, at a fraction that no period shares, show whether those miss the shape.
+            probed = np.arange(0, len(values) - 1, 7)
+            between = np.array([self._at(time + GOLDEN * spacing) for time in self._times[probed]])
+            self._ranges = np.maximum(np.ptp(np.vstack([values, between]), axis=0), np.finfo(float).tiny)
+            chords = (1 - GOLDEN) * values[probed] + GOLDEN * values[probed + 1]
+            if np.mean((np.abs(between - chords) > STRAIGHT * self._ranges).any(axis=1)) < 0.02:
+                break
+        else:
+            raise ValueError(
+                "the data oscillate too fast to be followed over this whole run. Give an alternating voltage by its "
+                "root mean square, or split the run into shorter ones"
+            )
         self._values = values / self._ranges
         steep = np.flatnonzero(np.abs(np.diff(self._values, axis=0)).max(axis=1, initial=0) > 1e-3)
         self._jumps = [

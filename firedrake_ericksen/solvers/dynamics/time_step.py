@@ -31,6 +31,10 @@ class TimeStep:
         self._landscape, self._viscosity = landscape, viscosity
         self.vertices, self._energy = landscape.vertices, landscape.energy
         self.move, self.tangential, self.precondition = landscape.move, landscape.tangential, landscape.precondition
+        self.forget_preconditioner()
+
+    def forget_preconditioner(self) -> None:
+        """Have the next step make a new one."""
         self._preconditioned_for, self._age = np.nan, 0
 
     def advance(self, past: Past, time: float, accuracy: float) -> tuple[Point | None, float, int]:
@@ -58,7 +62,8 @@ class TimeStep:
         difference[:, 1:] *= np.abs(point.values[:, :1]) / scales.order
         error = self.vertices.max(np.linalg.norm(difference, axis=1)) * self._tau / (time - times[0])
         physical = {name: value for name, value in point.parts.items() if name != "friction"}
-        return replace(point, parts=physical, landscape=self._landscape), error, count
+        scale = abs(physical["elastic"]) + self.vertices.energy_scale
+        return replace(point, parts=physical, scale=scale), error, count
 
     def evaluate(self, values: Array) -> Point:
         """Return the point with these values. Its scale makes the residual about the mean error of n."""

@@ -35,7 +35,7 @@ def find_equilibria(
 ) -> list[Result]:
     """Return the distinct stable states that some starts lead to, lowest `corrected_energy` first.
 
-    Mirror images and turned copies count as distinct, unless a zero mode leads from one to the other. The search is
+    Mirror images and turned copies count as distinct, unless the state has a zero mode. The search is
     repeatable, but cannot promise to be complete.
 
     Parameters

@@ -138,7 +138,7 @@ class Search:
         while self._may_continue and (point := next(steps, None)) is not None:
             self._record("relaxed", point, stage.krylov_iterations - counted)
             counted = stage.krylov_iterations
-        return self._landscape.point(stage.proposal())
+        return self._landscape.point(stage.proposal(), combed=start.signed)
 
     def _screen(self, point: Point) -> Point:
         """Descend far enough to compare, and keep the end if it is the best so far."""
@@ -158,7 +158,9 @@ class Search:
         """Descend once more if a line field has gained or lost the point cores for which it is given signs."""
         if not self._landscape.discrete.kind.line_field or not self._may_continue:
             return reached
-        if (point := self._landscape.point(reached.values)).landscape is reached.landscape:
+        if (
+            point := self._landscape.point(reached.values, combed=reached.landscape is not self._landscape)
+        ).landscape is reached.landscape:
             return reached
         self.best = point if reached is self.best else self.best
         return self._follow(point, tol)

@@ -9,7 +9,8 @@ import numpy as np
 from ...model.harmonic import HarmonicExtension
 from ...model.kinds import director_kind
 from ...model.orientation import BoundaryPatches
-from ...model.starts import OBLIQUE, nearest_director, rotated, turned_to_match
+from ...model.starts import SMOOTH_EXTENSION, nearest_director, rotated, turned_to_match
+from ...model.topology import OBLIQUE
 from ...numerics.cautions import warn
 from ...numerics.vertices import Array, dots, lengths, normalised, padded, tangential
 from ..diagnostics import NOT_ORIENTABLE
@@ -23,7 +24,7 @@ ACCURACY = 1e-7
 ALIKE = 0.03
 """Directions that cross the planar walls by this share more than the best one count as equally good."""
 
-MOST_ORIENTATIONS = 16
+LIKELY_ORIENTATIONS, MOST_ORIENTATIONS = 2, 16
 RANDOM_STARTS = 3
 
 
@@ -58,20 +59,18 @@ class Suggestions:
 
     def starts(self, *, thorough: bool = False) -> Iterator[Start]:
         """Yield the likely starts, and if `thorough` also those that lead to higher states."""
-        # In a field, a line field turns the nearest way from each wall. A signed director needs other signs for that.
-        count = 2 if self._has_field and not self._kind.line_field else 1
-        fields = self._signed_extensions(MOST_ORIENTATIONS if thorough else count)
+        fields = self._signed_extensions(MOST_ORIENTATIONS if thorough else LIKELY_ORIENTATIONS)
+        smooth = [self._vertices.min(lengths(u[self._walls.source < 0])) > SMOOTH_EXTENSION for u in fields]
         for number, u in enumerate(fields, 1):
             n, name = nearest_director(self._vector, u + 1e-4 * self._unprompted_axis), f"anchoring {number}"
             if number == 1 and self._has_field:
-                yield self._start(
-                    "field",
-                    self._in_the_walls(self._along_the_field(n)),
-                    signed=not self._vertices.any(self._walls.source >= 0),
-                )
-            if number > 1 and not thorough:
-                n = self._along_the_field(n)
-            yield self._start(name, self._in_the_walls(n))
+                unguided = not self._vertices.any(self._walls.source >= 0)
+                yield self._start("field", self._in_the_walls(self._along_the_field(n)), signed=unguided)
+            in_a_field = number > 1 and self._has_field and not thorough
+            # Signs that only add a defect are no use, unless a field can turn a signed director past it.
+            if thorough or smooth[number - 1] >= smooth[0] or (in_a_field and not self._kind.line_field):
+                n = self._along_the_field(n) if in_a_field else n
+                yield self._start(name, self._in_the_walls(n), signed=not in_a_field)
             if number == 1 or thorough:
                 yield from self._escaped(name, u, thorough)
             if number == 1:

@@ -5,7 +5,7 @@ import numpy as np
 from ...geometry.boundaries import WHOLE_BOUNDARY
 from ...geometry.surfaces import Surface
 from ...model.discretisation import Discretisation
-from ...model.starts import OBLIQUE
+from ...model.topology import OBLIQUE
 from ...numerics.vertices import Array, normalised, padded
 
 FELT = 0.5

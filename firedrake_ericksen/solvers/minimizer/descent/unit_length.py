@@ -56,11 +56,15 @@ class UnitLengthLandscape:
         for twin in self._signed:
             twin.take(discrete.signed)
 
-    def point(self, values: Array) -> Point:
+    def point(self, values: Array, *, combed: bool = False) -> Point:
         """Impose the anchoring, and evaluate. A line field whose cores are all narrow points is given signs."""
         discrete = self.discrete
         s, n = discrete.anchored.impose(values[:, 0], values[:, 1:])
-        signs = signs_around_point_cores(self.vertices, discrete.scales, n) if discrete.kind.line_field else None
+        signs = (
+            signs_around_point_cores(self.vertices, discrete.scales, n, combed=combed)
+            if discrete.kind.line_field
+            else None
+        )
         if signs is None:
             return self.evaluate(np.column_stack([s, n]))
         self._signed = self._signed or [UnitLengthLandscape(discrete.signed, self._options)]
