@@ -26,6 +26,9 @@ SAME_BASIN = np.cos(np.radians(45))
 HOPELESS = 3.0
 """A start is not tried if it lies above the best state by more than this many times that state's elastic energy."""
 
+HOPELESS_IF_SMOOTH = 1.5
+"""The same without cores, fields and chirality, where a harmonic extension is already near its minimum."""
+
 
 def missing_at(point: Point) -> float:
     """Return the energy that the unresolved cores of a point lack."""
@@ -108,6 +111,10 @@ class Search:
     def _is_promising(self, point: Point) -> bool:
         best = self.best
         if point.energy > best.energy + missing_at(best) + HOPELESS * best.scale:
+            return False
+        plain = not (self._landscape.energy.bulk.forms or self._landscape.discrete.scales.q0)
+        far_above = point.energy > best.energy + HOPELESS_IF_SMOOTH * best.parts["elastic"]
+        if plain and far_above and not (self._has_cores(best) or self._has_cores(point)):
             return False
         return not self._is_in_the_best_basin(point)
 
