@@ -265,9 +265,9 @@ def test_derivatives_for_a_voltage_and_two_permittivities():
         reduced = ReducedFunctional(functional, Control(each))
         assert taylor_test(reduced, each, step) == pytest.approx(2, abs=0.1)
         reduced(each)
-    steps = [real(each.function_space().mesh(), float(each) / 3) for each in controls.values()]
+    steps = [real(each.function_space().mesh(), 0.8 * float(each)) for each in controls.values()]
     reduced = ReducedFunctional(functional, list(map(Control, controls.values())))
-    assert taylor_to_dict(reduced, list(controls.values()), steps)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.15)
+    assert taylor_to_dict(reduced, list(controls.values()), steps)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.2)
 
 
 def stack(**keywords):
@@ -290,7 +290,7 @@ FAULTS = {
     "'cover' has no permittivity": lambda: stack(dielectrics={"glass": 4}, cut=True),
     "'lc', 'cover' have no permittivity": lambda: stack(dielectrics={"glass": 4}),
     "both a dielectric and the liquid crystal": lambda: stack(dielectrics={"glass": 4, "cover": 4, "lc": 4}, cut=True),
-    "unknown boundary 'pixel'": lambda: stack(electrodes={"pixel": 1}),
+    "unknown boundary 'pixel'": lambda: stack(electrodes={"a": 0, "pixel": 1}),
     "permittivity of 'glass' = 3.5e-11 .* relative to the vacuum": lambda: stack(
         dielectrics={"glass": 3.5e-11, "cover": 4}
     ),

@@ -242,7 +242,7 @@ def test_a_piece_without_anchoring_and_a_rank_without_free_vertices(size, line_f
     for each, where in ((mesh, 7), (alone, 3)):
         anchoring = [StrongAnchoring(where, G, around(each, (size / 3, -size)))]
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*2 pieces")
+            warnings.filterwarnings("ignore", ".*2 separate pieces")
             problem = EricksenProblem(each, 1.0, DoubleWell(1 / size**2), anchoring, line_field=line_field)
         result = EnergyMinimizer(problem).solve()
         assert result.stable

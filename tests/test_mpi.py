@@ -17,5 +17,5 @@ def test_the_parallel_tests_pass(ranks, pytestconfig):
         *["--slow"] * pytestconfig.option.slow,
     ]
     done = run("-m", "pytest", *options, ranks=ranks, cwd=ROOT, timeout=3600)
-    assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
+    assert done.returncode == 0, done.stdout[-12000:] + done.stderr[-2000:]
     assert done.stdout.count(" passed") == ranks

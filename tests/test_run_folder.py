@@ -313,7 +313,8 @@ def test_version_2_opens_and_resumes(folder):
     if saved.state.mesh.comm.rank == 0:
         shutil.copytree(VERSION_1.with_name("run_version_2"), folder)
     resumed = resume_without_script(folder, lambda saved: {}, {})
-    assert resumed.time == 1e-3 and resumed.history[:13] == saved.history and resumed.energy < saved.energy
+    assert resumed.time == 1e-3 and resumed.history[:13] == saved.history
+    assert resumed.energy == pytest.approx(saved.energy / 4, rel=0.01), "the voltage has stepped from 2 V to 1 V"
 
 
 @pytest.mark.parallel([1, 2])

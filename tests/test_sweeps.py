@@ -152,6 +152,7 @@ def stopping_at(field, value, number):
 
 @pytest.mark.parallel([1, 3])
 @pytest.mark.slow_in_parallel
+@pytest.mark.slow_in_parallel
 def test_an_interrupted_sweep_resumes(folder):
     (problem, field), values = planar_cell(), across(1.9, 2.1, 2.2)
     with pytest.raises(SystemExit) as stop:

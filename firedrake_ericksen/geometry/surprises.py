@@ -1,9 +1,8 @@
 """What a solve takes a mesh to mean, where its maker may have meant something else."""
 
-import warnings
-
 import firedrake as fd
 
+from ..numerics.cautions import warn
 from ..numerics.vertices import Array, Vertices
 from .labels import coarser_mesh
 from .pieces import contact_of_pieces, piece_count
@@ -16,8 +15,7 @@ def warn_of_surprises(mesh: fd.MeshGeometry) -> None:
         return
     mesh.topology._ericksen_examined = True
     for message in filter(None, [unchosen_regions(mesh), loose_pieces(mesh)]):
-        # At the line that made the problem.
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message)
 
 
 def unchosen_regions(mesh: fd.MeshGeometry) -> str | None:

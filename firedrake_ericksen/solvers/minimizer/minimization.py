@@ -122,14 +122,16 @@ class Minimization:
             return start, [start]
         last = monitor.history[-1]
         interrupted = last.get("start", None if last["stage"] == "main" else GIVEN)
+        stages = {row["stage"] for row in monitor.history if row.get("start") == interrupted}
+        freed = last["stage"] == "main" and "relaxed" in stages
         if interrupted in (None, GIVEN):
-            return start, [start] if interrupted else []
+            return start, [replace(start, freed=freed)] if interrupted else []
         tried = {row["start"] for row in monitor.history} - {interrupted}
 
         def remaining() -> Iterator[Start]:
             for each in Suggestions(self.landscape).starts():
                 if each.name == interrupted and last["stage"] == "main":
-                    yield replace(each, values=start.values, signed=False)
+                    yield replace(each, values=start.values, signed=False, freed=freed)
                 elif each.name not in tried:
                     yield each
 

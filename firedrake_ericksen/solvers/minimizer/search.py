@@ -127,6 +127,9 @@ class Search:
 
     def _explore(self, start: Start, point: Point) -> None:
         """Free the start's defects and descend. A smooth start descends first, unless it is a user's and may melt."""
+        if start.freed:
+            self._screen(point)
+            return
         if point.landscape is not self._landscape and not start.signed and start.name == GIVEN:
             start = Start(start.name, point.values, signed=True)
         if (start.name == GIVEN and has_wide_cores(self._landscape)) or self._has_cores(point):

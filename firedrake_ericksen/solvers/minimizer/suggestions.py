@@ -36,11 +36,14 @@ class Start:
     ----------
     signed
         Whether the signs of n are smooth, and the first stage should keep a line field free of lines.
+    freed
+        Whether the first stage is behind it, as it may be when a solve is resumed.
     """
 
     name: str
     values: Array
     signed: bool = False
+    freed: bool = False
 
 
 class Suggestions:
