@@ -329,4 +329,6 @@ def test_version_1_resumes_although_its_surface_terms_took_the_normals_of_the_fa
     saved = load_run(folder)
     resumed = solve_with_checkpoints(minimizer, None, folder, resume=True)
     assert saved.iterations == 3 and resumed.stable and resumed.history[:4] == saved.history
-    assert resumed.energy == pytest.approx(minimizer.solve().energy, rel=1e-6)
+    assert resumed.energy == pytest.approx(minimizer.problem.energy(resumed.state), rel=1e-12)
+    # On so coarse a mesh the defect may rest in one cell or another.
+    assert resumed.energy == pytest.approx(minimizer.solve().energy, rel=0.01)
