@@ -1,21 +1,23 @@
 """A state collected on one rank as plain arrays, which is where all analysis starts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import firedrake as fd
 import numpy as np
+from mpi4py import MPI
 
-from ..geometry.seams import SAME_POINT, OpenMesh, faces_of, gather_mesh
+from ..geometry.seams import SAME_POINT, OpenMesh, gather_mesh
 from ..model.kinds import director_kind
 from ..model.starts import nearest_director
 from ..model.state import State
 from ..numerics.parallel import on_root
 from ..numerics.vertices import Array, Vertices, padded
 from ..solvers.result import Result, state_of
+from .simplices import edges_of, facets_on_the_outside
 
 T = TypeVar("T")
 Source: TypeAlias = State | Result
@@ -31,14 +33,6 @@ def axis_number(axis: str) -> int:
 def axes_across(axis: str) -> list[int]:
     """Return the numbers of the two other axes, in the order of a picture's horizontal and vertical."""
     return [other for other in range(3) if other != axis_number(axis)]
-
-
-def subsimplices(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct faces of the cells with this many corners, and in how many cells each lies."""
-    faces = faces_of(np.sort(cells, axis=1), corners)
-    faces = faces[np.lexsort(faces.T)]
-    first = np.flatnonzero(np.diff(faces, axis=0, prepend=-1).any(axis=1))
-    return faces[first], np.diff(first, append=len(faces))
 
 
 @dataclass
@@ -57,7 +51,23 @@ class Grid(OpenMesh):
     @cached_property
     def edges(self) -> np.ndarray:
         """The pairs of neighbouring points."""
-        return subsimplices(self.cells, 2)[0]
+        return edges_of(self.cells)
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        """The facets that belong to one cell only. Comparing all facets would take longer than the rest of a report."""
+        facets = facets_on_the_outside(self.cells, self.edges)
+        classes = self.face_classes(facets)
+        return facets[np.bincount(classes)[classes] == 1]
+
+    def near_level(self, values: Array, level: float, margin: float = 0.0) -> "Grid":
+        """Return the same points with only those cells in which a P1 function comes within `margin` of a level.
+
+        VTK takes far longer to index or to visit all cells than it takes to pick these.
+        """
+        above, below = values > level + margin, values < level - margin
+        sides = (above.astype(np.int8) - below)[self.cells]
+        return replace(self, cells=self.cells[np.abs(np.einsum("ij->i", sides)) < self.cells.shape[1]])
 
     def probe(self, points: Array, *, wrap: bool = True) -> tuple[Array, Array]:
         """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks.
@@ -109,9 +119,10 @@ class Grid(OpenMesh):
         from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
         from vtkmodules.vtkFiltersCore import vtkContourFilter
 
-        self._vtk.GetPointData().SetScalars(numpy_to_vtk(values - level, deep=True))
+        crossed = self.near_level(values, level)._vtk
+        crossed.GetPointData().SetScalars(numpy_to_vtk(values - level, deep=True))
         contour = vtkContourFilter()
-        contour.SetInputData(self._vtk)
+        contour.SetInputData(crossed)
         contour.SetValue(0, 0.0)
         contour.Update()
         surface = contour.GetOutput()
@@ -160,8 +171,48 @@ def add_point_data(dataset: Any, **fields: Array) -> None:
         dataset.GetPointData().AddArray(array)
 
 
-def _gather(state: State) -> Grid | None:
+def state_grid(mesh: OpenMesh, s: Array, n: Array, line_field: bool, potential: Grid | None) -> Grid:
+    """Return the grid of a state, which is given at the vertices."""
+    s, n = s[mesh.identity], n[mesh.identity]
+    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], line_field, potential)
+
+
+def scalar_grid(mesh: OpenMesh, values: Array) -> Grid:
+    """Return the grid whose s has these values at the vertices."""
+    return state_grid(mesh, values, np.zeros((len(values), 3)), False, None)
+
+
+class MeshOutline(NamedTuple):
+    """All that summaries, figures and optics ask of a state's mesh."""
+
+    comm: MPI.Comm
+    topological_dimension: int
+    geometric_dimension: int
+
+
+@dataclass(frozen=True)
+class GatheredState:
+    """Takes the place of a Result's State, for analysis and figures only. They then share one grid, on rank 0."""
+
+    grid: Grid | None
+    mesh: MeshOutline
+
+    def as_state(self) -> State:
+        """Return it under the type that a Result asks for. Such a Result must not reach a solver or a user."""
+        return cast(State, self)
+
+
+def gathered(result: Result) -> Result:
+    """Return the result with a `GatheredState`, so that several analyses gather it and find its edges only once."""
+    mesh = result.state.mesh
+    outline = MeshOutline(mesh.comm, mesh.topological_dimension, mesh.geometric_dimension)
+    return replace(result, state=GatheredState(_gather(result.state), outline).as_state())
+
+
+def _gather(state: State | GatheredState) -> Grid | None:
     """Return the whole state on rank 0, and None on the others."""
+    if isinstance(state, GatheredState):
+        return state.grid
     vertices, dimension = Vertices(state.mesh), state.mesh.topological_dimension
     if dimension < state.mesh.geometric_dimension and (
         np.ptp(vertices.bounds, axis=0)[dimension:].max() > SAME_POINT * vertices.diameter
@@ -175,17 +226,14 @@ def _gather(state: State) -> Grid | None:
     potential = None if state.potential is None else _gather_scalar(state.potential)
     if mesh is None:
         return None
-    s, n = (np.concatenate(each)[mesh.identity] for each in parts)
-    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], state.line_field, potential)
+    s, n = map(np.concatenate, parts)
+    return state_grid(mesh, s, n, state.line_field, potential)
 
 
 def _gather_scalar(field: fd.Function) -> Grid | None:
     vertices = Vertices(field.function_space().mesh())
     mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(field))
-    if mesh is None:
-        return None
-    values = np.concatenate(parts)[mesh.identity]
-    return Grid(padded(mesh.points), mesh.cells, mesh.identity, values, np.zeros((len(values), 3)), 3)
+    return None if mesh is None else scalar_grid(mesh, np.concatenate(parts))
 
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.defects import defects_of
+from ..analysis.defects import Defect, defects_of
 from ..analysis.grid import Grid, Source, analyse_all, axes_across, axis_number
 from ..analysis.sampling import slice_points, slice_position
+from ..geometry.seams import SAME_POINT
 from ..numerics.checks import PathName
 from ..numerics.vertices import normalised, padded
 from .canvas import canvas
@@ -58,10 +59,12 @@ def plot_state(
         # Flat cells get wide panels, one below the other.
         columns, width = (1, 8.0) if aspect < 0.6 else (columns, 3.6)
         rows = len(panels) // columns
+        # Cores that are narrower than the cells do not show in s.
+        marked = {title: defects_of(grid) if shading.quantity == "angle" else [] for title, grid in grids.items()}
         with canvas(path, width * columns + 0.9, ((width - 0.5) * aspect + 0.7) * rows) as figure:
             all_axes = figure.subplots(rows, columns, squeeze=False)
             for axes, panel in zip(all_axes.flat, panels, strict=True):
-                _draw_slice(axes, *panel, shading)
+                _draw_slice(axes, *panel, shading, marked[panel[0]])
             figure.colorbar(shading.scale, ax=all_axes, label=shading.label, shrink=0.85)
 
     analyse_all(source, draw)
@@ -71,9 +74,9 @@ def _shaded(grid: Grid, shading: Shading) -> Grid:
     return grid.potential if shading.quantity == "potential" and grid.potential is not None else grid
 
 
-def _mark_defects(axes: "Axes", grid: Grid, along: int, position: float) -> None:
-    """Mark the points in a plane, and where lines cross it. Cores that are narrower than the cells do not show in s."""
-    for defect in defects_of(grid):
+def _mark_defects(axes: "Axes", grid: Grid, defects: list[Defect], along: int, position: float) -> None:
+    """Mark the points in a plane, and where lines cross it."""
+    for defect in defects:
         if defect.curve is not None:
             heights = defect.curve[:, along] - position
             places = defect.curve[1:][heights[1:] * heights[:-1] <= 0]
@@ -84,7 +87,9 @@ def _mark_defects(axes: "Axes", grid: Grid, along: int, position: float) -> None
         axes.plot(*np.delete(places, along, axis=1).T, "o", color="C0", markeredgecolor="white", clip_on=False)
 
 
-def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float | None, shading: Shading) -> None:
+def _draw_slice(
+    axes: "Axes", title: str, grid: Grid, axis: str, position: float | None, shading: Shading, marked: list[Defect]
+) -> None:
     from matplotlib.tri import Triangulation
 
     coloured, scale, electric = _shaded(grid, shading), shading.scale, shading.quantity == "potential"
@@ -117,7 +122,8 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
     extents = np.ptp(grid.bounds, axis=0)[across]
     count = round(DIRECTORS_ACROSS * np.clip(extents.max() / extents.min(), 1, 4) ** 0.5)
     points = slice_points(grid, axis, position, 2 * count + 1)[1::2, 1::2].reshape(-1, 3)
-    s, n = grid.probe(points, wrap=False)
+    slab = grid.near_level(grid.points[:, along], position, SAME_POINT * grid.size)
+    s, n = slab.probe(points, wrap=False)
     shown = np.isfinite(s)
     arrows = normalised(n[shown])
     axes.quiver(
@@ -131,7 +137,6 @@ def _draw_slice(axes: "Axes", title: str, grid: Grid, axis: str, position: float
         **(RODS if grid.line_field else {}),
         color="0.08",
     )
-    if shading.quantity == "angle":
-        _mark_defects(axes, grid, along, position)
+    _mark_defects(axes, grid, marked, along, position)
     axes.set(title=title, xlabel=f"${'xyz'[across[0]]}$", ylabel=f"${'xyz'[across[1]]}$", aspect="equal")
     axes.set(xlim=coloured.bounds[:, across[0]], ylim=coloured.bounds[:, across[1]])

@@ -9,7 +9,7 @@ from ...geometry.seams import faces_of
 from ...model.cores import MELTED
 from ...model.topology import comb, solid_angles
 from ...numerics.vertices import Array, Mask
-from ..grid import subsimplices
+from ..simplices import subsimplices
 from .defect import Defect, as_charge
 from .survey import Survey, regions
 
@@ -120,6 +120,9 @@ class Core:
         """Tell whether the core cuts off more than a speck of the ordered liquid."""
         edges, weights = self._grid.edges, self.survey.weights
         rim = np.isin(np.arange(len(self.points)), edges[self.inside[edges].any(axis=1)])
+        # What is connected all around the core is one side, and that spares a search of the whole mesh.
+        if len(regions(edges, rim & ~self.inside)) < 2:
+            return False
         sides = [side for side in regions(edges, ~self.inside) if rim[side].any()]
         return sum(weights[side].sum() > SPECK * weights[self.inside].sum() for side in sides) > 1
 
@@ -133,7 +136,7 @@ class Core:
     def _holes(self) -> int:
         """Return the number of independent loops in a core in 3D, from its Euler characteristic."""
         cells = self._grid.cells[self.inside[self._grid.cells].any(axis=1)]
-        counts = [self.inside[subsimplices(cells, corners)[0]].all(axis=1).sum() for corners in (1, 2, 3, 4)]
+        counts = [self.inside[subsimplices(cells, corners)].all(axis=1).sum() for corners in (1, 2, 3, 4)]
         return int(1 - (counts[0] - counts[1] + counts[2] - counts[3]))
 
 

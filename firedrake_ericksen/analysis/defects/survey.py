@@ -21,11 +21,18 @@ DEFAULT_THRESHOLD = 0.3
 TORN = {False: -0.3, True: 0.3}
 """By `line_field`, the cosine below which an edge has a core on it. Around a hedgehog some edge has -1/3."""
 
+BATCH = 2**14
+"""The corners of so many cells stay in the processor's cache. Those of a whole mesh can take gigabytes."""
+
+
+def _in_batches(rows: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(rows, 1 + len(rows) // BATCH)
+
 
 def regions(edges: np.ndarray, members: Mask) -> list[np.ndarray]:
     """Split a set of vertices into those that edges within the set connect."""
     indices = np.flatnonzero(members)
-    labels = components(edges[members[edges].all(axis=1)], len(members))[indices]
+    labels = components(edges[members[edges[:, 0]] & members[edges[:, 1]]], len(members))[indices]
     order = np.argsort(labels, kind="stable")
     return np.split(indices[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(indices) else []
 
@@ -35,7 +42,7 @@ class Survey:
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.kind = grid, director_kind(3, grid.line_field)
-        self.points = grid.points[:, : grid.dimension]
+        self.points = np.ascontiguousarray(grid.points[:, : grid.dimension])
         self.n = untied(normalised(grid.n), grid.identity)
         self.on_seam = np.bincount(grid.identity)[grid.identity] > 1
 
@@ -52,8 +59,9 @@ class Survey:
     @cached_property
     def signed_volumes(self) -> Array:
         """The volume of each cell, with the sign of its orientation."""
-        corners = self.points[self.grid.cells]
-        return np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(self.grid.dimension)
+        corners = (self.points.take(cells, axis=0) for cells in _in_batches(self.grid.cells))
+        determinants = [np.linalg.det(each[:, 1:] - each[:, :1]) for each in corners]
+        return np.concatenate(determinants) / factorial(self.grid.dimension)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -68,7 +76,9 @@ class Survey:
     @cached_property
     def cosines(self) -> Array:
         """The cosine of the director's turn along each edge."""
-        return self.kind.cosines(*self.n[self.grid.edges.T])
+        return np.concatenate(
+            [self.kind.cosines(*self.n.take(each.T, axis=0)) for each in _in_batches(self.grid.edges)]
+        )
 
     @cached_property
     def torn(self) -> Mask:

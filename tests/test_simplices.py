@@ -1,0 +1,57 @@
+"""The quick ways to a grid's edges, boundary and slices, against the plain ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from firedrake import PeriodicUnitCubeMesh, PeriodicUnitSquareMesh, UnitCubeMesh, UnitIntervalMesh, UnitSquareMesh
+
+from firedrake_ericksen import State, box_mesh
+from firedrake_ericksen.analysis.grid import analyse
+from firedrake_ericksen.analysis.simplices import subsimplices
+from firedrake_ericksen.geometry.seams import OpenMesh, faces_of
+from firedrake_ericksen.numerics.vertices import Vertices
+
+
+def random_grid(mesh):
+    vertices, random = Vertices(mesh), np.random.default_rng(0)
+    s, n = (vertices.function(random.random((vertices.owned, *shape))) for shape in ((), (3,)))
+    return analyse(State(s, n), lambda grid: grid)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9, 1.0])
+@pytest.mark.parametrize(
+    "make", [lambda: UnitIntervalMesh(30), lambda: UnitSquareMesh(6, 6), lambda: UnitCubeMesh(4, 4, 4)]
+)
+def test_edges_and_boundary_of_a_mesh_with_holes_and_pinches(make, share):
+    whole = random_grid(make())
+    grid = replace(whole, cells=whole.cells[np.random.default_rng(2).random(len(whole.cells)) < share])
+    edges = np.unique(faces_of(np.sort(grid.cells, axis=1), 2)[:, ::-1], axis=0)[:, ::-1]
+    np.testing.assert_array_equal(grid.edges, edges)
+    np.testing.assert_array_equal(subsimplices(grid.cells, 2), edges)
+    np.testing.assert_array_equal(grid.boundary, OpenMesh(grid.points, grid.cells, grid.identity).boundary)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: UnitIntervalMesh(3),
+        lambda: UnitCubeMesh(2, 3, 2),
+        lambda: PeriodicUnitSquareMesh(4, 3, direction="x"),
+        lambda: PeriodicUnitCubeMesh(3, 3, 3),
+        lambda: box_mesh(cell_size=0.5, periodic="xy"),
+    ],
+)
+def test_a_grid_has_the_boundary_of_its_mesh(make):
+    grid = random_grid(make())
+    np.testing.assert_array_equal(grid.boundary, OpenMesh(grid.points, grid.cells, grid.identity).boundary)
+
+
+@pytest.mark.parametrize("height", [0.0, 0.3, 0.5, 1.0])
+def test_the_cells_near_a_plane_hold_all_of_it(height):
+    grid = random_grid(UnitCubeMesh(4, 4, 4))
+    slab = grid.near_level(grid.points[:, 2], height)
+    points = np.column_stack([np.random.default_rng(1).random((50, 2)), np.full(50, height)])
+    assert len(slab.cells) <= len(grid.cells) / 2
+    for near, everywhere in zip(slab.probe(points), grid.probe(points), strict=True):
+        assert near == pytest.approx(everywhere, abs=1e-12)
