@@ -35,7 +35,7 @@ from firedrake_ericksen import (
     study_h,
     study_tau,
 )
-from firedrake_ericksen.files.run_folder import FORMAT_VERSION
+from firedrake_ericksen.files.run_folder import FORMAT_VERSION, load_for_analysis
 from firedrake_ericksen.runs.checkpointing import resume_without_script
 
 VERSION_1 = Path(__file__).with_name("run_version_1")
@@ -262,6 +262,8 @@ def test_a_bad_folder_gets_a_message(folder, message):
         DAMAGE[message](shutil.copytree(VERSION_1, folder))
     with pytest.raises((ValueError, FileNotFoundError), match=message):
         load_run(folder)
+    with pytest.raises((ValueError, FileNotFoundError), match=message):
+        load_for_analysis(folder)
 
 
 @pytest.mark.parallel([1, 2])

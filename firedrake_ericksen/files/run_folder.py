@@ -11,11 +11,14 @@ from mpi4py import MPI
 from pyadjoint import no_annotations
 
 from .. import __version__
+from ..analysis.grid import GatheredState, MeshOutline
+from ..model.state import State
 from ..numerics.checks import PathName
-from ..numerics.parallel import on_root
+from ..numerics.parallel import on_root, shared_errors
 from ..solvers.result import Result
 from . import atomic, paraview
 from .folder_lock import folder_lock
+from .state_arrays import read_grid
 from .state_file import read_record, read_state, state_record, write_state
 
 FORMAT = "firedrake_ericksen run"
@@ -50,7 +53,21 @@ def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> No
 def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
     """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
     record = on_root(comm, lambda: _checked_record(Path(folder)))
-    state = read_state(Path(folder) / STATE, record, comm)
+    return _result(read_state(Path(folder) / STATE, record, comm), record)
+
+
+@no_annotations
+def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
+    """Do as `load_run` does, but with a `GatheredState` and no Firedrake mesh if the file's arrays allow that."""
+    record = on_root(comm, lambda: _checked_record(folder))
+    with shared_errors(comm):
+        grid = read_grid(folder / STATE, record) if comm.rank == 0 else None
+    if (dimension := comm.bcast(None if grid is None else grid.dimension)) is None:
+        return _result(read_state(folder / STATE, record, comm), record)
+    return _result(GatheredState(grid, MeshOutline(comm, dimension, dimension)).as_state(), record)
+
+
+def _result(state: State, record: dict[str, Any]) -> Result:
     return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
 
 

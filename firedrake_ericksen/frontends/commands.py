@@ -9,13 +9,14 @@ from typing import Any
 import firedrake as fd
 
 from ..analysis.defects import find_defects
+from ..analysis.grid import gathered
 from ..analysis.optics import crossed_polarisers
 from ..devices.material import Material
 from ..figures.charts import plot_history, plot_micrograph
 from ..figures.isosurfaces import plot_isosurface
 from ..figures.slices import plot_state
 from ..files.regular_grid import export_vti
-from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STATE_FIGURE, load_run
+from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STATE_FIGURE, load_for_analysis
 from ..geometry.overview import overview
 from ..model.records import problem_record
 from ..numerics.parallel import on_root
@@ -79,8 +80,9 @@ def resume(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     """Print a run's results and defects, and draw its figures."""
-    result = load_run(options.folder)
+    result = load_for_analysis(options.folder)
     say(*(f"{key}: {value}" for part in result.parameters.values() for key, value in part.items() if value))
+    result = gathered(result)
     if options.wavelength is not None:
         material, optics = Material.of(result), optics_keywords(options)
         if material and "birefringence" in optics:
@@ -105,12 +107,13 @@ def info(options: Namespace) -> None:
 def _summarise(
     result: Result, folder: Path, observed: Mapping[str, Callable[[Result], float]], threshold: float | None = None
 ) -> None:
-    defects = find_defects(result, threshold)
+    on_grid = gathered(result)
+    defects = find_defects(on_grid, threshold)
     say(result, *(f"defect: {defect}" for defect in defects), *([] if defects else ["no defects"]))
     for name, function in observed.items():
         say(f"{name}: {function(result):.4f}")
-    plot_state(result, folder / STATE_FIGURE)
+    plot_state(on_grid, folder / STATE_FIGURE)
     plot_history(result, folder / HISTORY_FIGURE)
     if defects and result.state.mesh.geometric_dimension == 3:
-        plot_isosurface(result, folder / ISOSURFACE, threshold)
+        plot_isosurface(on_grid, folder / ISOSURFACE, threshold)
     say(f"The output is in {folder}")
