@@ -1,4 +1,4 @@
-"""The quick ways to a grid's edges, boundary and slices, against the plain ones."""
+"""The quick ways to a grid's edges, boundary, slices and nearest points, against the plain ones."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 from firedrake import PeriodicUnitCubeMesh, PeriodicUnitSquareMesh, UnitCubeMesh, UnitIntervalMesh, UnitSquareMesh
 
 from firedrake_ericksen import State, box_mesh
+from firedrake_ericksen.analysis.defects.shapes import point_tree
 from firedrake_ericksen.analysis.grid import analyse
 from firedrake_ericksen.analysis.simplices import subsimplices
 from firedrake_ericksen.geometry.seams import OpenMesh, faces_of
@@ -55,3 +56,10 @@ def test_the_cells_near_a_plane_hold_all_of_it(height):
     assert len(slab.cells) <= len(grid.cells) / 2
     for near, everywhere in zip(slab.probe(points), grid.probe(points), strict=True):
         assert near == pytest.approx(everywhere, abs=1e-12)
+
+
+def test_a_tree_of_points_on_a_wall_at_zero_is_built_after_a_kernel_has_run():
+    assert Vertices(UnitIntervalMesh(3)).volume == pytest.approx(1)
+    points = np.column_stack([np.arange(40) // 39, np.linspace(0, 0.5, 40)])
+    distances, nearest = point_tree(points).query(points)
+    assert not distances.any() and nearest.tolist() == list(range(40))

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...geometry.seams import faces_of
 from ...model.cores import MELTED, SHARP_TURN
@@ -15,7 +14,7 @@ from ..grid import Grid, Source, analyse
 from .boojums import Skin
 from .curves import Chain, arc_length, centre_line, chains, smoothed
 from .defect import Defect
-from .shapes import Core, longest_extent
+from .shapes import Core, longest_extent, point_tree
 from .survey import Survey
 
 SMALLEST_LOOP = 4.0
@@ -123,7 +122,7 @@ class _Finder:
     def _shares(self, members: Mask, parts: list[Mask]) -> list[float]:
         """Give the volume of each point of a core to the nearest of its singularities."""
         seeds = [np.flatnonzero(part) for part in parts]
-        nearest = KDTree(self.survey.points[np.concatenate(seeds)]).query(self.survey.points[members])[1]
+        nearest = point_tree(self.survey.points[np.concatenate(seeds)]).query(self.survey.points[members])[1]
         owners = np.repeat(np.arange(len(parts)), list(map(len, seeds)))[nearest]
         return np.bincount(owners, self.survey.weights[members], len(parts)).tolist()
 

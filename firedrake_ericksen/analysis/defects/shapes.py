@@ -114,7 +114,7 @@ class Core:
 
     @cached_property
     def _distances(self) -> Array:
-        return KDTree(self._skin).query(self.points[self.inside])[0]
+        return point_tree(self._skin).query(self.points[self.inside])[0]
 
     def _separates(self) -> bool:
         """Tell whether the core cuts off more than a speck of the ordered liquid."""
@@ -129,7 +129,7 @@ class Core:
     def _is_sheet(self) -> bool:
         """Tell whether, seen from most of its deepest points, the core spreads in two directions."""
         points, deep = self.points[self.inside], np.flatnonzero(self._distances >= 0.5 * self._distances.max())
-        nearby = KDTree(points).query_ball_point(points[deep[:: 1 + len(deep) // 200]], 4 * self.radius)
+        nearby = point_tree(points).query_ball_point(points[deep[:: 1 + len(deep) // 200]], 4 * self.radius)
         spreads = np.array([np.linalg.eigvalsh(np.cov(points[each].T, ddof=0)) for each in nearby])
         return bool(np.median(spreads[:, 1] - FLAT * spreads[:, 2]) > 0 and np.median(spreads[:, 1]) > self.radius**2)
 
@@ -138,6 +138,13 @@ class Core:
         cells = self._grid.cells[self.inside[self._grid.cells].any(axis=1)]
         counts = [self.inside[subsimplices(cells, corners)].all(axis=1).sum() for corners in (1, 2, 3, 4)]
         return int(1 - (counts[0] - counts[1] + counts[2] - counts[3]))
+
+
+def point_tree(points: Array) -> KDTree:
+    """Return a tree that finds the nearest of these points."""
+    # SciPy parts equal coordinates at the next number. After 0 that is subnormal, which counts as 0 once a kernel
+    # compiled with -ffast-math is loaded, and SciPy then recurses until the stack overflows.
+    return KDTree(np.where(points == 0, np.finfo(float).tiny, points))
 
 
 def longest_extent(points: Array) -> float:
