@@ -63,3 +63,11 @@ def test_a_tree_of_points_on_a_wall_at_zero_is_built_after_a_kernel_has_run():
     points = np.column_stack([np.arange(40) // 39, np.linspace(0, 0.5, 40)])
     distances, nearest = point_tree(points).query(points)
     assert not distances.any() and nearest.tolist() == list(range(40))
+
+
+def test_a_slice_through_a_gap_between_pieces_is_empty(capfd):
+    whole = random_grid(UnitCubeMesh(4, 4, 4))
+    grid = replace(whole, cells=whole.cells[np.abs(whole.points[whole.cells, 2].mean(axis=1) - 0.5) > 0.25])
+    s, n = grid.near_level(grid.points[:, 2], 0.5).probe(np.array([[0.3, 0.4, 0.5]]))
+    assert np.isnan(s).all() and np.isnan(n).all() and len(grid.level_set(grid.points[:, 2], 0.5).cells) == 0
+    assert capfd.readouterr().err == ""

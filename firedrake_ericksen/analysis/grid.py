@@ -93,6 +93,8 @@ class Grid(OpenMesh):
         from vtkmodules.vtkCommonDataModel import vtkPolyData
         from vtkmodules.vtkFiltersCore import vtkProbeFilter
 
+        if len(self.cells) == 0:  # VTK would print errors
+            return np.full(len(points), np.nan), np.full(points.shape, np.nan)
         targets = vtkPolyData()
         targets.SetPoints(self._vtk_points(points))
         self._vtk.GetCellLocator().BuildLocator()
