@@ -1,16 +1,13 @@
 """Laplace's equation, from which the starts are made."""
 
+import math
 from functools import cached_property
 
-import firedrake as fd
 import numpy as np
-from pyadjoint import no_annotations
 
 from ..geometry.pieces import unreached_by
-from ..numerics import presets
-from ..numerics.assembly import decouple, multiply
-from ..numerics.hierarchy import Hierarchy
-from ..numerics.linear_solver import LinearSolver
+from ..numerics.assembly import multiply
+from ..numerics.elliptic_solver import EllipticSolver
 from ..numerics.solver_options import SolverOptions
 from ..numerics.vertices import Array, Mask, Vertices
 
@@ -25,25 +22,25 @@ class HarmonicExtension:
 
     def __call__(self, values: Array, elsewhere: float = 0.0) -> Array:
         """Return the harmonic function with these values at the fixed vertices, for each column."""
-        if values.ndim > 1:
-            return np.column_stack([self(column, elsewhere) for column in values.T])
-        given = values[self._fixed]
-        if (low := self._vertices.min(given)) >= self._vertices.max(given):
-            return np.where(self.unreached, elsewhere, low)
-        boundary = np.where(self._fixed, values, np.where(self.unreached, elsewhere, 0.0))
-        return boundary - self.response(multiply(self._system[0], boundary))
+        vertices, columns = self._vertices, values.reshape(len(values), math.prod(values.shape[1:]))
+        extended = np.where(self._fixed[:, None], columns, np.where(self.unreached, elsewhere, 0.0)[:, None])
+        varying = []
+        for number, given in enumerate(columns[self._fixed].T):
+            if (low := vertices.min(given)) >= vertices.max(given):
+                extended[:, number] = np.where(self.unreached, elsewhere, low)
+            else:
+                varying.append(number)
+        if varying:
+            loads = np.column_stack([multiply(vertices.stiffness, extended[:, number]) for number in varying])
+            extended[:, varying] -= self.response(loads)
+        return extended.reshape(values.shape)
 
-    def response(self, load: Array) -> Array:
-        """Return u with int grad u . grad v = load(v), which is zero at the fixed vertices."""
-        return self._system[1].solve(load * self._free / self._vertices.energy_scale) * self._free
+    def response(self, loads: Array) -> Array:
+        """Return for each column u with int grad u . grad v = load(v), which is zero at the fixed vertices."""
+        return self._solver.solve(loads * self._free[:, None]) * self._free[:, None]
 
     @cached_property
-    @no_annotations
-    def _system(self) -> tuple[fd.PETSc.Mat, LinearSolver]:
-        vertices, stiffness = self._vertices, fd.assemble(self._vertices.laplacian()).petscmat
-        preset = {**presets.CONJUGATE_GRADIENTS, "ksp_rtol": self._rtol, **presets.for_elliptic_problems(vertices.mesh)}
-        # Of order one in any unit of length, since factorisations have absolute pivot tolerances.
-        matrix = decouple(stiffness.copy(), ~self._free)
-        matrix.scale(1 / vertices.energy_scale)
-        options = SolverOptions(None, None, ["start"]).select("start", preset)
-        return stiffness, LinearSolver(matrix, *options, hierarchy=Hierarchy(vertices, ~self._free)).configure()
+    def _solver(self) -> EllipticSolver:
+        solver = EllipticSolver(self._vertices, ~self._free, SolverOptions(None, None, ["start"]), "start", self._rtol)
+        solver.update(self._vertices.stiffness)
+        return solver

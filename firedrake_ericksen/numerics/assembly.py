@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives
 
-from .vertices import Array, Mask
+from .arrays import Array, Mask
 
 UNIT_STEP = 2.0**10
 """About a thousand. A power of two divides without rounding, and such wide steps leave most systems as they are."""
@@ -46,12 +47,8 @@ class RepeatedForm:
             self._tensor = self._assembler.allocate()
         return self._tensor.petscmat
 
-    def matrix(self, overwriting: "RepeatedForm | None" = None) -> PETSc.Mat:
-        """Assemble a bilinear form, perhaps into the matrix of another on the same spaces, which saves allocating."""
-        if overwriting is not None:
-            if overwriting._tensor is None:
-                overwriting._tensor = self._assembler.allocate()
-            self._tensor = overwriting._tensor
+    def matrix(self) -> PETSc.Mat:
+        """Assemble a bilinear form."""
         return self._assemble().petscmat
 
 
@@ -63,8 +60,8 @@ def as_vec(values: Array, comm: PETSc.Comm, size: tuple[int, int]) -> PETSc.Vec:
 def multiply(matrix: PETSc.Mat, values: Array) -> Array:
     """Return the product of a square matrix and an array, in the array's shape."""
     size, comm = matrix.getSizes()[0], matrix.comm
-    product = values.copy()
-    matrix.mult(as_vec(values.copy(), comm, size), as_vec(product, comm, size))
+    product = np.empty(values.shape)
+    matrix.mult(as_vec(np.require(values, float, "CW"), comm, size), as_vec(product, comm, size))
     return product
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
+from .arrays import Array, Mask
 from .assembly import as_vec, multiply
-from .vertices import Array, Mask
 
 SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 

@@ -1,8 +1,6 @@
 """P1 fields as arrays with one row for each vertex that this rank owns."""
 
 from functools import cached_property
-from itertools import combinations
-from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -10,10 +8,11 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 from pyadjoint import no_annotations
-from scipy.sparse import coo_array
 
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
+from .arrays import Array as Array
+from .arrays import Mask as Mask
+from .kernels.forms import Matrix, Vector
+from .kernels.sparsity import Pattern
 
 
 def dots(first: Array, second: Array) -> Array:
@@ -77,10 +76,14 @@ class Vertices:
         return self.evaluate(self.mesh.coordinates)
 
     @cached_property
-    @no_annotations
     def weights(self) -> Array:
         """The integral of each vertex's hat function."""
-        return fd.assemble(fd.TestFunction(self.space) * fd.dx).dat.data_ro.copy()
+        return Vector(fd.TestFunction(self.space) * fd.dx)()
+
+    @cached_property
+    def stiffness(self) -> fd.PETSc.Mat:
+        """The matrix of int grad v . grad w."""
+        return Matrix(self.laplacian())()
 
     @cached_property
     def volume(self) -> float:
@@ -117,9 +120,9 @@ class Vertices:
     @cached_property
     def edges(self) -> np.ndarray:
         """The edges of this rank's own cells, each once."""
-        pairs = np.sort(self.cells, axis=1)[:, list(combinations(range(self.cells.shape[1]), 2))].reshape(-1, 2)
-        graph = coo_array((np.ones(len(pairs), dtype=bool), pairs.T), shape=(len(self.numbers),) * 2)
-        return np.column_stack(graph.tocsr().nonzero())
+        pattern = Pattern.of(self.mesh)
+        above = pattern.columns > (rows := pattern.rows)
+        return np.column_stack([rows[above], pattern.columns[above]])
 
     def corners(self, cells: np.ndarray) -> Array:
         """Return the corners of the cells with these numbers. On a periodic mesh each cell is in one piece."""

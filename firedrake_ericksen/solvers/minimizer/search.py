@@ -9,7 +9,7 @@ from ...model.kinds import director_kind
 from ...model.state import State
 from ...numerics.solver_options import SolverOptions
 from ..monitor import Monitor
-from .descent.first_stage import FirstStage, core_cell_size, has_wide_cores
+from .descent.first_stage import FirstStage, core_cell_size, has_wide_cores, strains_walls
 from .descent.lbfgs import Point, descend
 from .descent.unit_length import UnitLengthLandscape
 from .suggestions import Start
@@ -132,7 +132,11 @@ class Search:
             return
         if point.landscape is not self._landscape and not start.signed and start.name == GIVEN:
             start = Start(start.name, point.values, signed=True)
-        if (start.name == GIVEN and has_wide_cores(self._landscape)) or self._has_cores(point):
+        if strains_walls(self._landscape, point.values):
+            self._screen(self._freed(start))
+            if not self._has_candidate:
+                self._screen(point)
+        elif (start.name == GIVEN and has_wide_cores(self._landscape)) or self._has_cores(point):
             reached = self._screen(self._freed(start))
             # Wide cores may have melted the start, or have opened its points into lines that are dear when narrow.
             if not self._has_candidate or missing_at(reached) > 1.5 * missing_at(point) + 0.01 * reached.scale:

@@ -167,8 +167,17 @@ class Suggestions:
         """The ratio of the bulk terms' torque to the elastic one. It passes 1 near a Freedericksz threshold."""
         if not self._landscape.energy.bulk.forms:
             return np.zeros(self._vertices.owned)
-        load = np.ptp(np.linalg.eigvalsh(self._bulk), axis=1) / self._discrete.scales.typical
-        return np.where(self._extend.unreached & (load > 0), 100.0, self._extend.response(load))
+        return np.where(
+            self._extend.unreached & (self._load > 0), 100.0, self._extend.response(self._load[:, None])[:, 0]
+        )
+
+    @cached_property
+    def _bulk_axes(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self._bulk)
+
+    @property
+    def _load(self) -> Array:
+        return np.ptp(self._bulk_axes[0], axis=1) / self._discrete.scales.typical
 
     @property
     def _has_field(self) -> bool:
@@ -176,10 +185,17 @@ class Suggestions:
 
     def _along_the_field(self, n: Array) -> Array:
         """Turn each director the nearest way towards the easy directions of the bulk terms."""
-        values, axes = np.linalg.eigh(self._bulk)
+        values, axes = self._bulk_axes
         ease = (values[:, -1:] - values) / np.maximum(np.ptp(values, axis=1), np.finfo(float).tiny)[:, None]
         easy = np.einsum("via,va,vja,vj->vi", axes, ease**4, axes, n + 1e-3 * self._vector_aligned(self._oblique, n))
-        return normalised(n + np.maximum(self._field_strength - 1, 0)[:, None] * normalised(easy))
+        # The response to the torque, and not the torque itself, which flips wherever n crosses the field's normal.
+        strength, easy = self._field_strength, normalised(easy)
+        turn = np.where(
+            self._extend.unreached[:, None], strength[:, None] * easy, self._extend.response(self._load[:, None] * easy)
+        )
+        # At a wall the director turns in proportion to the field, and the strength grows as its square.
+        gentleness = min(1.0, 1.5 / self._vertices.max(strength) ** 0.5)
+        return normalised(n + gentleness * (1 - 1 / np.maximum(strength, 1))[:, None] * turn)
 
     def _helices(self, n: Array, thorough: bool) -> Iterator[Start]:
         """Wind the director about the axis that suits the walls best, as often as the anchoring allows."""

@@ -4,12 +4,16 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ....model.discretisation import Discretisation
+from ....numerics.elliptic_solver import EllipticSolver
 from ....numerics.solver_options import SolverOptions
 from ....numerics.vertices import Array, tangential
-from .component_solver import ComponentSolver
 
 TOLERATED_ANISOTROPY = 60.0
 """Local terms that are stiffer one way than the other by less than this, in 1 / diameter^2, are taken for isotropic."""
+
+CONFINEMENT = 15.0
+"""The soft matrix lets all directors turn together for free, which a curved wall forbids. This is that turn's cost in
+1 / diameter^2, and brings the largest eigenvalue for a droplet from 14 to below 2."""
 
 
 class DirectorPreconditioner:
@@ -23,7 +27,7 @@ class DirectorPreconditioner:
 
     def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
         self._kind, self._vertices, self._free = discrete.kind, discrete.vertices, ~discrete.anchored.mask
-        self._soft, self._stiff = ComponentSolver(discrete, options, "n"), ComponentSolver(discrete, options, "n")
+        self._soft, self._stiff = (EllipticSolver(self._vertices, ~self._free, options, "n") for _ in range(2))
         self._curvatures = np.zeros((self._vertices.owned, 2))
         self._stiff_axes: Array | None = None
         self._projectors: Array | None = None
@@ -36,6 +40,7 @@ class DirectorPreconditioner:
         self._curvatures = (values[:, [1, -1]] - values[:, :1]) * self._free[:, None]
         soft, stiff = (vertices.sum(column) for column in self._curvatures.T)
         anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * elastic_constant * vertices.energy_scale
+        self._confinement = CONFINEMENT * elastic_constant * vertices.weights / vertices.diameter**2
         self._stiff_axes, self._projectors = axes[:, :, -1] if anisotropic else None, None
 
     def update(self, stiffness: PETSc.Mat, weight: Array, floor: Array) -> None:
@@ -44,7 +49,7 @@ class DirectorPreconditioner:
         if self._stiff_axes is None:
             self._soft.update(stiffness, (soft + stiff) / 2)
             return
-        self._soft.update(stiffness, soft)
+        self._soft.update(stiffness, soft + weight * self._confinement)
         self._stiff.update(stiffness, stiff)
         if self._projectors is None:
             self._projectors = self._extended(self._stiff_axes[:, :, None] * self._stiff_axes[:, None], stiff - soft)
@@ -66,7 +71,7 @@ class DirectorPreconditioner:
         """The Krylov iterations so far."""
         return self._soft.iterations + self._stiff.iterations
 
-    def _solve(self, solver: ComponentSolver, n: Array, vector: Array) -> Array:
+    def _solve(self, solver: EllipticSolver, n: Array, vector: Array) -> Array:
         return self._kind.pull(n, solver.solve(self._kind.push(n, vector)))
 
     def _extended(self, dyads: Array, excess: Array) -> Array:

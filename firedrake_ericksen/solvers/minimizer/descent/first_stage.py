@@ -8,7 +8,7 @@ import numpy as np
 from ....model.cores import cell_sizes, rough_cells
 from ....model.kinds import DirectorKind
 from ....numerics.solver_options import SolverOptions
-from ....numerics.vertices import Array
+from ....numerics.vertices import Array, Vertices
 from .lbfgs import Point, descend
 from .order_parameters import OrderParameter
 from .relaxed import RelaxedLandscape
@@ -71,13 +71,15 @@ class FirstStage:
         sharpening = min(self._relaxed.true_width / self._width, 1) ** 2 if np.isfinite(self._width) else 1
         order, n = kind.nearest(field)
         s = self._order * (1 - sharpening * (1 - order))
-        n = np.where(order[:, None] > 0, n, self._start[:, 1:])
+        n = self._relaxed.held_by_the_walls(np.where(order[:, None] > 0, n, self._start[:, 1:]))
         return np.column_stack([s, kind.aligned(n, self._start[:, 1:])])
 
     def _widths(self) -> Iterator[float]:
         vertices, true_width = self._true.vertices, self._relaxed.true_width
         widest = WIDEST_CORE * np.ptp(vertices.bounds, axis=0).max()
         size = core_cell_size(self._true, self._kind, self._start[:, 1:])
+        if size is None and strains_walls(self._true, self._start):
+            size = _typical_cell(vertices)
         for cells in WIDTHS_IN_CELLS:
             # A width that is not well above the true one is not worth a descent of its own.
             if size is None or cells * size < 1.5 * true_width:
@@ -93,6 +95,21 @@ class FirstStage:
 
 def has_wide_cores(landscape: UnitLengthLandscape) -> bool:
     """Tell whether a core would be wider than a typical cell."""
-    vertices, scales = landscape.vertices, landscape.discrete.scales
-    size = (vertices.volume / vertices.space.dim()) ** (1 / vertices.mesh.topological_dimension)
-    return scales.well * size**2 < scales.typical
+    scales = landscape.discrete.scales
+    return scales.well * _typical_cell(landscape.vertices) ** 2 < scales.typical
+
+
+def strains_walls(landscape: UnitLengthLandscape, values: Array) -> bool:
+    """Tell whether surface terms would tear a start's director from that of the next vertices, or melt it."""
+    if not landscape.energy.surface.forms:
+        return False
+    vertices, n = landscape.vertices, values[:, 1:]
+    blocks = landscape.local_stiffness(n)[1]
+    wall = blocks.any(axis=(1, 2))
+    strain = np.einsum("vi,vij,vj->v", n[wall], blocks[wall], n[wall]) - np.linalg.eigvalsh(blocks[wall])[:, 0]
+    stiffness = landscape.discrete.scales.typical * vertices.stiffness.getDiagonal().array[wall]
+    return vertices.any(strain > stiffness)
+
+
+def _typical_cell(vertices: Vertices) -> float:
+    return (vertices.volume / vertices.space.dim()) ** (1 / vertices.mesh.topological_dimension)

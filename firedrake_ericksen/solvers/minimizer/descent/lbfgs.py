@@ -7,9 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ....numerics.kernels.rows import add_multiple
 from ....numerics.vertices import Array, Vertices
 
-MEMORY = 8
+MEMORY, LEAN_MEMORY, LARGE_MESH = 30, 10, 50_000
+"""A long memory learns the soft modes of defects. On a mesh with more vertices, reading it costs more than it saves."""
+
 SUFFICIENT_DECREASE = 1e-4
 MAX_BACKTRACKS = 25
 LONGEST_STEP = 1.0
@@ -80,7 +83,8 @@ class QuasiNewton:
     def __init__(self, landscape: Landscape) -> None:
         self._landscape = landscape
         self._dot = landscape.vertices.dot
-        self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+        memory = MEMORY if landscape.vertices.space.dim() < LARGE_MESH else LEAN_MEMORY
+        self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
 
     def learn(self, step: Array, change: Array) -> None:
         """Remember a step, unless it met no positive curvature."""
@@ -92,10 +96,10 @@ class QuasiNewton:
         landscape, vector, weights = self._landscape, -gradient, []
         for step, change, curvature in reversed(self.pairs):
             weights.append(self._dot(step, vector) / curvature)
-            vector -= weights[-1] * change
+            add_multiple(vector, -weights[-1], change)
         vector = landscape.tangential(values, landscape.precondition(values, landscape.tangential(values, vector)))
         for (step, change, curvature), weight in zip(self.pairs, reversed(weights), strict=True):
-            vector += (weight - self._dot(change, vector) / curvature) * step
+            add_multiple(vector, weight - self._dot(change, vector) / curvature, step)
         return landscape.tangential(values, vector)
 
 

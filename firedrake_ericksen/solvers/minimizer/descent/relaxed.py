@@ -3,16 +3,19 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ....numerics.assembly import RepeatedForm, multiply
+from ....numerics.assembly import multiply
+from ....numerics.elliptic_solver import EllipticSolver
 from ....numerics.solver_options import SolverOptions
-from ....numerics.vertices import Array
-from .component_solver import ComponentSolver
+from ....numerics.vertices import Array, dots, normalised
 from .lbfgs import Point
 from .order_parameters import OrderParameter
 from .unit_length import UnitLengthLandscape
 
 STIFFEST_WALL = 1.0
 """Surface terms are weakened to this many times the elastic stiffness of a vertex, or they would pin boojums."""
+
+SMOOTHING = 0.2
+"""Rounds the kink that |e| has at a defect."""
 
 WELL_IN_THE_PRECONDITIONER = 0.05
 """The well is stiff for one component of e and not at all for the others, so one scalar matrix must compromise."""
@@ -25,22 +28,25 @@ class RelaxedLandscape:
 
     Here r is the kind's radius and k_0 the least elastic constant. Where e is a director this is the problem's energy
     at s = s_0. A defect is a zero of the smooth field e and can pass through cells, whereas with |n| = 1 the mesh pins
-    it. kappa is left out, since its term has a kink at that zero, which pins it too.
+    it. kappa's term has a kink at that zero, which pins it too. So it enters only at the true width, rounded off, and
+    only where it exceeds what |grad e|^2 holds of it. There it decides whether a line escapes.
     """
 
     def __init__(self, true: UnitLengthLandscape, parameter: OrderParameter, n: Array, options: SolverOptions) -> None:
         self.vertices, self._free, self._energy = true.vertices, ~true.anchored[:, None], true.energy
         self._parameter, self._scales = parameter, true.discrete.scales
-        self._solver = ComponentSolver(true.discrete, options, "u")
-        self._laplacian = RepeatedForm(self.vertices.laplacian()).matrix(true.order_form).copy()
+        self._solver = EllipticSolver(self.vertices, true.anchored, options, "u")
+        self._laplacian = self.vertices.stiffness
         self._unit = (self._scales.order * parameter.kind.radius) ** 2
-        self._depth = 0.0
+        self._depth = self._excess = 0.0
         self._local, self._wall_order = true.mass, np.full(self.vertices.owned, self._scales.order)
         if self._energy.bulk.forms or self._energy.surface.forms:
-            bulk, surface = (np.linalg.eigvalsh(each) / self._scales.typical for each in true.local_stiffness(n))
+            bulk, surface = (each / self._scales.typical for each in true.local_stiffness(n))
+            bulk, (surface, self._wall_axes) = np.linalg.eigvalsh(bulk), np.linalg.eigh(surface)
             stiffest = STIFFEST_WALL * self._laplacian.getDiagonal().array
             # The terms are proportional to s^2, so a lower s on the wall weakens them.
             weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
+            self._yielding = stiffest[:, None] / np.maximum(surface - surface[:, :1], stiffest[:, None])
             self._wall_order *= np.sqrt(weakening)
             self._local = (
                 true.mass
@@ -48,6 +54,13 @@ class RelaxedLandscape:
                 + weakening * np.sqrt(np.prod(surface[:, [1, -1]] - surface[:, :1], axis=1))
             )
         self._last: tuple[Array, Array] | None = None
+
+    def held_by_the_walls(self, n: Array) -> Array:
+        """Reduce each director's tilt on a wall by as much as that was weakened, or the descent would melt it there."""
+        if not self._energy.surface.forms:
+            return n
+        axes = self._wall_axes
+        return normalised(np.einsum("via,va->vi", axes, self._yielding * np.einsum("via,vi->va", axes, n)))
 
     @property
     def true_width(self) -> float:
@@ -58,6 +71,9 @@ class RelaxedLandscape:
     def set_width(self, width: float) -> None:
         """Choose the depth of the well with which e heals over this length."""
         self._depth = self._unit * self._scales.typical / width**2
+        scales = self._scales
+        excess = scales.kappa * scales.order**2 - scales.least * self._unit
+        self._excess = excess if excess > 0.1 * self._unit and width == self.true_width else 0.0
         well = WELL_IN_THE_PRECONDITIONER * self.vertices.weights / width**2
         self._solver.update(self._laplacian, self._local + well)
 
@@ -70,13 +86,18 @@ class RelaxedLandscape:
             "elastic": vertices.dot(values, elastic) / 2,
             "well": self._depth * vertices.dot(vertices.weights, well),
         }
+        if self._excess:
+            length = np.sqrt(dots(values, values) + SMOOTHING**2)
+            tension = self._excess * multiply(self._laplacian, length)
+            parts["kappa"] = vertices.dot(length, tension) / 2
+            elastic += (tension / length)[:, None] * values
         self._last = values, elastic + self._depth * vertices.weights[:, None] * force
-        if self._has_terms:
+        if energy.has_terms:
             field = self._parameter.field(values)
             if scales.least != 1:
                 parts["offset"] = (1 - scales.least) * scales.order**2 * vertices.dot(field, self._stiffness(field)) / 2
             energy.set_field(scales.order, field)
-            parts["terms"] = sum(energy.distortion.parts().values()) + sum(energy.bulk.parts().values())
+            parts["terms"] = sum(energy.volume.parts().values())
             energy.set_field(self._wall_order, field, solve=False)
             parts["terms"] += sum(energy.surface.parts().values())
         return Point(self, values, parts, scale=parts["elastic"] + vertices.energy_scale)
@@ -87,12 +108,10 @@ class RelaxedLandscape:
             self.evaluate(values)
             return self.gradient(values)
         gradient, energy, scales = self._last[1], self._energy, self._scales
-        if self._has_terms:
+        if energy.has_terms:
             field = self._parameter.field(values)
             energy.set_field(scales.order, field, solve=False)
-            derivative = (
-                np.zeros_like(energy.field.dat.data_ro) + energy.distortion.derivative() + energy.bulk.derivative()
-            )
+            derivative = energy.volume.derivative()
             energy.set_field(self._wall_order, field, solve=False)
             derivative += energy.surface.derivative()
             if scales.least != 1:
@@ -120,10 +139,6 @@ class RelaxedLandscape:
     def krylov_iterations(self) -> int:
         """The total so far."""
         return self._solver.iterations
-
-    @property
-    def _has_terms(self) -> bool:
-        return len(self._energy.forms) > len(self._energy.core.forms)
 
     def _stiffness(self, columns: Array) -> Array:
         return np.column_stack([multiply(self._laplacian, column) for column in columns.T])

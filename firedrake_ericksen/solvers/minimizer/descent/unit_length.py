@@ -8,11 +8,12 @@ from firedrake.petsc import PETSc
 from ....model.discretisation import Discretisation
 from ....model.point_cores import signs_around_point_cores
 from ....model.terms import elastic_energy
-from ....numerics.assembly import RepeatedForm
+from ....numerics.elliptic_solver import EllipticSolver
+from ....numerics.kernels.forms import Matrix
+from ....numerics.kernels.rows import tangent_part
 from ....numerics.solver_options import SolverOptions
-from ....numerics.vertices import Array, normalised, tangential
+from ....numerics.vertices import Array, normalised
 from ...variations import second_derivative
-from .component_solver import ComponentSolver
 from .director_preconditioner import DirectorPreconditioner
 from .field_energy import FieldEnergy
 from .lbfgs import Point
@@ -38,15 +39,15 @@ class UnitLengthLandscape:
         self._preconditioned_at: Array | None = None
         self.energy = energy = FieldEnergy(discrete, options)
         self.mass = self.vertices.weights / self.vertices.diameter**2
-        self._order_solver = ComponentSolver(discrete, options, "s")
+        self._order_solver = EllipticSolver(self.vertices, self.anchored, options, "s")
         self._director_solver = DirectorPreconditioner(discrete, options)
         scalar = fd.Function(self.vertices.space)
-        self.order_form = RepeatedForm(
+        self._order_form = Matrix(
             second_derivative(elastic_energy(discrete.problem.kappa, scalar, energy.director), scalar)
         )
         # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
         weight = ufl.sqrt(energy.scalar**2 + TINY_S**2)
-        self._director_form = RepeatedForm(second_derivative(elastic_energy(0, weight, scalar), scalar))
+        self._director_form = Matrix(second_derivative(elastic_energy(0, weight, scalar), scalar))
         self._age = 0
 
     def take(self, discrete: Discretisation) -> None:
@@ -73,21 +74,18 @@ class UnitLengthLandscape:
     def evaluate(self, values: Array) -> Point:
         """Return the point with these values."""
         self.energy.load(values)
-        parts = self.energy.parts()
+        parts = self.energy.whole.parts()
         scale = abs(parts["elastic"]) + self.vertices.energy_scale
         return Point(self, values, parts, scale, potential=self.energy.potential(values))
 
     def gradient(self, values: Array) -> Array:
         """Return the tangential part of the derivative."""
         self.energy.load(values)
-        return self.tangential(values, self.energy.pull(values, self.energy.derivative()))
+        return self.tangential(values, self.energy.pull(values, self.energy.whole.derivative()))
 
     def tangential(self, values: Array, vector: Array) -> Array:
         """Project onto the tangent space."""
-        projected = vector.copy()
-        projected[:, 1:] = tangential(vector[:, 1:], values[:, 1:])
-        projected[self.anchored] = 0
-        return projected
+        return tangent_part(values, ~self.anchored, vector)
 
     def move(self, values: Array, step: Array) -> Array:
         """Add the step and normalise the director."""
@@ -122,8 +120,8 @@ class UnitLengthLandscape:
         if before is None and (energy.bulk.forms or energy.surface.forms):
             self._director_solver.take_local_terms(np.add(*self.local_stiffness(values[:, 1:])), constant)
         energy.load(values)
-        self._order_solver.update(self.order_form.matrix(), energy.order_stiffness() + self.mass + drag[0])
-        stiffness = self._director_form.matrix(overwriting=self.order_form)
+        self._order_solver.update(self._order_form(), energy.order_stiffness() + self.mass + drag[0])
+        stiffness = self._director_form()
         stiffness.scale(constant)
         self._director_solver.update(stiffness, weight, constant * self.mass + drag[1])
 

@@ -3,6 +3,7 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ....numerics.kernels.rows import add_multiple
 from ....numerics.vertices import Array
 from .second_variation import SecondVariation
 
@@ -35,9 +36,11 @@ def vector_below(second: SecondVariation, bound: float, seed: int) -> Array | No
         preconditioned = second.precondition(residual)
         if not (present := vertices.dot(residual, preconditioned)) > 0:
             raise UndecidedError("its preconditioner is not positive definite")
-        direction = preconditioned + present / previous * direction
-        product = second.multiply(direction) - bound * direction
+        add_multiple(preconditioned, present / previous, direction)
+        direction = preconditioned
+        add_multiple(product := second.multiply(direction), -bound, direction)
         if (curvature := vertices.dot(direction, product)) <= 0:
             return direction
-        residual, previous = residual - present / curvature * product, present
+        add_multiple(residual, -present / curvature, product)
+        previous = present
     raise UndecidedError(f"conjugate gradients did not converge in {MAX_ITERATIONS} iterations")

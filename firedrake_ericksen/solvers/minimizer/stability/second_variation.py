@@ -5,10 +5,11 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ....numerics.assembly import RepeatedForm, multiply
+from ....numerics.assembly import multiply
+from ....numerics.kernels.forms import ProjectedMatrix, Vector
+from ....numerics.kernels.rows import multiply_blocks
 from ....numerics.tangent_planes import TangentPlanes
 from ....numerics.vertices import Array, dots
-from ...variations import second_derivative
 from ..descent.unit_length import TINY_S, UnitLengthLandscape
 
 
@@ -35,56 +36,68 @@ class SecondVariation:
         self._energy = fields = landscape.energy
         energy = sum(form for form in fields.forms.values() if fields.field in form.coefficients())
         energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(fields.entries), ufl.grad(fields.entries)) * ufl.dx(degree=2)
-        # With terms such as Frank's, TSFC's optimisations take far longer than the assembly that they speed up.
-        compiler = {"mode": "vanilla"} if landscape.discrete.problem.terms else {}
-        hessian = second_derivative(energy, fields.field)
-        self._form = RepeatedForm(hessian, mat_type="baij", form_compiler_parameters=compiler)
-        self._mixed_form = None
+        force = fd.derivative(energy, fields.field)
+        self._form = ProjectedMatrix(fd.derivative(force, fields.field), fields.kind.dimension)
+        self._variation = fd.Function(fields.field.function_space())
+        self._product = Vector(fd.derivative(fd.derivative(energy, fields.field, self._variation), fields.field))
         if fields.electric:
-            mixed = fd.derivative(fd.derivative(energy, fields.field), fields.phi)
-            self._mixed_form = RepeatedForm(mixed, mat_type="aij", form_compiler_parameters=compiler)
+            electric = sum(form for form in fields.electric.forms if fields.field in form.coefficients())
+            self._response = fd.Function(fields.electric.vertices.space)
+            self._charges = Vector(fd.derivative(fd.derivative(electric, fields.field, self._variation), fields.phi))
+            self._force = Vector(fd.derivative(fd.derivative(electric, fields.phi, self._response), fields.field))
         self.shape = landscape.vertices.owned, fields.kind.dimension
+        self.values = np.zeros((0, 0))
 
     @PETSc.Log.EventDecorator("EricksenHessian")
     def linearise(self, values: Array) -> None:
         """Assemble at these vertex values (s, n)."""
-        landscape = self.landscape
-        self.values = values
+        landscape, energy, count = self.landscape, self._energy, self.shape[1]
+        self.values, self._matrix = values, None
         landscape.update_preconditioner(values)
-        self._energy.load(values)
-        self.field_derivative = self._energy.derivative()
-        self.derivative = self._energy.pull(values, self.field_derivative)
-        self._hessian = self._form.matrix()
-        if self._mixed_form and self._energy.electric:
-            self._mixed = self._mixed_form.matrix()
-            self._energy.electric.prepare_for_many_responses()
-        self._multiplier = dots(self.derivative[:, 1:], values[:, 1:])
-        self._planes = TangentPlanes(values[:, 1:], landscape.anchored)
-        self._norms = np.sqrt(landscape.mass)[:, None] * np.ones(self.shape)
-        self._norms[:, 1:] *= np.hypot(values[:, :1], TINY_S)
+        energy.load(values)
+        self.field_derivative = energy.whole.derivative()
+        self.derivative = energy.pull(values, self.field_derivative)
+        if energy.electric:
+            energy.electric.prepare_for_many_responses()
+        norms = np.sqrt(landscape.mass)[:, None] * np.ones(self.shape)
+        norms[:, 1:] *= np.hypot(values[:, :1], TINY_S)
+        bases = np.zeros((len(values), count + 1, count))
+        bases[:, 0, 0], bases[:, 1:, 1:] = ~landscape.anchored, TangentPlanes(values[:, 1:], landscape.anchored).basis.T
+        self._lifts, self._duals = bases / norms[:, None], bases * norms[:, None]
+        lifts = self._lifts.transpose(2, 0, 1)
+        self._field_lifts = np.stack([energy.push(values, each) for each in lifts], axis=2)
+        diagonal = np.stack([self.force(self._through_curvatures(each)) for each in lifts], axis=2)
+        diagonal[landscape.anchored] = self.ANCHORED_EIGENVALUE * np.eye(count)
+        self._matrix = self._form(self._field_lifts, diagonal)
+
+    def _through_curvatures(self, variation: Array) -> Array:
+        """Return what the curvatures of the kind's map and of the unit sphere add to the second derivative."""
+        product = self._energy.pull_twice(variation, self.field_derivative)
+        product[:, 1:] -= dots(self.derivative[:, 1:], self.values[:, 1:])[:, None] * variation[:, 1:]
+        return product
 
     def field_hessian(self, variation: Array) -> Array:
         """Apply the second derivative with respect to the field to a variation of the field.
 
         Where phi is solved for, it responds to the variation. That adds B A^-1 B^T, with the mixed derivative B.
         """
-        product = multiply(self._hessian, variation)
-        return product + self.force_of_charges(self.charges_of(variation)) if self._mixed_form else product
+        self._energy.load(self.values)
+        self._variation.dat.data_wo[...] = variation
+        product = self._product()
+        return product + self.force_of_charges(self.charges_of(variation)) if self._energy.electric else product
 
     def charges_of(self, variation: Array) -> Array:
         """Return B^T v, for a variation of the field."""
-        charges, field = self._mixed.createVecs()
-        field.array[:] = variation.ravel()
-        self._mixed.multTranspose(field, charges)
-        return charges.array_r.copy()
+        self._energy.load(self.values)
+        self._variation.dat.data_wo[...] = variation
+        return self._charges()
 
     def force_of_charges(self, charges: Array) -> Array:
         """Return B A^-1 q."""
         assert self._energy.electric is not None
-        response, force = self._mixed.createVecs()
-        response.array[:] = self._energy.electric.response(charges)
-        self._mixed.mult(response, force)
-        return force.array_r.reshape(self.field_derivative.shape).copy()
+        self._energy.load(self.values)
+        self._response.dat.data_wo[...] = self._energy.electric.response(charges)
+        return self._force()
 
     def hessian(self, variation: Array) -> Array:
         """Apply the second derivative with respect to all vertex values (s, n), by the chain rule."""
@@ -94,18 +107,19 @@ class SecondVariation:
 
     def multiply(self, coordinates: Array) -> Array:
         """Apply the operator."""
-        variation = self.variation(coordinates)
-        product = self.hessian(variation)
-        product[:, 1:] -= self._multiplier[:, None] * variation[:, 1:]
-        return self.force(product) + self.ANCHORED_EIGENVALUE * self.landscape.anchored[:, None] * coordinates
+        product = multiply(self._matrix, coordinates)
+        if self._energy.electric:
+            force = self.force_of_charges(self.charges_of(multiply_blocks(self._field_lifts, coordinates)))
+            product += multiply_blocks(self._field_lifts, force, transposed=True)
+        return product
 
     def variation(self, coordinates: Array) -> Array:
         """Return the variation (ds, dn) with these coordinates."""
-        return self._lift(coordinates.reshape(self.shape) / self._norms)
+        return multiply_blocks(self._lifts, coordinates)
 
     def force(self, derivative: Array) -> Array:
         """Return the coordinates of a derivative with respect to (s, n): the transpose of `variation`."""
-        return self._restrict(derivative) / self._norms
+        return multiply_blocks(self._lifts, derivative, transposed=True)
 
     def operator(self) -> PETSc.Mat:
         """Return the operator as a PETSc matrix."""
@@ -129,15 +143,8 @@ class SecondVariation:
 
     def precondition(self, coordinates: Array) -> Array:
         """Apply an approximate inverse."""
-        coordinates = coordinates.reshape(self.shape)
-        solved = (
-            self._restrict(self.landscape.precondition(self.values, self._lift(coordinates * self._norms)))
-            * self._norms
-        )
-        return solved + self.landscape.anchored[:, None] * coordinates / self.ANCHORED_EIGENVALUE
-
-    def _lift(self, tangent: Array) -> Array:
-        return np.column_stack([tangent[:, 0] * ~self.landscape.anchored, self._planes.vectors(tangent[:, 1:])])
-
-    def _restrict(self, vector: Array) -> Array:
-        return np.column_stack([vector[:, 0] * ~self.landscape.anchored, self._planes.coordinates(vector[:, 1:])])
+        landscape, coordinates = self.landscape, coordinates.reshape(self.shape)
+        solved = landscape.precondition(self.values, multiply_blocks(self._duals, coordinates))
+        solved = multiply_blocks(self._duals, solved, transposed=True)
+        solved[landscape.anchored] = coordinates[landscape.anchored] / self.ANCHORED_EIGENVALUE
+        return solved

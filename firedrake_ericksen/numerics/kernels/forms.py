@@ -1,0 +1,176 @@
+"""Forms that are assembled many times, by a `Loop` where that knows them and else by Firedrake."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..arrays import Array
+from ..assembly import RepeatedForm
+from ..tangent_planes import block_diagonal
+from .graph import UnsupportedError
+from .loops import Loop, Variant
+from .sparsity import Pattern, add_ghosts_to_owners
+
+SLOW_OPTIMISATIONS = {"mode": "vanilla"}
+"""With terms such as Frank's, TSFC's optimisations of a Hessian take longer than the assembly that they speed up."""
+
+
+def _by_domain(form: ufl.Form) -> dict[tuple, ufl.Form]:
+    integrals = defaultdict(list)
+    for each in form.integrals():
+        others = tuple(each.extra_domain_integral_type_map())
+        integrals[each.ufl_domain(), each.integral_type(), each.subdomain_id(), others].append(each)
+    return {domain: ufl.Form(some) for domain, some in integrals.items()}
+
+
+def _loop(forms: list[ufl.Form], variant: Variant) -> Loop | None:
+    try:
+        return Loop(forms, variant)
+    except (UnsupportedError, RecursionError):
+        return None
+
+
+class Numbers:
+    """Functionals by name. Those on the same domain share one loop."""
+
+    def __init__(self, forms: Mapping[str, ufl.Form]) -> None:
+        self._forms = forms
+
+    @PETSc.Log.EventDecorator("EricksenEnergy")
+    def __call__(self) -> dict[str, float]:
+        """Return the value of each, for the data as they are now."""
+        (loops, others), names = self._assemblers, list(self._forms)
+        totals = np.zeros(len(names))
+        for positions, loop in loops:
+            loop.add_to(values := np.zeros(len(positions)))
+            totals[positions] += values
+        if loops:
+            totals = self._forms[names[0]].ufl_domains()[0].comm.allreduce(totals)
+        for position, form in others:
+            totals[position] += form.number()
+        return dict(zip(names, totals.tolist(), strict=True))
+
+    @cached_property
+    def _assemblers(self) -> tuple[list[tuple[list[int], Loop]], list[tuple[int, RepeatedForm]]]:
+        groups: dict[tuple, dict[int, ufl.Form]] = defaultdict(dict)
+        for position, form in enumerate(self._forms.values()):
+            for domain, part in _by_domain(form).items():
+                groups[domain][position] = part
+        loops, others, pending = [], [], list(groups.values())
+        for group in pending:
+            if loop := _loop(list(group.values()), Variant()):
+                loops.append((list(group), loop))
+            elif len(group) > 1:
+                pending += [{position: form} for position, form in group.items()]
+            else:
+                others += [(position, RepeatedForm(form)) for position, form in group.items()]
+        return loops, others
+
+
+class Vector:
+    """A linear form on a P1 space. `degree` is that of the quadrature, for integrals that name none."""
+
+    def __init__(self, form: ufl.Form, degree: int | None = None) -> None:
+        self._form, self._variant = form, Variant(degree)
+        self._rows = fd.Function(form.arguments()[0].function_space())
+
+    def __call__(self) -> Array:
+        """Return the rows of the owned vertices, for the data as they are now."""
+        loops, other = self._assemblers
+        rows = self._rows.dat.data_wo_with_halos
+        rows[...] = 0
+        for loop in loops:
+            loop.add_to(rows, *loop.argument_nodes)
+        return add_ghosts_to_owners(self._rows) + other.vector() if other else add_ghosts_to_owners(self._rows)
+
+    @cached_property
+    def _assemblers(self) -> tuple[list[Loop], RepeatedForm | None]:
+        loops, others, pending = [], [], list(_by_domain(self._form).values())
+        for form in pending:
+            if loop := _loop([form], self._variant):
+                loops.append(loop)
+            elif len(form.integrals()) > 1:
+                pending += [ufl.Form([each]) for each in form.integrals()]
+            else:
+                others.append(form)
+        parameters = {} if self._variant.degree is None else {"quadrature_degree": self._variant.degree}
+        return loops, RepeatedForm.unless_zero(sum(others), form_compiler_parameters=parameters) if others else None
+
+
+class Matrix:
+    """A bilinear form on a scalar P1 space. Each assembly overwrites the last."""
+
+    def __init__(self, form: ufl.Form) -> None:
+        self._form = form
+
+    def __call__(self) -> PETSc.Mat:
+        """Return the matrix for the data as they are now."""
+        if self._loops is None:
+            return self._by_firedrake.matrix()
+        values = np.zeros(len(self._pattern.columns))
+        for loop, positions in self._loops:
+            loop.add_to(values, positions)
+        return self._pattern.fill(self._matrix, values)
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern.of(self._form.arguments()[0].function_space().mesh())
+
+    @cached_property
+    def _loops(self) -> list[tuple[Loop, np.ndarray]] | None:
+        loops = _all_loops(self._form, Variant())
+        return None if loops is None else [(each, self._pattern.positions(*each.argument_nodes)) for each in loops]
+
+    @cached_property
+    def _matrix(self) -> PETSc.Mat:
+        return self._pattern.allocate()
+
+    @cached_property
+    def _by_firedrake(self) -> RepeatedForm:
+        return RepeatedForm(self._form)
+
+
+class ProjectedMatrix:
+    """T^T A T + D, for a symmetric form A on a P1 space of vectors, and block diagonal T and D.
+
+    A itself, which is several times as large, is not assembled.
+
+    Parameters
+    ----------
+    unknowns
+        The number of columns of T at each vertex.
+    """
+
+    def __init__(self, form: ufl.Form, unknowns: int) -> None:
+        space = form.arguments()[0].function_space()
+        self._form, self._mesh, self._block = form, space.mesh(), unknowns
+        self._bases = fd.Function(fd.TensorFunctionSpace(self._mesh, "CG", 1, shape=(space.value_size, unknowns)))
+        self._loops = _all_loops(form, Variant(bases=self._bases))
+
+    def __call__(self, bases: Array, diagonal: Array) -> PETSc.Mat:
+        """Return a new matrix, given the blocks of T and the symmetric ones of D."""
+        if self._loops is None:
+            matrix = self._by_firedrake.matrix().ptap(block_diagonal(bases, self._mesh.comm))
+            matrix.axpy(1.0, block_diagonal(diagonal, self._mesh.comm))
+            return matrix
+        self._bases.dat.data_wo[...] = bases
+        pattern = Pattern.of(self._mesh).upper_triangle()
+        values = np.zeros((len(pattern.columns), self._block, self._block))
+        values[pattern.positions(np.arange(len(diagonal))[:, None])[:, 0]] = diagonal
+        for loop in self._loops:
+            loop.add_to(values, pattern.positions(*loop.argument_nodes))
+        return pattern.fill(pattern.allocate(self._block), values)
+
+    @cached_property
+    def _by_firedrake(self) -> RepeatedForm:
+        return RepeatedForm(self._form, mat_type="aij", form_compiler_parameters=SLOW_OPTIMISATIONS)
+
+
+def _all_loops(form: ufl.Form, variant: Variant) -> list[Loop] | None:
+    loops = [_loop([each], variant) for each in _by_domain(form).values()]
+    return [loop for loop in loops if loop] if all(loops) else None

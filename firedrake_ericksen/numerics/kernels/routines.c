@@ -1,0 +1,94 @@
+/* The few loops over vertices that NumPy and PETSc have no quick way to write. Arrays are stored row after row. */
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* The position of each pair of a cell's nodes in compressed rows, or -1. */
+void find_entries(long cells, long corners, const int *nodes, const int *starts, const int *columns, int *found) {
+  for (long cell = 0; cell < cells; cell++, nodes += corners)
+    for (int i = 0; i < corners; i++)
+      for (int j = 0; j < corners; j++) {
+        int position = -1;
+        for (int k = starts[nodes[i]]; k < starts[nodes[i] + 1]; k++)
+          position = columns[k] == nodes[j] && k > position ? k : position;
+        *found++ = position;
+      }
+}
+
+/* out_i = M_i x_i, for matrices of a height and a width, and the same with their transposes. */
+INLINE void blocks_of(long count, int height, int width, int down, int across, const double *restrict blocks,
+                      const double *restrict x, double *restrict out) {
+  for (long i = 0; i < count; i++, blocks += height * width, x += width)
+    for (int a = 0; a < height; a++) {
+      double sum = 0;
+      for (int b = 0; b < width; b++) sum += blocks[a * down + b * across] * x[b];
+      *out++ = sum;
+    }
+}
+
+/* With sizes that it knows, the compiler unrolls the inner loops. */
+#define SHAPE(H, W)                                               \
+  if (height == H && width == W) {                                \
+    if (transposed) blocks_of(count, W, H, 1, W, blocks, x, out); \
+    else blocks_of(count, H, W, W, 1, blocks, x, out);            \
+    return;                                                       \
+  }
+
+void multiply_blocks(long count, long height, long width, long transposed, const double *blocks, const double *x,
+                     double *out) {
+  SHAPE(3, 3) SHAPE(4, 3) SHAPE(6, 3) SHAPE(height, width)
+}
+
+/* Rows of (s, n), and of their variations. */
+INLINE void tangent_rows(long count, int width, const double *restrict values, const char *free,
+                         const double *restrict vectors, double *restrict out) {
+  for (long i = 0; i < count; i++, values += width, vectors += width, out += width) {
+    double normal = 0;
+    for (int a = 1; a < width; a++) normal += vectors[a] * values[a];
+    for (int a = 0; a < width; a++) out[a] = free[i] ? vectors[a] - (a ? normal * values[a] : 0) : 0;
+  }
+}
+
+void tangent_part(long count, long width, const double *values, const char *free, const double *vectors, double *out) {
+  if (width == 4) tangent_rows(count, 4, values, free, vectors, out);
+  else tangent_rows(count, width, values, free, vectors, out);
+}
+
+/* Gauss-Seidel and products for the rows of x, which hold LANES right sides side by side. */
+#define MULTIGRID(NAME, LANES)                                                                                     \
+  INLINE void row_##NAME(NAME *sum, int first, int last, const int *columns, const double *values, const NAME *x) { \
+    NAME odd = {0}, even = {0};                                                                                    \
+    for (; first + 1 < last; first += 2) {                                                                         \
+      even += values[first] * x[columns[first]];                                                                   \
+      odd += values[first + 1] * x[columns[first + 1]];                                                            \
+    }                                                                                                              \
+    if (first < last) even += values[first] * x[columns[first]];                                                   \
+    *sum = even + odd;                                                                                             \
+  }                                                                                                                \
+  /* out += factor A x */                                                                                          \
+  void add_product_##LANES(long rows, const int *starts, const int *columns, const double *values, long factor,    \
+                           const NAME *x, NAME *out) {                                                             \
+    for (long i = 0; i < rows; i++) {                                                                              \
+      NAME sum;                                                                                                    \
+      row_##NAME(&sum, starts[i], starts[i + 1], columns, values, x);                                              \
+      out[i] += (double)factor * sum;                                                                              \
+    }                                                                                                              \
+  }                                                                                                                \
+  /* Solves (D + T) x = b for a triangle T, from the top or from the bottom. */                                    \
+  void sweep_##LANES(long rows, const int *starts, const int *columns, const double *values, long backwards,       \
+                     const double *inverse_diagonal, const NAME *b, NAME *x) {                                     \
+    for (long step = 0; step < rows; step++) {                                                                     \
+      const long i = backwards ? rows - 1 - step : step;                                                           \
+      NAME sum;                                                                                                    \
+      row_##NAME(&sum, starts[i], starts[i + 1], columns, values, x);                                              \
+      x[i] = inverse_diagonal[i] * (b[i] - sum);                                                                   \
+    }                                                                                                              \
+  }
+
+typedef double two __attribute__((vector_size(16), aligned(8)));
+typedef double four __attribute__((vector_size(32), aligned(8)));
+typedef double eight __attribute__((vector_size(64), aligned(8)));
+
+MULTIGRID(double, 1)
+MULTIGRID(two, 2)
+MULTIGRID(four, 4)
+MULTIGRID(eight, 8)
