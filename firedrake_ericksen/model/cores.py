@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import minimize
 
+from ..numerics.kernels.rows import least_cosines
 from ..numerics.vertices import Array, Mask, Vertices, dots, lengths, normalised
 from .kinds import DirectorKind
 from .topology import FACES, is_pierced, piercing_points, untied
@@ -38,20 +39,14 @@ def rough_cells(
 
     With `anchored`, those cells are left out in which the anchoring itself jumps. Every state has that singularity.
     """
-    n, cells, edges = vertices.with_ghosts(n), vertices.cells, vertices.edges
-    cosines = kind.cosines(n[edges[:, 0]], n[edges[:, 1]])
-
-    def cells_with(chosen: Mask) -> np.ndarray:
-        candidates = np.flatnonzero(np.isin(cells, edges[chosen], kind="table").sum(axis=1) > 1)
-        pairs = np.sort(cells[candidates], axis=1)[:, list(combinations(range(cells.shape[1]), 2))]
-        return candidates[np.isin(pairs @ np.array([len(n), 1]), edges[chosen] @ np.array([len(n), 1])).any(axis=1)]
-
-    held = np.zeros(len(n)) if anchored is None else vertices.with_ghosts(anchored.astype(float))
-    if not (cosines < np.cos(turn)).any():
-        return np.arange(0)
-    return np.setdiff1d(
-        cells_with(cosines < np.cos(turn)), cells_with((cosines < np.cos(SHARP_TURN)) & held[edges].all(axis=1))
-    )
+    n = vertices.with_ghosts(n)
+    rough = np.flatnonzero(least_cosines(vertices.cells, n, absolute=kind.line_field) < np.cos(turn))
+    if anchored is None:
+        return rough
+    edges = vertices.cells[rough][:, list(combinations(range(vertices.cells.shape[1]), 2))]
+    held = vertices.with_ghosts(anchored.astype(float))[edges].all(axis=2)
+    jumps = held & (kind.cosines(n[edges[..., 0]], n[edges[..., 1]]) < np.cos(SHARP_TURN))
+    return rough[~jumps.any(axis=1)]
 
 
 def cell_sizes(corners: Array) -> Array:

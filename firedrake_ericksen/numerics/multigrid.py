@@ -1,6 +1,8 @@
 """A multigrid cycle on GAMG's levels that takes several right sides through each matrix at once."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TypeAlias
 
 import numpy as np
 import petsctools
@@ -8,8 +10,11 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from .kernels.native import routine
+from .kernels.rows import copy_columns
 from .solver_options import with_gamg_safeguard
 from .vertices import Array, Mask, Vertices
+
+Step: TypeAlias = Callable[[], object]
 
 LANES = 1, 2, 4, 8
 """The numbers of right sides for which the routines are compiled."""
@@ -75,18 +80,15 @@ class _Operator:
             self._ghosts.setGraph(entries.width, None, places.ravel())
             self._count = len(wanted)
 
-    def add_product(self, factor: int, x: Array, out: Array) -> Array:
-        """Add factor A x to `out`, and return that."""
+    def steps(self, out: Array, base: Array | None, factor: int, x: Array) -> list[Step]:
+        """Return the steps that set out = base + factor A x."""
         add = routine(f"add_product_{x.shape[1]}")
+        local = add.bound_to(self.height, *self.local, factor, x, base, out)
         if self._ghosts is None:
-            add(self.height, *self.local, factor, x, out)
-            return out
+            return [local]
         exchange = _row_type(x.shape[1]), x, (ghosts := np.empty((self._count, x.shape[1]))), MPI.REPLACE
-        self._ghosts.bcastBegin(*exchange)
-        add(self.height, *self.local, factor, x, out)
-        self._ghosts.bcastEnd(*exchange)
-        add(self.height, *self._remote, factor, ghosts, out)
-        return out
+        remote = add.bound_to(self.height, *self._remote, factor, ghosts, out, out)
+        return [partial(self._ghosts.bcastBegin, *exchange), local, partial(self._ghosts.bcastEnd, *exchange), remote]
 
 
 def _sparser(matrix: PETSc.Mat) -> PETSc.Mat:
@@ -116,7 +118,8 @@ class Coarsening:
             self.prolongations = [pc.getMGInterpolation(level) for level in range(pc.getMGLevels() - 1, 0, -1)]
             pc.destroy()
             sparser.destroy()
-        self.transfers = [(_whole(each), _whole(each.transpose(PETSc.Mat()))) for each in self.prolongations]
+        self.restrictions = [each.transpose(PETSc.Mat()) for each in self.prolongations]
+        self.transfers = list(zip(map(_whole, self.prolongations), map(_whole, self.restrictions), strict=True))
 
     @classmethod
     def shared(cls, vertices: Vertices, held: Mask, matrix: PETSc.Mat) -> "Coarsening":
@@ -149,19 +152,17 @@ class _Smoother:
         self._rests = [_Operator(entries, each | remote) for each in triangles[::-1]]
         self._triangles = list(map(entries.part, triangles)) if remote.any() else [r.local for r in self._rests[::-1]]
 
-    def forwards(self, b: Array) -> tuple[Array, Array]:
-        """Sweep from zero, and return the solution and its residual."""
-        x = self._sweep(b, backwards=False)
-        return x, self._rests[0].add_product(-1, x, np.zeros_like(b))
+    def forwards(self, b: Array, x: Array, residual: Array) -> list[Step]:
+        """Return the steps that sweep from zero, and find the residual."""
+        return [self._sweep(b, x, backwards=False), *self._rests[0].steps(residual, None, -1, x)]
 
-    def backwards(self, b: Array, x: Array) -> Array:
-        """Improve a solution."""
-        return self._sweep(self._rests[1].add_product(-1, x, b.copy()), backwards=True)
+    def backwards(self, b: Array, x: Array, work: Array) -> list[Step]:
+        """Return the steps that improve x."""
+        return [*self._rests[1].steps(work, b, -1, x), self._sweep(work, x, backwards=True)]
 
-    def _sweep(self, b: Array, *, backwards: bool) -> Array:
-        x = np.empty_like(b)
-        routine(f"sweep_{b.shape[1]}")(len(b), *self._triangles[backwards], backwards, self._inverse, b, x)
-        return x
+    def _sweep(self, b: Array, x: Array, *, backwards: bool) -> Step:
+        sweep = routine(f"sweep_{b.shape[1]}")
+        return sweep.bound_to(len(b), *self._triangles[backwards], backwards, self._inverse, b, x)
 
 
 class Cycle:
@@ -169,10 +170,11 @@ class Cycle:
 
     @PETSc.Log.EventDecorator("EricksenCycleSetup")
     def __init__(self, matrix: PETSc.Mat, coarsening: Coarsening, unit: float = 1.0) -> None:
-        self._unit = unit
+        self._unit, self._plans = unit, dict[int, tuple[Array, Array, list[Step]]]()
         self._transfers, self._comm, matrices = coarsening.transfers, matrix.comm.tompi4py(), [_sparser(matrix)]
-        for prolongation in coarsening.prolongations:
-            matrices.append(matrices[-1].ptap(prolongation))
+        for prolongation, restriction in zip(coarsening.prolongations, coarsening.restrictions, strict=True):
+            matrices.append(restriction.matMult(half := matrices[-1].matMult(prolongation)))
+            half.destroy()
         self._inverse = _rows_of_the_inverse(matrices[-1]) if matrices[-1].size[0] <= LARGEST_INVERTED else None
         self._smoothers = list(map(_Smoother, matrices if self._inverse is None else matrices[:-1]))
         for each in matrices:
@@ -184,19 +186,31 @@ class Cycle:
         count = columns.shape[1]
         if count > LANES[-1]:
             return np.hstack([self(columns[:, : LANES[-1]]), self(columns[:, LANES[-1] :])])
-        b = np.zeros((len(columns), min(lanes for lanes in LANES if lanes >= count)))
-        np.divide(columns, self._unit, out=b[:, :count])
-        return self._from_level(0, b)[:, :count]
+        if count not in self._plans:
+            b, x = np.zeros((2, len(columns), min(lanes for lanes in LANES if lanes >= count)))
+            self._plans[count] = b, x, self._steps(0, b, x)
+        b, x, steps = self._plans[count]
+        copy_columns(columns, b[:, :count], 1 / self._unit)
+        for step in steps:
+            step()
+        return copy_columns(x[:, :count], np.empty(columns.shape))
 
-    def _from_level(self, level: int, b: Array) -> Array:
+    def _steps(self, level: int, b: Array, x: Array) -> list[Step]:
+        """Return the steps that take b to x, from this level down and up again."""
         if level == len(self._smoothers):
-            return self._inverse @ (b if self._comm.size == 1 else np.concatenate(self._comm.allgather(b)))
-        x, residual = self._smoothers[level].forwards(b)
+            return [partial(_apply_inverse, self._inverse, self._comm, b, x)]
+        smoother, work, coarser = self._smoothers[level], np.empty_like(b), []
         if level < len(self._transfers):
             prolongation, restriction = self._transfers[level]
-            coarse = restriction.add_product(1, residual, np.zeros((restriction.height, b.shape[1])))
-            prolongation.add_product(1, self._from_level(level + 1, coarse), x)
-        return self._smoothers[level].backwards(b, x)
+            residual, correction = np.empty((2, restriction.height, b.shape[1]))
+            coarser += restriction.steps(residual, None, 1, work)
+            coarser += self._steps(level + 1, residual, correction)
+            coarser += prolongation.steps(x, x, 1, correction)
+        return [*smoother.forwards(b, x, work), *coarser, *smoother.backwards(b, x, work)]
+
+
+def _apply_inverse(rows: Array, comm: MPI.Comm, b: Array, x: Array) -> None:
+    np.matmul(rows, b if comm.size == 1 else np.concatenate(comm.allgather(b)), out=x)
 
 
 def _rows_of_the_inverse(matrix: PETSc.Mat) -> Array:

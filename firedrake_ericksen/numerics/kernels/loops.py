@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 
 from .graph import Node, UnsupportedError, Value, gradient
 from .integrand import CellIntegrals, Rows, node_count
-from .native import compiled
+from .native import Procedure
 from .source import Entry, kernel_source
 
 _SOURCES: dict[tuple, str | None] = {}
@@ -63,7 +63,7 @@ class Loop:
             _SOURCES[key] = self._source()
         if (source := _SOURCES[key]) is None:
             raise UnsupportedError("this form")
-        self._kernel = compiled(source, "kernel", self._mesh.comm)
+        self._kernel = Procedure(source, "kernel", self._mesh.comm)
 
     def add_to(self, out: np.ndarray, targets: np.ndarray | None = None) -> None:
         """Add each cell's results at its `targets`, for the data as they are now."""

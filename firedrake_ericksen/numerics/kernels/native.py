@@ -2,10 +2,12 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
+from typing import Any, TypeAlias
 
 import numpy as np
+import petsctools
 from mpi4py import MPI
 from pyop2.compilation import load
 
@@ -15,26 +17,39 @@ STRAIGHT_CODE = "-O1", "-ffp-contract=fast", "-fexpensive-optimizations", "-fstr
 SHORT_LOOPS = ("-fno-tree-vectorize",)
 """The rows of a sparse matrix are too short to gain from vector instructions along them."""
 
-Procedure = Callable[..., None]
+Argument: TypeAlias = np.ndarray | list[np.ndarray] | int | None
 
 
-def compiled(source: str, name: str, comm: MPI.Comm, flags: Sequence[str] = STRAIGHT_CODE) -> Procedure:
-    """Return a C function that takes contiguous arrays, lists of those, and whole numbers as longs."""
-    function = getattr(load(source, "c", cppargs=tuple(flags), ldargs=("-lm",), comm=comm), name)
-    function.restype = None
-    return lambda *arguments: function(*map(_for_c, arguments))
+class Procedure:
+    """A C function that takes contiguous arrays, lists of those, None as a null pointer, and whole numbers as longs."""
+
+    def __init__(self, source: str, name: str, comm: MPI.Comm, flags: Sequence[str] = STRAIGHT_CODE) -> None:
+        # PYOP2_CFLAGS may bring in petsc.h.
+        includes = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
+        self._function = getattr(load(source, "c", cppargs=(*flags, *includes), ldargs=("-lm",), comm=comm), name)
+        self._function.restype = None
+
+    def __call__(self, *arguments: Argument) -> None:
+        """Call the function."""
+        self._function(*map(_for_c, arguments))
+
+    def bound_to(self, *arguments: Argument) -> Callable[[], object]:
+        """Return the call with these arguments, which saves converting them each time."""
+        call = partial(self._function, *map(_for_c, arguments))
+        vars(call)["kept_alive"] = arguments
+        return call
 
 
 @cache
 def routine(name: str) -> Procedure:
     """Return a function of routines.c. Each rank loads it by itself, so this is not collective."""
-    return compiled(files(__package__).joinpath("routines.c").read_text(), name, MPI.COMM_SELF, SHORT_LOOPS)
+    return Procedure(files(__package__).joinpath("routines.c").read_text(), name, MPI.COMM_SELF, SHORT_LOOPS)
 
 
-def _for_c(argument: np.ndarray | list[np.ndarray] | int) -> object:
+def _for_c(argument: Argument) -> Any:
     if isinstance(argument, list):
-        return (ctypes.c_void_p * len(argument))(*map(_for_c, argument))  # type: ignore[arg-type]
+        return (ctypes.c_void_p * len(argument))(*map(_for_c, argument))
     if isinstance(argument, np.ndarray):
         assert argument.flags.c_contiguous
         return ctypes.c_void_p(argument.ctypes.data)
-    return ctypes.c_long(argument)
+    return None if argument is None else ctypes.c_long(argument)

@@ -7,11 +7,40 @@ void find_entries(long cells, long corners, const int *nodes, const int *starts,
   for (long cell = 0; cell < cells; cell++, nodes += corners)
     for (int i = 0; i < corners; i++)
       for (int j = 0; j < corners; j++) {
-        int position = -1;
-        for (int k = starts[nodes[i]]; k < starts[nodes[i] + 1]; k++)
-          position = columns[k] == nodes[j] && k > position ? k : position;
-        *found++ = position;
+        int k = starts[nodes[i]];
+        while (k < starts[nodes[i] + 1] && columns[k] != nodes[j]) k++;
+        *found++ = k < starts[nodes[i] + 1] ? k : -1;
       }
+}
+
+/* The least cosine, or its absolute value, between the rows at two corners of each cell. */
+void least_cosines(long cells, long corners, const int *nodes, long width, const double *n, long absolute,
+                   double *least) {
+  for (long cell = 0; cell < cells; cell++, nodes += corners) {
+    double lowest = 1e300;
+    for (int i = 0; i < corners; i++)
+      for (int j = 0; j < i; j++) {
+        const double *a = n + nodes[i] * width, *b = n + nodes[j] * width;
+        double cosine = a[0] * b[0] + a[1] * b[1] + (width > 2 ? a[2] * b[2] : 0);
+        cosine = absolute ? __builtin_fabs(cosine) : cosine;
+        lowest = cosine < lowest ? cosine : lowest;
+      }
+    least[cell] = lowest;
+  }
+}
+
+/* Columns from one array to another, each with its own distance between rows. */
+INLINE void copy_rows(long count, int width, const double *restrict from, long from_row, double *restrict to,
+                      long to_row, double factor) {
+  for (long i = 0; i < count; i++)
+    for (int a = 0; a < width; a++) to[i * to_row + a] = factor * from[i * from_row + a];
+}
+
+void copy_columns(long count, long width, const double *from, long from_row, double *to, long to_row,
+                  const double *factor) {
+  if (width == 1) copy_rows(count, 1, from, from_row, to, to_row, *factor);
+  else if (width == 3) copy_rows(count, 3, from, from_row, to, to_row, *factor);
+  else copy_rows(count, width, from, from_row, to, to_row, *factor);
 }
 
 /* out_i = M_i x_i, for matrices of a height and a width, and the same with their transposes. */
@@ -64,13 +93,13 @@ void tangent_part(long count, long width, const double *values, const char *free
     if (first < last) even += values[first] * x[columns[first]];                                                   \
     *sum = even + odd;                                                                                             \
   }                                                                                                                \
-  /* out += factor A x */                                                                                          \
+  /* out = base + factor A x */                                                                                    \
   void add_product_##LANES(long rows, const int *starts, const int *columns, const double *values, long factor,    \
-                           const NAME *x, NAME *out) {                                                             \
+                           const NAME *x, const NAME *base, NAME *out) {                                           \
     for (long i = 0; i < rows; i++) {                                                                              \
       NAME sum;                                                                                                    \
       row_##NAME(&sum, starts[i], starts[i + 1], columns, values, x);                                              \
-      out[i] += (double)factor * sum;                                                                              \
+      out[i] = base ? base[i] + (double)factor * sum : (double)factor * sum;                                       \
     }                                                                                                              \
   }                                                                                                                \
   /* Solves (D + T) x = b for a triangle T, from the top or from the bottom. */                                    \

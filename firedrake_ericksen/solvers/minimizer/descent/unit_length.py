@@ -10,7 +10,7 @@ from ....model.point_cores import signs_around_point_cores
 from ....model.terms import elastic_energy
 from ....numerics.elliptic_solver import EllipticSolver
 from ....numerics.kernels.forms import Matrix
-from ....numerics.kernels.rows import tangent_part
+from ....numerics.kernels.rows import copy_columns, tangent_part
 from ....numerics.solver_options import SolverOptions
 from ....numerics.vertices import Array, normalised
 from ...variations import second_derivative
@@ -20,6 +20,9 @@ from .lbfgs import Point
 
 TINY_S = 1e-4
 """Keeps the preconditioner's weight s^2 positive. A larger value freezes the director in wide cores."""
+
+TOLERATED_CHANGE = 0.3
+"""By this share the diagonal for s may change before a new preconditioner would save more than it costs."""
 
 
 class UnitLengthLandscape:
@@ -120,16 +123,28 @@ class UnitLengthLandscape:
         if before is None and (energy.bulk.forms or energy.surface.forms):
             self._director_solver.take_local_terms(np.add(*self.local_stiffness(values[:, 1:])), constant)
         energy.load(values)
-        self._order_solver.update(self._order_form(), energy.order_stiffness() + self.mass + drag[0])
+        diagonal = energy.order_stiffness() + self.mass + drag[0]
+        if before is None or self._order_has_changed(diagonal):
+            self._order_diagonals = diagonal, (stiffness := self._order_form()).getDiagonal().array
+            self._order_solver.update(stiffness, diagonal)
         stiffness = self._director_form()
         stiffness.scale(constant)
         self._director_solver.update(stiffness, weight, constant * self.mass + drag[1])
 
+    def _order_has_changed(self, diagonal: Array) -> bool:
+        """Tell whether the matrix for s is out of date, for smooth variations or for those over a few cells."""
+        (before, stiffness), vertices = self._order_diagonals, self.vertices
+        change = np.abs(diagonal - before)
+        smooth = vertices.sum(change) > TOLERATED_CHANGE * vertices.sum(before)
+        return smooth or vertices.any(change > TOLERATED_CHANGE * (before + 0.1 * stiffness))
+
     @PETSc.Log.EventDecorator("EricksenPreconditioner")
     def precondition(self, values: Array, vector: Array) -> Array:
         """Apply the inverses of the scalar matrices for s and for the director."""
-        director = self._director_solver.apply(values[:, 1:], vector[:, 1:])
-        return np.hstack([self._order_solver.solve(vector[:, :1]), director])
+        solution = np.empty(vector.shape)
+        copy_columns(self._order_solver.solve(vector[:, :1]), solution[:, :1])
+        copy_columns(self._director_solver.apply(values[:, 1:], vector[:, 1:]), solution[:, 1:])
+        return solution
 
     @property
     def krylov_iterations(self) -> tuple[int, int]:

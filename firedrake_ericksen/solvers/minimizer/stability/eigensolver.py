@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from ....numerics.linear_solver import petsc_cause
 from ....numerics.solver_options import SolverOptions
 from ....numerics.vertices import Array
+from .run_up import run_up
 from .second_variation import SecondVariation
 
 RESIDUAL = 0.01
@@ -42,6 +43,8 @@ def low_eigenpair(second: SecondVariation, guess: Array, options: SolverOptions)
     from slepc4py import SLEPc
 
     vertices, operator = second.landscape.vertices, second.operator()
+    if not options.given("stability"):
+        guess = run_up(second, guess, lambda value: 0.45 * RESIDUAL * max(abs(value), SMALL_EIGENVALUE))
     vector = operator.createVecRight()
     vector.array[:] = guess.ravel()
     eigenvalue = vertices.dot(guess, second.multiply(guess)) / vertices.dot(guess, guess)

@@ -46,7 +46,7 @@ class SecondVariation:
             self._charges = Vector(fd.derivative(fd.derivative(electric, fields.field, self._variation), fields.phi))
             self._force = Vector(fd.derivative(fd.derivative(electric, fields.phi, self._response), fields.field))
         self.shape = landscape.vertices.owned, fields.kind.dimension
-        self.values = np.zeros((0, 0))
+        self.values, self._anchored = np.zeros((0, 0)), np.flatnonzero(landscape.anchored)
 
     @PETSc.Log.EventDecorator("EricksenHessian")
     def linearise(self, values: Array) -> None:
@@ -146,5 +146,5 @@ class SecondVariation:
         landscape, coordinates = self.landscape, coordinates.reshape(self.shape)
         solved = landscape.precondition(self.values, multiply_blocks(self._duals, coordinates))
         solved = multiply_blocks(self._duals, solved, transposed=True)
-        solved[landscape.anchored] = coordinates[landscape.anchored] / self.ANCHORED_EIGENVALUE
+        solved[self._anchored] = coordinates[self._anchored] / self.ANCHORED_EIGENVALUE
         return solved
