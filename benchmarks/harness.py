@@ -2,10 +2,12 @@
 
 import os
 import re
+import statistics
 import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -18,6 +20,24 @@ def timed(action):
     started = time.perf_counter()
     value = action()
     return time.perf_counter() - started, value
+
+
+def poisson_seconds():
+    """Return the median time of one assembly and CG + GAMG solve of Poisson's equation on 40 cubes an edge."""
+    import firedrake as fd
+
+    space = fd.FunctionSpace(fd.UnitCubeMesh(40, 40, 40, comm=fd.COMM_SELF), "CG", 1)
+    u, v, boundary = fd.TrialFunction(space), fd.TestFunction(space), fd.DirichletBC(space, 0, "on_boundary")
+    equation = fd.inner(fd.grad(u), fd.grad(v)) * fd.dx == v * fd.dx
+    options = {"ksp_type": "cg", "pc_type": "gamg"}
+    solve = partial(fd.solve, equation, bcs=boundary, solver_parameters=options)
+    return statistics.median([timed(partial(solve, fd.Function(space)))[0] for _ in range(4)][1:])
+
+
+def median_time(make, run, repeats=3):
+    """Return the median seconds of `run(make())`, without those of `make`, and the last value."""
+    runs = [timed(partial(run, make())) for _ in range(repeats)]
+    return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
 def baseline_seconds_per_step(case, cells, steps):

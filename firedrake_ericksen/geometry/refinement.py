@@ -1,5 +1,6 @@
 """A finer mesh where the error is large, which keeps names, regions and periodicity, and follows curved boundaries."""
 
+from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
@@ -20,6 +21,11 @@ from .transfer import cells_in_whole, extend_to_whole
 
 MARKED_SHARE = 0.4
 """The cells that are split hold this share of the squared error."""
+
+KEPT_BY_OPTIMISING = 0.75
+"""The share of a draft's vertices that Netgen's optimisation of tetrahedra leaves: 0.73 to 0.76 around a sphere."""
+
+MOST_DRAFTS = 6
 
 LEAST_GROWTH = 1.2
 """Refinement ends when the budget is less than this many times the present vertices."""
@@ -122,15 +128,25 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
     whole = whole_mesh(mesh)
     points, sizes, follows_error, largest = _size_field(vertices, _balanced_sizes(vertices, errors, wanted))
     geometry = cad_geometry(whole)
-    # Netgen follows the sizes only roughly.
-    for _ in range(4):
+    most, dimension = min(max_vertices, 1.5 * wanted), mesh.topological_dimension
+    elsewhere, kept = len(points) - present, KEPT_BY_OPTIMISING if dimension == 3 else 1.0
+    # In 3D too the count goes as about 1 / size^2, since the cells may grow only gradually.
+    sizes[follows_error] *= kept**0.5
+    # Netgen follows the sizes only roughly. Its draft, which takes a quarter of the time, tells by how much it misses.
+    for tries_left in reversed(range(MOST_DRAFTS)):
         with shared_errors(mesh.comm):
-            netgen_mesh = _generate(geometry, points, np.minimum(sizes, largest))
-        candidate = _successor(mesh, from_netgen(netgen_mesh, mesh.comm, periodic=_is_periodic(whole)))
-        count = Vertices(candidate).space.dim()
-        if fewest < count <= min(max_vertices, 1.5 * wanted):
-            break
-        sizes[follows_error] *= (count / wanted) ** (1 / mesh.topological_dimension)
+            draft, finish = _draft(geometry, points, np.minimum(sizes, largest))
+        drafted = mesh.comm.bcast(len(draft.Points()))
+        count = max(kept * drafted - elsewhere, 0.5 * present)
+        if fewest < count <= most or tries_left < 2:
+            with shared_errors(mesh.comm):
+                finish()
+            candidate = _successor(mesh, from_netgen(draft, mesh.comm, periodic=_is_periodic(whole)))
+            count = Vertices(candidate).space.dim()
+            if fewest < count <= most:
+                break
+            kept = (count + elsewhere) / drafted
+        sizes[follows_error] *= (count / wanted) ** 0.5
     return candidate if present < count <= max_vertices else None
 
 
@@ -158,10 +174,12 @@ def _balanced_sizes(vertices: Vertices, errors: Array, wanted: float) -> Array:
     return sizes * (vertices.sum(vertices.weights / sizes**dimension) / wanted) ** (1 / dimension)
 
 
-def _generate(geometry: Any, points: Array, sizes: Array) -> Any:
+def _draft(geometry: Any, points: Array, sizes: Array) -> tuple[Any, Callable[[], object]]:
+    """Return a Netgen mesh with these sizes, and the function that optimises its tetrahedra in place."""
     from netgen.meshing import MeshingParameters
 
-    parameters = MeshingParameters(maxh=sizes.max(), grading=0.7)
+    parameters = MeshingParameters(maxh=sizes.max(), grading=0.7, optsteps3d=0)
     for (x, y, z), size in zip(padded(points), sizes, strict=True):
         parameters.RestrictH(x=x, y=y, z=z, h=size)
-    return geometry.GenerateMesh(parameters)
+    draft = geometry.GenerateMesh(parameters)
+    return draft, lambda: len(draft.Elements3D()) and draft.OptimizeVolumeMesh(MeshingParameters(maxh=sizes.max()))

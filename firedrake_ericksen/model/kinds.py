@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from ..numerics.kernels.rows import Bilinear
 from ..numerics.vertices import Array, dots, lengths, normalised
 
 
@@ -145,6 +146,7 @@ class LineField(DirectorKind):
         self.basis = np.array([matrix / np.linalg.norm(matrix) for matrix in matrices])
         self.components, self.radius = len(matrices), ((1 - 1 / dimension) / 2) ** 0.5
         self._flat = np.sqrt(2) * self.basis.reshape(self.components, -1)
+        self._push, self._pull = (Bilinear(np.sqrt(2) * self.basis.transpose(axes)) for axes in ((1, 2, 0), (1, 0, 2)))
 
     def expression(self, entries: Sequence[Expr]) -> Expr:
         """Return the tensor N."""
@@ -163,11 +165,11 @@ class LineField(DirectorKind):
 
     def push(self, n: Array, variation: Array) -> Array:
         """Return the coordinates of (n x v + v x n) / sqrt(2)."""
-        return np.einsum("vi,vj->vij", n, variation).reshape(len(n), self.dimension**2) @ self._flat.T
+        return self._push(n, variation)
 
     def pull(self, n: Array, derivative: Array) -> Array:
         """Return 2 G n, where G is the derivative with respect to N."""
-        return np.einsum("vij,vj->vi", self._matrices(derivative), n)
+        return self._pull(n, derivative)
 
     push_twice, pull_twice = push, pull  # type: ignore[assignment]
 

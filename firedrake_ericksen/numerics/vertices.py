@@ -11,6 +11,7 @@ from pyadjoint import no_annotations
 
 from .arrays import Array as Array
 from .arrays import Mask as Mask
+from .checks import present_number
 from .kernels.forms import Matrix, Vector
 from .kernels.sparsity import Pattern
 
@@ -40,6 +41,14 @@ def padded(vectors: Array) -> Array:
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
+def _as_a_number(expression: ufl.core.expr.Expr) -> float | None:
+    """Evaluate an expression in Constants, such as a voltage in time, without a kernel."""
+    try:
+        return present_number(expression)
+    except (ArithmeticError, ValueError, TypeError):  # The kernel gives NaN, which the caller can name.
+        return None
+
+
 class Vertices:
     """The vertices of a mesh, with reductions that give the same number on every rank."""
 
@@ -48,10 +57,13 @@ class Vertices:
         self.comm = mesh.comm
         self.space = fd.FunctionSpace(mesh, "CG", 1)
         self.owned: int = self.space.node_set.size
+        self._vector_spaces: dict[int, fd.FunctionSpace] = {}
 
     def vector_space(self, components: int) -> fd.FunctionSpace:
         """Return the P1 space of vectors, which is numbered like the scalar one."""
-        return fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=components)
+        if components not in self._vector_spaces:
+            self._vector_spaces[components] = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=components)
+        return self._vector_spaces[components]
 
     def function(self, values: Array, name: str | None = None) -> fd.Function:
         """Return a new P1 Function with these vertex values."""
@@ -65,6 +77,8 @@ class Vertices:
         shape = (self.owned, *expression.ufl_shape)
         if isinstance(expression, fd.Constant):
             return np.broadcast_to(expression.values(), shape).copy()
+        if (number := _as_a_number(expression)) is not None:
+            return np.full(shape, number)
         space = self.vector_space(shape[1]) if expression.ufl_shape else self.space
         if not (isinstance(expression, fd.Function) and expression.function_space() == space):
             expression = fd.Function(space).interpolate(expression)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from ..model.discretisation import Discretisation
 from ..model.fields import Fields
 from ..model.state import state_from_arrays
 from ..numerics.cautions import warn
+from ..numerics.compile_notice import on_first_compilation
 from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, dots
 from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
@@ -28,6 +30,12 @@ SECONDS_BETWEEN_REPORTS = 5.0
 def callback_list(callbacks: Callbacks) -> list[Callback]:
     """Return one callback, or several, as a list."""
     return [callbacks] if callable(callbacks) else list(callbacks)
+
+
+def announcing_compilation(progress: bool | None) -> AbstractContextManager[None]:
+    """Return a context in which the first kernel that has to be compiled prints a line of progress."""
+    line = "Compiling kernels for this kind of problem. They are kept, so the next solve starts at once."
+    return on_first_compilation(lambda: progress is False or print(line, file=sys.stderr, flush=True))
 
 
 class Monitor:

@@ -10,7 +10,7 @@ from ..model.discretisation import Discretisation
 from ..model.problem import EricksenProblem
 from ..model.records import problem_record
 from ..model.state import State
-from .monitor import Callbacks, Monitor
+from .monitor import Callbacks, Monitor, announcing_compilation
 from .result import Result, Row, state_of
 
 petsctools.add_citation(
@@ -57,7 +57,8 @@ class Solver(ABC):
         progress
             True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
         """
-        return self._run(self._default_start() if start is None else state_of(start), [], callbacks, progress)
+        with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
+            return self._run(self._default_start() if start is None else state_of(start), [], callbacks, progress)
 
     def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
         """Continue an unfinished solve of the same problem, with its history and counts."""
@@ -65,7 +66,8 @@ class Solver(ABC):
             raise ValueError(f"{type(self).__name__} cannot resume a {earlier.parameters['solver']['type']}")
         if earlier.converged and not (self._GOES_ON_THE_TAPE and annotate_tape()):
             return earlier
-        return self._run(earlier.state, earlier.history, callbacks, progress)
+        with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
+            return self._run(earlier.state, earlier.history, callbacks, progress)
 
     def _record(self) -> dict[str, Any]:
         return {"problem": problem_record(self.problem), "solver": {"type": type(self).__name__, **self._settings()}}

@@ -67,6 +67,31 @@ void multiply_blocks(long count, long height, long width, long transposed, const
   SHAPE(3, 3) SHAPE(4, 3) SHAPE(6, 3) SHAPE(height, width)
 }
 
+/* out_k = sum of T_ijk a_i b_j in each row, for a tensor whose last axis is padded to eight. */
+typedef double eight __attribute__((vector_size(64), aligned(8)));
+
+INLINE void bilinear_rows(long count, int first, int second, int width, const eight *tensor, const double *a,
+                          long a_row, const double *b, long b_row, double *restrict out) {
+  for (long row = 0; row < count; row++, a += a_row, b += b_row, out += width) {
+    eight total = {0};
+    for (int i = 0; i < first; i++) {
+      eight inner = {0};
+      for (int j = 0; j < second; j++) inner += tensor[i * second + j] * b[j];
+      total += a[i] * inner;
+    }
+    for (int k = 0; k < width; k++) out[k] = total[k];
+  }
+}
+
+#define SIZES(FIRST, SECOND, WIDTH)                          \
+  if (first == FIRST && second == SECOND && width == WIDTH) \
+    return bilinear_rows(count, FIRST, SECOND, WIDTH, tensor, a, a_row, b, b_row, out);
+
+void bilinear(long count, long first, long second, long width, const eight *tensor, const double *a, long a_row,
+              const double *b, long b_row, double *out) {
+  SIZES(3, 3, 5) SIZES(3, 5, 3) SIZES(5, 5, 5) SIZES(first, second, width)
+}
+
 /* Rows of (s, n), and of their variations. */
 INLINE void tangent_rows(long count, int width, const double *restrict values, const char *free,
                          const double *restrict vectors, double *restrict out) {
@@ -115,7 +140,6 @@ void tangent_part(long count, long width, const double *values, const char *free
 
 typedef double two __attribute__((vector_size(16), aligned(8)));
 typedef double four __attribute__((vector_size(32), aligned(8)));
-typedef double eight __attribute__((vector_size(64), aligned(8)));
 
 MULTIGRID(double, 1)
 MULTIGRID(two, 2)

@@ -15,12 +15,32 @@ def add_multiple(total: Array, factor: float, term: Array) -> None:
         total += factor * term
 
 
+class Bilinear:
+    """The map from rows a and b to the row sum_ij T_ijk a_i b_j, which has at most eight entries."""
+
+    def __init__(self, tensor: Array) -> None:
+        self._shape, self._padded = tensor.shape, np.zeros((*tensor.shape[:2], 8))
+        self._padded[:, :, : tensor.shape[2]] = tensor
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        """Apply it to each pair of rows."""
+        assert first.shape == (len(second), self._shape[0]) and second.shape[1:] == self._shape[1:2]
+        product = np.empty((len(first), self._shape[2]))
+        routine("bilinear")(len(first), *self._shape, self._padded, *_layout(first), *_layout(second), product)
+        return product
+
+
+def _layout(rows: Array) -> tuple[Array, int]:
+    """Return the first row, which C takes as the array's address, and the distance to the next."""
+    if rows.dtype != float or rows.strides[1] != rows.itemsize:
+        rows = np.ascontiguousarray(rows, float)
+    return rows[:1], rows.strides[0] // rows.itemsize
+
+
 def copy_columns(source: Array, target: Array, factor: float = 1.0) -> Array:
     """Set target = factor * source and return it. Either may be some neighbouring columns of a wider array."""
-    if source.dtype != float or source.strides[1] != source.itemsize or source.shape != target.shape:
-        return np.multiply(source, factor, out=target)
-    layouts = [part for each in (source, target) for part in (each[:1], each.strides[0] // each.itemsize)]
-    routine("copy_columns")(*source.shape, *layouts, np.array([factor], float))
+    assert source.shape == target.shape
+    routine("copy_columns")(*source.shape, *_layout(source), *_layout(target), np.array([factor], float))
     return target
 
 

@@ -13,8 +13,9 @@ from .native import routine
 
 def add_ghosts_to_owners(function: fd.Function) -> np.ndarray:
     """Return the owned rows of a Function, plus what other ranks have put in their ghosts of them."""
-    function.dat.local_to_global_begin(op2.INC)
-    function.dat.local_to_global_end(op2.INC)
+    if function.comm.size > 1:
+        function.dat.local_to_global_begin(op2.INC)
+        function.dat.local_to_global_end(op2.INC)
     return function.dat.data_ro.copy()
 
 

@@ -8,6 +8,7 @@ from ...model.cores import missing_energy
 from ...model.kinds import director_kind
 from ...model.state import State
 from ...numerics.solver_options import SolverOptions
+from ...numerics.vertices import lengths
 from ..monitor import Monitor
 from .descent.first_stage import FirstStage, core_cell_size, has_wide_cores, strains_walls
 from .descent.lbfgs import Point, descend
@@ -22,6 +23,9 @@ SCREENING_TOL = 1e-3
 
 SAME_BASIN = np.cos(np.radians(45))
 """A descent that is nowhere further than this from a lower state without cores would lead to that state."""
+
+SAME_CORES = 0.25
+"""The same with cores, for s f(n) relative to its size in the bulk. A core has then moved by well under its width."""
 
 HOPELESS = 3.0
 """A start is not tried if it lies above the best state by more than this many times that state's elastic energy."""
@@ -64,6 +68,7 @@ class Search:
         self._ceiling = self.best.energy if name == GIVEN else np.inf
         self._has_candidate = any(row["stage"] in ("main", "escape") for row in monitor.history)
         self._paused: tuple[Point, Iterator[Point]] | None = None
+        self._inspected: tuple[Point | None, bool] = None, False
         if not monitor.history:
             self._record("start", self.best)
 
@@ -106,7 +111,10 @@ class Search:
         return not self._monitor.stop_requested and self._monitor.iterations < self._max_iterations
 
     def _has_cores(self, point: Point) -> bool:
-        return core_cell_size(self._landscape, self._landscape.energy.kind, point.values[:, 1:]) is not None
+        if self._inspected[0] is not point:
+            size = core_cell_size(self._landscape, self._landscape.energy.kind, point.values[:, 1:])
+            self._inspected = point, size is not None
+        return self._inspected[1]
 
     def _is_promising(self, point: Point) -> bool:
         best = self.best
@@ -120,10 +128,13 @@ class Search:
 
     def _is_in_the_best_basin(self, point: Point) -> bool:
         landscape, best = self._landscape, self.best
-        cosines = landscape.energy.kind.cosines(point.values[:, 1:], best.values[:, 1:])
-        return (
-            landscape.vertices.min(cosines) > SAME_BASIN and point.energy >= best.energy and not self._has_cores(best)
-        )
+        if point.energy < best.energy:
+            return False
+        kind, (here, there) = landscape.energy.kind, (point.values, best.values)
+        if not self._has_cores(best):
+            return landscape.vertices.min(kind.cosines(here[:, 1:], there[:, 1:])) > SAME_BASIN
+        difference = here[:, :1] * kind.embed(here[:, 1:]) - there[:, :1] * kind.embed(there[:, 1:])
+        return landscape.vertices.max(lengths(difference)) < SAME_CORES * kind.radius * landscape.discrete.scales.order
 
     def _explore(self, start: Start, point: Point) -> None:
         """Free the start's defects and descend. A smooth start descends first, unless it is a user's and may melt."""

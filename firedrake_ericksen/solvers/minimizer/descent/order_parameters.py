@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....model.kinds import DirectorKind, LineField
+from ....numerics.kernels.rows import Bilinear
 from ....numerics.vertices import Array, dots
 
 BIAXIAL_PENALTY = 1 / 9
@@ -27,7 +28,7 @@ class OrderParameter:
         self.kind, self._seen_as = kind, seen_as
         self._cubic = None
         if isinstance(kind, LineField) and kind.dimension == 3:
-            self._cubic = np.sqrt(6) * np.einsum("aij,bjk,cki->abc", *3 * [kind.basis]).reshape(5, 25)
+            self._cubic = Bilinear(np.sqrt(6) * np.einsum("aij,bjk,cki->abc", *3 * [kind.basis]))
         self._growth = 1 if self._cubic is None else 2
 
     def field(self, e: Array) -> Array:
@@ -60,6 +61,4 @@ class OrderParameter:
 
     def _product(self, first: Array, second: Array) -> Array | float:
         """Return the symmetric bilinear form of C."""
-        if self._cubic is None:
-            return 0.0
-        return np.einsum("vab,vb->va", (first @ self._cubic).reshape(-1, 5, 5), second)
+        return 0.0 if self._cubic is None else self._cubic(first, second)
