@@ -47,8 +47,8 @@ def one_size(cells):
     if COMM_WORLD.rank == 0:
         poisson = poisson_seconds()
         print(
-            f"{vertices} vertices on {COMM_WORLD.size} rank(s): {seconds:.1f} s, {seconds / poisson:.0f} Poisson solves "
-            f"of {poisson:.2f} s, {peak:.1f} GB\n"
+            f"{vertices} vertices on {COMM_WORLD.size} rank(s): {seconds:.1f} s, {peak:.1f} GB, "
+            f"{seconds / poisson:.0f} Poisson solves of {poisson:.2f} s\n"
             f"    start {(start := result.history[0]['seconds']):.1f} s, {result.iterations} iterations "
             f"{descent - start:.1f} s, last stability test {seconds - descent:.1f} s\n"
             f"    E = {result.energy:.6f}, stable: {result.stable}\n"

@@ -2,7 +2,7 @@
 
 from math import cos, pi, radians, sin
 
-from firedrake import BoxMesh, SpatialCoordinate, UnitCubeMesh, as_vector, exp, sqrt
+from firedrake import BoxMesh, IntervalMesh, SpatialCoordinate, UnitCubeMesh, as_vector, exp, sqrt
 from firedrake import cos as ufl_cos
 from firedrake import sin as ufl_sin
 
@@ -56,6 +56,12 @@ def toron(layers=12, xi=0.02, **keywords):
     angle, middle = pi * exp(-r / 0.5), ufl_sin(pi * z)
     twisted = as_vector([-y / r * ufl_sin(angle), x / r * ufl_sin(angle), ufl_cos(angle)])
     return problem, problem.state(s=0.75, n=middle * twisted + (1 - middle) * as_vector([0, 0, 1]))
+
+
+def planar_cell(volts, cells=80, gap=1.0):
+    anchoring = [fe.StrongAnchoring((1, 2), n=(UP, FLAT, 0))]
+    mesh, electrodes = IntervalMesh(cells, gap), {1: 0, 2: volts}
+    return fe.Material.named("5CB").problem(mesh, length_unit=1e-6, anchoring=anchoring, electrodes=electrodes), None
 
 
 def in_plane_cell(cell_size=0.116, volts=2.0):

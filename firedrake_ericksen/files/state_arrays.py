@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.grid import Grid, scalar_grid, state_grid
 from ..geometry.labels import REGIONS
-from ..geometry.seams import OpenMesh, _cut_open
+from ..geometry.seams import OpenMesh, cut_open
 from ..numerics.vertices import Array
 from .state_file import FIELDS_ON_WHOLE, MESH, POTENTIAL, WHOLE_MESH
 from .stored_mesh import StoredMesh, expect
@@ -64,7 +64,7 @@ def _open_mesh(stored: StoredMesh, numbers: np.ndarray, ranking: np.ndarray) -> 
     corners = np.argsort(ranking[cells] * (-1 if stored.dimension == 1 else 1), axis=1)
     cells = numbers[np.take_along_axis(cells, corners, axis=1)]
     if stored.periodic:
-        return _cut_open(stored.positions()[stored.cell_order[:, None], corners], cells)
+        return cut_open(stored.positions()[stored.cell_order[:, None], corners], cells)
     return OpenMesh(_renumbered(stored.positions(), numbers), cells, np.arange(len(numbers)))
 
 

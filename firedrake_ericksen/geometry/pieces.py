@@ -20,6 +20,13 @@ def components(links: np.ndarray, count: int) -> np.ndarray:
     return connected_components(graph, directed=False)[1].astype(int)
 
 
+def point_tree(points: Array) -> KDTree:
+    """Return a tree that finds the nearest of these points."""
+    # SciPy parts equal coordinates at the next number. After 0 that is subnormal, which counts as 0 once a kernel
+    # compiled with -ffast-math is loaded, and SciPy then recurses until the stack overflows.
+    return KDTree(np.where(points == 0, np.finfo(float).tiny, points))
+
+
 def piece_labels(vertices: Vertices) -> np.ndarray:
     """Return the number of the connected piece, from 0 up and the same on all ranks, of each owned vertex."""
     topology, comm, owned = vertices.mesh.topology, vertices.comm, vertices.owned
@@ -66,7 +73,7 @@ def _in_other_pieces(mesh: OpenMesh, pieces: np.ndarray, points: Array, owners: 
     corners = mesh.points[mesh.cells]
     centres = corners.mean(axis=1)
     radii = (1 + mesh.dimension * CONTACT) * lengths(corners - centres[:, None]).max(axis=1)
-    nearby = KDTree(points).query_ball_point(centres, radii)
+    nearby = point_tree(points).query_ball_point(centres, radii)
     cell, point = np.repeat(np.arange(len(centres)), list(map(len, nearby))), np.concatenate(nearby).astype(int)
     foreign = pieces[mesh.cells[cell, 0]] != owners[point]
     corners, candidates = corners[cell[foreign]], points[point[foreign]]

@@ -128,10 +128,10 @@ def gather_mesh(vertices: Vertices) -> OpenMesh | None:
     if mesh.comm.rank != 0:
         return None
     positions, cells = map(np.concatenate, parts)
-    return _cut_open(positions, cells) if may_have_seam(mesh) else OpenMesh(positions, cells, np.arange(len(positions)))
+    return cut_open(positions, cells) if may_have_seam(mesh) else OpenMesh(positions, cells, np.arange(len(positions)))
 
 
-def _cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
+def cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
     """Make one point of the corners that are the same vertex in the same place."""
     positions, vertex = corners.reshape(cells.size, -1), cells.ravel()
     tolerance = SAME_POINT * np.ptp(positions, axis=0).max()

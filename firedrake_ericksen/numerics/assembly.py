@@ -61,7 +61,7 @@ def multiply(matrix: PETSc.Mat, values: Array) -> Array:
     """Return the product of a square matrix and an array, in the array's shape."""
     size, comm = matrix.getSizes()[0], matrix.comm
     product = np.empty(values.shape)
-    matrix.mult(as_vec(np.require(values, float, "CW"), comm, size), as_vec(product, comm, size))
+    matrix.mult(as_vec(np.require(values, float, ["C", "W"]), comm, size), as_vec(product, comm, size))
     return product
 
 

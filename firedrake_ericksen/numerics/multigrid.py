@@ -197,7 +197,7 @@ class Cycle:
 
     def _steps(self, level: int, b: Array, x: Array) -> list[Step]:
         """Return the steps that take b to x, from this level down and up again."""
-        if level == len(self._smoothers):
+        if self._inverse is not None and level == len(self._smoothers):
             return [partial(_apply_inverse, self._inverse, self._comm, b, x)]
         smoother, work, coarser = self._smoothers[level], np.empty_like(b), []
         if level < len(self._transfers):

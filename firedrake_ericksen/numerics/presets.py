@@ -8,7 +8,12 @@ from firedrake.petsc import PETSc
 Parameters: TypeAlias = dict[str, Any]
 
 # Always a Krylov method that watches the true residual: the preconditioner then cannot change the answer.
-CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-8, "ksp_max_it": 10_000}
+CONJUGATE_GRADIENTS: Parameters = {
+    "ksp_type": "cg",
+    "ksp_norm_type": "unpreconditioned",
+    "ksp_rtol": 1e-8,
+    "ksp_max_it": 10_000,
+}
 
 MULTIGRID = {"pc_type": "gamg", "pc_gamg_reuse_interpolation": True, "pc_gamg_coarse_eq_limit": 200}
 

@@ -160,7 +160,7 @@ class Vertices:
         """Return the form int grad v . grad w."""
         return fd.inner(fd.grad(fd.TrialFunction(self.space)), fd.grad(fd.TestFunction(self.space))) * fd.dx
 
-    def sum(self, values: Array | float) -> float:
+    def sum(self, values: Array | Mask | float) -> float:
         """Return the sum over all ranks."""
         return self.comm.allreduce(float(np.sum(values)))
 

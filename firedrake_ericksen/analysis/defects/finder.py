@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...geometry.pieces import point_tree
 from ...geometry.seams import faces_of
 from ...model.cores import MELTED, SHARP_TURN
 from ...model.point_cores import signs_without_lines
@@ -14,7 +15,7 @@ from ..grid import Grid, Source, analyse
 from .boojums import Skin
 from .curves import Chain, arc_length, centre_line, chains, smoothed
 from .defect import Defect
-from .shapes import Core, longest_extent, point_tree
+from .shapes import Core, longest_extent
 from .survey import Survey
 
 SMALLEST_LOOP = 4.0

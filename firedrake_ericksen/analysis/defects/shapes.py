@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from ...geometry.pieces import point_tree
 from ...geometry.seams import faces_of
 from ...model.cores import MELTED
 from ...model.topology import comb, solid_angles
@@ -138,13 +138,6 @@ class Core:
         cells = self._grid.cells[self.inside[self._grid.cells].any(axis=1)]
         counts = [self.inside[subsimplices(cells, corners)].all(axis=1).sum() for corners in (1, 2, 3, 4)]
         return int(1 - (counts[0] - counts[1] + counts[2] - counts[3]))
-
-
-def point_tree(points: Array) -> KDTree:
-    """Return a tree that finds the nearest of these points."""
-    # SciPy parts equal coordinates at the next number. After 0 that is subnormal, which counts as 0 once a kernel
-    # compiled with -ffast-math is loaded, and SciPy then recurses until the stack overflows.
-    return KDTree(np.where(points == 0, np.finfo(float).tiny, points))
 
 
 def longest_extent(points: Array) -> float:

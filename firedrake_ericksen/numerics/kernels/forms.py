@@ -155,8 +155,9 @@ class ProjectedMatrix:
     def __call__(self, bases: Array, diagonal: Array) -> PETSc.Mat:
         """Return a new matrix, given the blocks of T and the symmetric ones of D."""
         if self._loops is None:
-            matrix = self._by_firedrake.matrix().ptap(block_diagonal(bases, self._mesh.comm))
-            matrix.axpy(1.0, block_diagonal(diagonal, self._mesh.comm))
+            whole = self._by_firedrake.matrix()
+            matrix = whole.ptap(block_diagonal(bases, whole.comm))
+            matrix.axpy(1.0, block_diagonal(diagonal, whole.comm))
             return matrix
         self._bases.dat.data_wo[...] = bases
         pattern = Pattern.of(self._mesh).upper_triangle()

@@ -106,7 +106,7 @@ def _partial(node: Node, position: int) -> Value:
     return FUNCTIONS[node.operation](first, node)
 
 
-def in_order(values: Iterable[Value], known: Container[Node] = ()) -> list[Node]:
+def in_order(values: Iterable[Value], known: Container[Value] = ()) -> list[Node]:
     """Return the nodes that the values are made of, each after its operands, but for those that are `known`."""
     ordered: dict[Node, None] = {}
     stack = [(value, False) for value in values if isinstance(value, Node)][::-1]
@@ -149,7 +149,7 @@ class Derivative:
 def gradient(value: Value, symbols: Sequence[Node]) -> list[Value]:
     """Return the derivatives of a value with respect to the symbols, by one sweep backwards."""
     ordered = in_order([value])
-    active, weights = depending_on(symbols, ordered), {value: 1.0}
+    active, weights = depending_on(symbols, ordered), dict[Value, Value]({value: 1.0})
     for node in reversed(ordered):
         for position, operand in enumerate(node.operands if node in weights else ()):
             if operand in active:

@@ -136,7 +136,7 @@ class CellIntegrals:
         return operation(*operands)
 
     def _along(self, functions: Expr, directions: Expr, relations: Expr) -> Derivative:
-        rates = {}
+        rates: dict[Any, Value] = {}
         for function, direction in zip(functions.ufl_operands, directions.ufl_operands, strict=True):
             is_plain = function in self._fields and direction in self._fields and not relations.ufl_operands
             if not is_plain or function.ufl_function_space() != direction.ufl_function_space():

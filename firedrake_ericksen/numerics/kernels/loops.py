@@ -79,9 +79,8 @@ class Loop:
             if self._kind != "cell" or others.get(space.mesh()) != "cell":
                 raise UnsupportedError("a function on another mesh")
         table = space.topological.entity_node_map(mesh.topology, self._kind, "everywhere", None).values_with_halo
-        if self._where == "everywhere":
-            chosen = slice(mesh.measure_set(self._kind, "everywhere").size)
-        else:
+        chosen: slice | np.ndarray = slice(mesh.measure_set(self._kind, "everywhere").size)
+        if self._where != "everywhere":
             subsets = [mesh.measure_set(self._kind, int(each)) for each in np.atleast_1d(self._where)]
             chosen = np.concatenate([each.indices[: each.size] for each in subsets])
         nodes = table[chosen]
@@ -96,8 +95,8 @@ class Loop:
         places: dict[Node, Entry | int] = {}
         fields: dict[Expr, Rows] = {}
         for number, constant in enumerate(self._constants):
-            fields[constant] = _symbols(f"c{number}", 1, _size(constant))
-            places |= {symbol: len(places) + entry for entry, symbol in enumerate(fields[constant][0])}
+            rows = fields[constant] = _symbols(f"c{number}", 1, _size(constant))
+            places |= {symbol: len(places) + entry for entry, symbol in enumerate(rows[0])}
         for number, (function, nodes) in enumerate(zip(self._functions, self._nodes, strict=True)):
             count, size = nodes.shape[1], _size(function)
             rows = fields[function] = _symbols(f"f{number}", count, size)

@@ -41,8 +41,8 @@ class RelaxedLandscape:
         self._depth = self._excess = 0.0
         self._local, self._wall_order = true.mass, np.full(self.vertices.owned, self._scales.order)
         if self._energy.bulk.forms or self._energy.surface.forms:
-            bulk, surface = (each / self._scales.typical for each in true.local_stiffness(n))
-            bulk, (surface, self._wall_axes) = np.linalg.eigvalsh(bulk), np.linalg.eigh(surface)
+            in_bulk, on_walls = (each / self._scales.typical for each in true.local_stiffness(n))
+            bulk, (surface, self._wall_axes) = np.linalg.eigvalsh(in_bulk), np.linalg.eigh(on_walls)
             stiffest = STIFFEST_WALL * self._laplacian.getDiagonal().array
             # The terms are proportional to s^2, so a lower s on the wall weakens them.
             weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
