@@ -59,13 +59,13 @@ def check_hessian(energy, field):
     random, count = np.random.default_rng(field.comm.rank), len(field.dat.data_ro)
     bases, x = random.normal(size=(count, len(field), 2)), random.normal(size=(count, 2))
     diagonal = random.normal(size=(count, 1, 1)) * np.array([[1.0, 2.0], [2.0, 3.0]])
-    matrix = ProjectedMatrix(derivative(derivative(energy, field), field), 2)(bases, diagonal)
+    product = ProjectedMatrix(derivative(derivative(energy, field), field), 2)(bases, diagonal)
     force, middle, sides = Vector(derivative(energy, field)), field.dat.data_ro.copy(), []
     for step in (1e-6, -1e-6):
         field.dat.data_wo[...] = middle + step * np.einsum("via,va->vi", bases, x)
         sides.append(force() / (2 * step))
     expected = np.einsum("via,vi->va", bases, sum(sides)) + np.einsum("vab,vb->va", diagonal, x)
-    assert multiply(matrix, x) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+    assert product(x) == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parallel([1, 3])

@@ -1,8 +1,8 @@
 """Forms that are assembled many times, by a `Loop` where that knows them and else by Firedrake."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
@@ -10,11 +10,11 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..arrays import Array
-from ..assembly import RepeatedForm
+from ..assembly import RepeatedForm, multiply
 from ..tangent_planes import block_diagonal
 from .graph import UnsupportedError
 from .loops import Loop, Variant
-from .sparsity import Pattern, add_ghosts_to_owners
+from .sparsity import Pattern, SymmetricBlocks, add_ghosts_to_owners
 
 SLOW_OPTIMISATIONS = {"mode": "vanilla"}
 """With terms such as Frank's, TSFC's optimisations of a Hessian take longer than the assembly that they speed up."""
@@ -103,10 +103,10 @@ class Vector:
 
 
 class Matrix:
-    """A bilinear form on a scalar P1 space. Each assembly overwrites the last."""
+    """A bilinear form on a scalar P1 space. An assembly may overwrite the last."""
 
     def __init__(self, form: ufl.Form) -> None:
-        self._form = form
+        self._form, self._allocated = form, None
 
     def __call__(self) -> PETSc.Mat:
         """Return the matrix for the data as they are now."""
@@ -115,7 +115,9 @@ class Matrix:
         values = np.zeros(len(self._pattern.columns))
         for loop, positions in self._loops:
             loop.add_to(values, positions)
-        return self._pattern.fill(self._matrix, values)
+        matrix = self._pattern.matrix(values, self._allocated)
+        self._allocated = matrix if matrix.comm.size > 1 else None
+        return matrix
 
     @cached_property
     def _pattern(self) -> Pattern:
@@ -125,10 +127,6 @@ class Matrix:
     def _loops(self) -> list[tuple[Loop, np.ndarray]] | None:
         loops = _all_loops(self._form, Variant())
         return None if loops is None else [(each, self._pattern.positions(*each.argument_nodes)) for each in loops]
-
-    @cached_property
-    def _matrix(self) -> PETSc.Mat:
-        return self._pattern.allocate()
 
     @cached_property
     def _by_firedrake(self) -> RepeatedForm:
@@ -152,20 +150,19 @@ class ProjectedMatrix:
         self._bases = fd.Function(fd.TensorFunctionSpace(self._mesh, "CG", 1, shape=(space.value_size, unknowns)))
         self._loops = _all_loops(form, Variant(bases=self._bases))
 
-    def __call__(self, bases: Array, diagonal: Array) -> PETSc.Mat:
-        """Return a new matrix, given the blocks of T and the symmetric ones of D."""
+    def __call__(self, bases: Array, diagonal: Array) -> Callable[[Array], Array]:
+        """Assemble, given the blocks of T and the symmetric ones of D, and return the product with an array."""
         if self._loops is None:
             whole = self._by_firedrake.matrix()
             matrix = whole.ptap(block_diagonal(bases, whole.comm))
             matrix.axpy(1.0, block_diagonal(diagonal, whole.comm))
-            return matrix
+            return partial(multiply, matrix)
         self._bases.dat.data_wo[...] = bases
-        pattern = Pattern.of(self._mesh).upper_triangle()
-        values = np.zeros((len(pattern.columns), self._block, self._block))
-        values[pattern.positions(np.arange(len(diagonal))[:, None])[:, 0]] = diagonal
+        pattern, space = Pattern.of(self._mesh), fd.VectorFunctionSpace(self._mesh, "CG", 1, dim=self._block)
+        product = SymmetricBlocks(pattern, space, diagonal)
         for loop in self._loops:
-            loop.add_to(values, pattern.positions(*loop.argument_nodes))
-        return pattern.fill(pattern.allocate(self._block), values)
+            loop.add_to(product.blocks, pattern.positions(*loop.argument_nodes), product.slots)
+        return product
 
     @cached_property
     def _by_firedrake(self) -> RepeatedForm:

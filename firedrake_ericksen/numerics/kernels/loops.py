@@ -65,11 +65,11 @@ class Loop:
             raise UnsupportedError("this form")
         self._kernel = Procedure(source, "kernel", self._mesh.comm)
 
-    def add_to(self, out: np.ndarray, targets: np.ndarray | None = None) -> None:
-        """Add each cell's results at its `targets`, for the data as they are now."""
+    def add_to(self, out: np.ndarray, targets: np.ndarray | None = None, slots: np.ndarray | None = None) -> None:
+        """Add each cell's results at its `targets`, or at the `slots` of those, for the data as they are now."""
         data = [np.ascontiguousarray(each.dat.data_ro_with_halos, float) for each in self._functions]
         constants = np.concatenate([*(each.dat.data_ro for each in self._constants), [0.0]], axis=None)
-        self._kernel(len(self._nodes[0]), self._nodes, data, constants, out if targets is None else targets, out)
+        self._kernel(len(self._nodes[0]), self._nodes, data, constants, targets, slots, out)
 
     def _nodes_of(self, space: fd.FunctionSpace) -> np.ndarray:
         """Return the nodes of each cell that this rank owns. Those of a facet come after the vertex opposite to it."""

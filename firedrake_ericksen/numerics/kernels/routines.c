@@ -67,6 +67,34 @@ void multiply_blocks(long count, long height, long width, long transposed, const
   SHAPE(3, 3) SHAPE(4, 3) SHAPE(6, 3) SHAPE(height, width)
 }
 
+/* y += A x, from the upper triangle of a symmetric A whose blocks are stored column by column. */
+INLINE void symmetric_rows(long rows, int size, const int *starts, const int *columns, const double *restrict blocks,
+                           const double *restrict x, double *restrict y) {
+  for (long i = 0; i < rows; i++) {
+    double sum[size];
+    for (int a = 0; a < size; a++) sum[a] = 0;
+    for (long k = starts[i]; k < starts[i + 1]; k++) {
+      const long j = columns[k];
+      for (int b = 0; b < size; b++) {
+        double mirrored = 0;
+        for (int a = 0; a < size; a++) {
+          sum[a] += blocks[(k * size + b) * size + a] * x[j * size + b];
+          mirrored += blocks[(k * size + b) * size + a] * x[i * size + a];
+        }
+        if (j != i) y[j * size + b] += mirrored;
+      }
+    }
+    for (int a = 0; a < size; a++) y[i * size + a] += sum[a];
+  }
+}
+
+void add_symmetric_product(long rows, long size, const int *starts, const int *columns, const double *blocks,
+                           const double *x, double *y) {
+  if (size == 3) symmetric_rows(rows, 3, starts, columns, blocks, x, y);
+  else if (size == 2) symmetric_rows(rows, 2, starts, columns, blocks, x, y);
+  else symmetric_rows(rows, size, starts, columns, blocks, x, y);
+}
+
 /* out_k = sum of T_ijk a_i b_j in each row, for a tensor whose last axis is padded to eight. */
 typedef double eight __attribute__((vector_size(64), aligned(8)));
 

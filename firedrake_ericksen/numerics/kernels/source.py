@@ -29,7 +29,7 @@ typedef long long masks __attribute__((vector_size(8 * W)));
 
 LOOP = """
 void kernel(long count, const int **nodes, const double **data, const double *constants, const int *targets,
-            double *out) {{
+            const int *slots, double *out) {{
   lanes sums[{height}] = {{0}};
   for (long first = 0; first < count; first += W) {{
     const int present = count - first < W ? count - first : W;
@@ -128,7 +128,7 @@ def kernel_source(
 
 
 def _scatter(rank: int, corners: int, block: int) -> list[str]:
-    """Return the statements that add one cell's results. A negative target is a block that is not stored."""
+    """Return the statements that add one cell's results. A negative slot is a block that is not stored."""
     entries = range(block)
     if rank == 0:
         return [f"sums[{row}][l] += r[0][{row}][l];" for row in range(corners * block)]
@@ -140,8 +140,10 @@ def _scatter(rank: int, corners: int, block: int) -> list[str]:
             for i in range(corners)
         ]
     return [
-        f"for (int i = 0; i < {corners}; i++) for (int j = 0; j < {corners}; j++, target++) if (*target >= 0) {{",
-        f"double *to = out + (long)*target * {block**2};",
+        f"for (int i = 0; i < {corners}; i++) for (int j = 0; j < {corners}; j++, target++) {{",
+        "const long slot = slots ? slots[*target] : *target;",
+        "if (slot < 0) continue;",
+        f"double *to = out + slot * {block**2};",
         *(f"to[{b * block + a}] += r[j * {block} + {b}][i * {block} + {a}][l];" for b in entries for a in entries),
         "}",
     ]

@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 from pyop2 import op2
 from scipy.sparse import csr_array, eye_array
 
+from ..arrays import Array
 from .native import routine
 
 
@@ -20,16 +21,10 @@ def add_ghosts_to_owners(function: fd.Function) -> np.ndarray:
 
 
 class Pattern:
-    """The pairs of vertices that share one of this rank's own cells, as compressed rows with ghosts included.
+    """The pairs of vertices that share one of this rank's own cells, as compressed rows with ghosts included."""
 
-    Attributes
-    ----------
-    upper
-        Whether only the upper triangle of a symmetric matrix is kept.
-    """
-
-    def __init__(self, space: fd.FunctionSpace, starts: np.ndarray, columns: np.ndarray, upper: bool = False) -> None:
-        self._space, self.upper = space, upper
+    def __init__(self, space: fd.FunctionSpace, starts: np.ndarray, columns: np.ndarray) -> None:
+        self._space = space
         self.starts, self.columns = starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
 
     @classmethod
@@ -51,14 +46,8 @@ class Pattern:
         """The row of each entry."""
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
-    def upper_triangle(self) -> "Pattern":
-        """Return the part that is on or above the diagonal in the global numbering."""
-        numbers = self._space.dof_dset.lgmap.indices
-        kept = numbers[self.columns] >= numbers[self.rows]
-        return Pattern(self._space, np.r_[0, np.cumsum(kept, dtype=np.int32)][self.starts], self.columns[kept], True)
-
     def positions(self, nodes: np.ndarray) -> np.ndarray:
-        """Return for each row of `nodes` the positions of all its pairs, or -1 for those that are not kept."""
+        """Return for each row of `nodes` the positions of all its pairs."""
         cells = self._space.cell_node_list[: self._space.mesh().cell_set.size]
         return self._of_all_cells if np.array_equal(nodes, cells) else self._search(nodes)
 
@@ -69,32 +58,56 @@ class Pattern:
     def _search(self, nodes: np.ndarray) -> np.ndarray:
         found = np.empty((len(nodes), nodes.shape[1] ** 2), dtype=np.int32)
         routine("find_entries")(*nodes.shape, np.ascontiguousarray(nodes, np.int32), self.starts, self.columns, found)
+        assert found.min(initial=0) >= 0
         return found
 
-    def allocate(self, block: int = 1) -> PETSc.Mat:
-        """Return a matrix with room for the entries of all ranks."""
+    def matrix(self, values: Array, overwriting: PETSc.Mat | None = None) -> PETSc.Mat:
+        """Return the sum of all ranks' values. On a single rank the matrix shares its arrays."""
+        indices = self.starts.astype(PETSc.IntType, copy=False), self.columns.astype(PETSc.IntType, copy=False)
+        if self._space.comm.size == 1:
+            return PETSc.Mat().createAIJWithArrays(len(self.starts) - 1, (*indices, values), comm=self._space.comm)
+        matrix = overwriting or self._allocate()
+        matrix.zeroEntries()
+        matrix.setValuesLocalCSR(*indices, values, PETSc.InsertMode.ADD_VALUES)
+        matrix.assemble()
+        return matrix
+
+    def _allocate(self) -> PETSc.Mat:
         space, owned = self._space, self._space.node_set.size
         lengths, ghosts = np.diff(self.starts), np.bincount(self.rows[self.columns >= owned], minlength=owned)[:owned]
         sent = fd.function.CoordinatelessFunction(space)
         sent.dat.data_wo_with_halos[owned:] = lengths[owned:]
         received = add_ghosts_to_owners(sent)
         room = np.minimum([lengths[:owned] - ghosts + received, ghosts + received], [[owned], [space.dim() - owned]])
-        matrix = PETSc.Mat().create(space.comm)
-        matrix.setSizes(((owned * block, None),) * 2, block)
-        matrix.setType("sbaij" if self.upper else "baij" if block > 1 else "aij")
-        matrix.setPreallocationNNZ(tuple(room.astype(PETSc.IntType)))
-        numbers = PETSc.LGMap().create(space.dof_dset.lgmap.indices, block, space.comm)
-        matrix.setLGMap(numbers, numbers)
+        matrix = PETSc.Mat().createAIJ(((owned, None),) * 2, nnz=tuple(room.astype(PETSc.IntType)), comm=space.comm)
+        matrix.setLGMap(space.dof_dset.lgmap, space.dof_dset.lgmap)
         return matrix
 
-    def fill(self, matrix: PETSc.Mat, values: np.ndarray) -> PETSc.Mat:
-        """Overwrite a matrix with the sum of all ranks' values, whose blocks are stored column by column."""
-        matrix.zeroEntries()
-        indices = self.starts.astype(PETSc.IntType, copy=False), self.columns.astype(PETSc.IntType, copy=False)
-        if matrix.getBlockSize() == 1:
-            matrix.setValuesLocalCSR(*indices, values, PETSc.InsertMode.ADD_VALUES)
-        else:
-            matrix.setOption(PETSc.Mat.Option.ROW_ORIENTED, False)
-            matrix.setValuesBlockedLocalCSR(*indices, values, PETSc.InsertMode.ADD_VALUES)
-        matrix.assemble()
-        return matrix
+
+class SymmetricBlocks:
+    """A symmetric matrix with a block for each entry of a pattern, of which each rank keeps its own upper triangle.
+
+    Attributes
+    ----------
+    blocks
+        The blocks, each stored column by column.
+    slots
+        For each entry of the pattern its place among the blocks, or -1.
+    """
+
+    def __init__(self, pattern: Pattern, space: fd.FunctionSpace, diagonal: Array) -> None:
+        kept = pattern.columns >= pattern.rows
+        counts = np.cumsum(kept, dtype=np.int32)
+        self.slots = np.where(kept, counts - 1, -1)
+        self._starts, self._columns = np.r_[np.int32(0), counts][pattern.starts], pattern.columns[kept]
+        self.blocks = np.zeros((len(self._columns), *diagonal.shape[1:]))
+        self.blocks[self._starts[: len(diagonal)]] = diagonal
+        self._x, self._y = fd.Function(space), fd.Function(space)
+
+    def __call__(self, rows: Array) -> Array:
+        """Multiply."""
+        self._x.dat.data_wo[...] = rows
+        x, y = self._x.dat.data_ro_with_halos, self._y.dat.data_wo_with_halos
+        y[...] = 0
+        routine("add_symmetric_product")(*x.shape, self._starts, self._columns, self.blocks, x, y)
+        return add_ghosts_to_owners(self._y)

@@ -93,6 +93,7 @@ class Search:
         if self._may_continue:
             self._start = None
             self._follow(self.best, self._tol)
+            self._paused = None  # which frees its memory for the stability test
 
     def step_off(self, mode: State) -> bool:
         """Go downhill along a mode of negative curvature, and return whether that was possible."""

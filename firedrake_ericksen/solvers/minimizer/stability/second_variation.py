@@ -5,7 +5,6 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ....numerics.assembly import multiply
 from ....numerics.kernels.forms import ProjectedMatrix, Vector
 from ....numerics.kernels.rows import multiply_blocks
 from ....numerics.tangent_planes import TangentPlanes
@@ -52,7 +51,8 @@ class SecondVariation:
     def linearise(self, values: Array) -> None:
         """Assemble at these vertex values (s, n)."""
         landscape, energy, count = self.landscape, self._energy, self.shape[1]
-        self.values, self._matrix = values, None
+        self.values = values
+        vars(self).pop("_assembled", None)  # or two would be in memory at once
         landscape.update_preconditioner(values)
         energy.load(values)
         self.field_derivative = energy.whole.derivative()
@@ -65,10 +65,10 @@ class SecondVariation:
         bases[:, 0, 0], bases[:, 1:, 1:] = ~landscape.anchored, TangentPlanes(values[:, 1:], landscape.anchored).basis.T
         self._lifts, self._duals = bases / norms[:, None], bases * norms[:, None]
         lifts = self._lifts.transpose(2, 0, 1)
-        self._field_lifts = np.stack([energy.push(values, each) for each in lifts], axis=2)
+        field_lifts = np.stack([energy.push(values, each) for each in lifts], axis=2)
         diagonal = np.stack([self.force(self._through_curvatures(each)) for each in lifts], axis=2)
         diagonal[landscape.anchored] = self.ANCHORED_EIGENVALUE * np.eye(count)
-        self._matrix = self._form(self._field_lifts, diagonal)
+        self._assembled = self._form(field_lifts, diagonal)
 
     def _through_curvatures(self, variation: Array) -> Array:
         """Return what the curvatures of the kind's map and of the unit sphere add to the second derivative."""
@@ -107,10 +107,10 @@ class SecondVariation:
 
     def multiply(self, coordinates: Array) -> Array:
         """Apply the operator."""
-        product = multiply(self._matrix, coordinates)
+        product = self._assembled(coordinates.reshape(self.shape))
         if self._energy.electric:
-            force = self.force_of_charges(self.charges_of(multiply_blocks(self._field_lifts, coordinates)))
-            product += multiply_blocks(self._field_lifts, force, transposed=True)
+            charges = self.charges_of(self._energy.push(self.values, self.variation(coordinates)))
+            product += self.force(self._energy.pull(self.values, self.force_of_charges(charges)))
         return product
 
     def variation(self, coordinates: Array) -> Array:
