@@ -43,8 +43,10 @@ def low_eigenpair(second: SecondVariation, guess: Array, options: SolverOptions)
     from slepc4py import SLEPc
 
     vertices, operator = second.landscape.vertices, second.operator()
+    is_close = False
     if not options.given("stability"):
-        guess = run_up(second, guess, lambda value: 0.45 * RESIDUAL * max(abs(value), SMALL_EIGENVALUE))
+        # A little below what SLEPc will ask for.
+        guess, is_close = run_up(second, guess, lambda value: 0.45 * RESIDUAL * max(abs(value), SMALL_EIGENVALUE))
     vector = operator.createVecRight()
     vector.array[:] = guess.ravel()
     eigenvalue = vertices.dot(guess, second.multiply(guess)) / vertices.dot(guess, guess)
@@ -54,8 +56,9 @@ def low_eigenpair(second: SecondVariation, guess: Array, options: SolverOptions)
     eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     preset = {
         "eps_type": "gd",
-        "eps_ncv": 12,
-        "eps_gd_minv": 4,
+        # The basis sets the peak of memory, and is hardly used if the guess has only to be confirmed.
+        "eps_ncv": 4 if is_close else 12,
+        "eps_gd_minv": 2 if is_close else 4,
         "eps_gd_plusk": 1,
         "eps_gd_initial_size": 1,
         "eps_conv_abs": None,

@@ -13,8 +13,8 @@ LARGEST_BASIS, KEPT = 10, 3
 MAX_ITERATIONS = 200
 
 
-def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], float]) -> Array:
-    """Return a Ritz vector x whose residual r = A x - lambda x is below `wanted(lambda)`, or the best one so far.
+def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], float]) -> tuple[Array, bool]:
+    """Return a Ritz vector x, and whether its residual r = A x - lambda x has fallen below `wanted(lambda)`.
 
     This is Davidson's method, in which the preconditioned r joins the basis. SLEPc's preconditions x as well, and so
     takes nearly twice as long.
@@ -38,7 +38,7 @@ def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], floa
         vector = ritz[:, 0] @ basis[:size]
         residual = ritz[:, 0] @ images[:size] - values[0] * vector
         if total(residual @ residual) < wanted(values[0]) ** 2:
-            break
+            return vector.reshape(guess.shape), True
         present = ritz[:, 0]
         if size == LARGEST_BASIS:
             kept = np.linalg.qr(np.column_stack([ritz[:, :KEPT], np.append(before, 0)]))[0]
@@ -46,4 +46,4 @@ def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], floa
             basis[:size], images[:size] = kept.T @ basis, kept.T @ images
             projected[:size, :size] = kept.T @ (ritz * values) @ ritz.T @ kept
         before, new = present, second.precondition(residual).ravel()
-    return vector.reshape(guess.shape)
+    return vector.reshape(guess.shape), False
