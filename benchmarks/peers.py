@@ -13,9 +13,9 @@ import firedrake_ericksen as fe
 RECORDED_POISSON = 0.7
 
 
-def in_plane(cell_size):
-    """Mesh, set up and solve. qlc3d has 48.57, 11.35 and 0.5748."""
-    result = fe.EnergyMinimizer(in_plane_cell(cell_size)[0]).solve(progress=False)
+def in_plane(case):
+    """Solve on a new mesh. qlc3d's probes are 48.57, 11.35 and 0.5748."""
+    result = fe.EnergyMinimizer(case[0]).solve(progress=False)
     return lambda: in_plane_probes(result)
 
 
@@ -65,17 +65,17 @@ def ring_radius(results):
 
 
 CASES = [
-    # The peer and its seconds, our target, the run, its argument for compiling, and that for timing.
-    ("qlc3d", 77, 30, in_plane, 0.5, 0.116),
-    ("qlc3d", 20, 10, switching, 1e-2, 1e-4),
-    ("open-Qmin", 100, 10, saturn_ring, (0.4, 900), (0.13, 5400)),
+    # The peer and its seconds, our target, the run, and what makes its argument: to compile, and to time.
+    ("qlc3d", 77, 30, in_plane, lambda: in_plane_cell(0.5), in_plane_cell),
+    ("qlc3d", 20, 10, switching, lambda: 1e-2, lambda: 1e-4),
+    ("open-Qmin", 100, 10, saturn_ring, lambda: (0.4, 900), lambda: (0.13, 5400)),
 ]
 
 if __name__ == "__main__":
     for peer, recorded, target, run, small, full in CASES:
-        run(small)
+        run(small())
         poisson = poisson_seconds()
-        seconds, describe = median_time(lambda: full, run)  # noqa: B023
+        seconds, describe = median_time(full, run)
         print(
             f"{run.__name__}: {seconds:.2f} s, {seconds / poisson:.1f} Poisson solves of {poisson:.2f} s\n"
             f"    {describe()}\n"

@@ -17,6 +17,7 @@ from firedrake_ericksen import (
     StrongAnchoring,
     WeakAnchoring,
     layered_mesh,
+    region_mesh,
 )
 from firedrake_ericksen.model.fields import Fields
 from firedrake_ericksen.numerics.assembly import multiply
@@ -144,6 +145,49 @@ def test_a_solve_is_the_same_through_firedrake(monkeypatch):
     theirs = solve()
     assert ours.energy == pytest.approx(theirs.energy, rel=1e-11)
     assert ours.lowest_eigenvalue == pytest.approx(theirs.lowest_eigenvalue, rel=1e-4)
+
+
+def test_forms_that_differ_in_the_length_of_a_constant_do_not_share_a_kernel(without_firedrake):
+    mesh = fd.UnitSquareMesh(2, 2)
+    for entries in [(2.0, 3.0), (2.0, 3.0, 100.0)]:
+        vector, factor = Constant(entries), Constant(5.0)
+        assert Numbers({"E": factor * vector[1] * dx(mesh)})()["E"] == pytest.approx(15.0)
+
+
+def test_an_infinite_value_that_is_capped_does_no_harm(without_firedrake):
+    u = noise(VectorFunctionSpace(mesh := fd.UnitSquareMesh(2, 2), "CG", 1))
+    capped = min_value(1 / fd.SpatialCoordinate(mesh)[0], 10.0) * u[0] ** 2 * ds
+    check_value_and_gradient(capped + min_value(u[1], Constant(np.inf)) * dx, u)
+
+
+def test_piecewise_constants_within_a_cell_and_derivatives_along_constants():
+    u = noise(FunctionSpace(mesh := crooked(2), "CG", 1))
+    parts = noise(FunctionSpace(mesh, "DG", 0, variant="alfeld"))
+    for form in (parts * u * dx, derivative(u**3 * dx, u, Constant(1.0))):
+        assert Numbers({"E": form})()["E"] == pytest.approx(fd.assemble(form), **EXACTLY)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_term_that_no_rule_integrates_exactly_has_one_energy(degree):
+    mesh = fd.UnitSquareMesh(4, 4)
+    one, step = Function(FunctionSpace(mesh, "CG", degree)).assign(1.0), fd.SpatialCoordinate(mesh)[0] < 0.4
+
+    def term(s, n):
+        return conditional(step, -3.0, 0.0) * s * dx + one * s**4 * dx
+
+    problem = EricksenProblem(mesh, 1.0, DoubleWell(1.0), [StrongAnchoring(1, n=(1, 0))], [term])
+    result = EnergyMinimizer(problem).solve()
+    assert result.converged and result.iterations < 30
+    assert result.energy == pytest.approx(problem.energy(result.state), rel=1e-10)
+    assert result.history[-1]["energy_term"] == pytest.approx(fd.assemble(term(result.state.s, None)), rel=1e-10)
+
+
+@pytest.mark.parallel([1, 3])
+def test_ranks_that_hold_only_glass():
+    mesh = region_mesh(layered_mesh({"glass": 3, "lc": 1}, 1.0, cell_size=0.25), "lc")
+    problem = EricksenProblem(mesh, 1.0, DoubleWell(1.0), terms=[WeakAnchoring("on_boundary", 1.0, (1, 1))])
+    result = EnergyMinimizer(problem).solve(problem.state(s=0.6, n=(1, 0)))
+    assert result.stable and result.energy == pytest.approx(0, abs=1e-10)
 
 
 @pytest.mark.parametrize("progress, lines", [(None, 1), (False, 0)])

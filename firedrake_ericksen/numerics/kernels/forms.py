@@ -81,15 +81,15 @@ class Vector:
 
     def __call__(self) -> Array:
         """Return the rows of the owned vertices, for the data as they are now."""
-        loops, other = self._assemblers
+        loops, others = self._assemblers
         rows = self._rows.dat.data_wo_with_halos
         rows[...] = 0
         for loop in loops:
             loop.add_to(rows, *loop.argument_nodes)
-        return add_ghosts_to_owners(self._rows) + other.vector() if other else add_ghosts_to_owners(self._rows)
+        return sum((form.vector() for form in others), add_ghosts_to_owners(self._rows))
 
     @cached_property
-    def _assemblers(self) -> tuple[list[Loop], RepeatedForm | None]:
+    def _assemblers(self) -> tuple[list[Loop], list[RepeatedForm]]:
         loops, others, pending = [], [], list(_by_domain(self._form).values())
         for form in pending:
             if loop := _loop([form], self._variant):
@@ -99,7 +99,8 @@ class Vector:
             else:
                 others.append(form)
         parameters = {} if self._variant.degree is None else {"quadrature_degree": self._variant.degree}
-        return loops, RepeatedForm.unless_zero(sum(others), form_compiler_parameters=parameters) if others else None
+        repeated = [RepeatedForm.unless_zero(form, form_compiler_parameters=parameters) for form in others]
+        return loops, [form for form in repeated if form]
 
 
 class Matrix:

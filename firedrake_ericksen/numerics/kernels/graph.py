@@ -100,6 +100,8 @@ def _partial(node: Node, position: int) -> Value:
             return (-first if position else second) * inverse(first * first + second * second)
         case "less" | "equal":
             return 0.0
+        case "pick":  # as "choose", for the lesser or the greater of two values
+            return (0.0, first, 1.0 - first)[position]
         case "choose":
             # Going backwards, the branch that is not taken would be multiplied by zero, although it may be NaN.
             raise UnsupportedError("a conditional in the unknowns")

@@ -34,12 +34,11 @@ def node_count(element: Any) -> int:
     scalar = element.sub_elements[0] if isinstance(element, VectorElement | TensorElement) else element
     if scalar.family() not in ("Lagrange", "Discontinuous Lagrange") or element.pullback != ufl.identity_pullback:
         raise UnsupportedError(f"the element {element}")
-    if scalar.embedded_superdegree == 0:
+    if (basis := create_element(scalar).fiat_equivalent).space_dimension() == 1:
         return 1
-    basis = create_element(scalar).fiat_equivalent
     corners = basis.get_reference_element().get_vertices()
     (values,) = basis.tabulate(0, corners).values()
-    if values.shape != (len(corners),) * 2 or not np.allclose(values, np.eye(len(corners))):
+    if basis.is_macroelement() or values.shape != (len(corners),) * 2 or not np.allclose(values, np.eye(len(corners))):
         raise UnsupportedError(f"the element {element}")
     return len(corners)
 
@@ -139,15 +138,14 @@ class CellIntegrals:
         rates: dict[Any, Value] = {}
         for function, direction in zip(functions.ufl_operands, directions.ufl_operands, strict=True):
             is_plain = function in self._fields and direction in self._fields and not relations.ufl_operands
-            if not is_plain or function.ufl_function_space() != direction.ufl_function_space():
+            spaces = [
+                each.ufl_function_space() for each in (function, direction) if isinstance(each, classes.FormArgument)
+            ]
+            if not is_plain or len(spaces) < 2 or spaces[0] != spaces[1]:
                 raise UnsupportedError("this derivative")
             for symbols, values in zip(self._fields[function], self._fields[direction], strict=True):
                 rates.update(zip(symbols, values, strict=True))
         return Derivative(rates)
-
-
-def _blend(share: Value, first: Value, second: Value) -> Value:
-    return share * first + (1.0 - share) * second
 
 
 _ARITHMETIC: dict[str, Any] = {
@@ -159,8 +157,8 @@ _ARITHMETIC: dict[str, Any] = {
     "abs": lambda x: Node("fabs", x),
     "ln": lambda x: Node("log", x),
     "atan2": lambda a, b: Node("atan2", a, b),
-    "min_value": lambda a, b: _blend(Node("less", a, b), a, b),
-    "max_value": lambda a, b: _blend(Node("less", b, a), a, b),
+    "min_value": lambda a, b: Node("pick", Node("less", a, b), a, b),
+    "max_value": lambda a, b: Node("pick", Node("less", b, a), a, b),
     "conditional": choose,
     "lt": lambda a, b: Node("less", a, b),
     "gt": lambda a, b: Node("less", b, a),
@@ -191,6 +189,12 @@ class _Undifferentiated(MultiFunction):
         return integrand
 
 
+def estimated_degree(integrand: Expr) -> int:
+    """Return the degree that Firedrake gives an integrand on straight cells, or the energy that it derives from."""
+    energy = map_expr_dag(_Undifferentiated(), apply_algebra_lowering(integrand))
+    return estimate_total_polynomial_degree(apply_derivatives(energy))
+
+
 def _rule(integrand: Expr, metadata: Mapping[str, Any], dimension: int, degree: int | None) -> tuple[Any, Any]:
     """Return points and weights. A derivative has the rule of its energy, and so is exact for the discrete energy."""
     if set(metadata) - {"quadrature_degree", "quadrature_rule"}:
@@ -199,7 +203,7 @@ def _rule(integrand: Expr, metadata: Mapping[str, Any], dimension: int, degree: 
         return np.zeros((1, 0)), np.ones(1)
     if isinstance(rule := metadata.get("quadrature_rule", "default"), str):
         if (degree := metadata.get("quadrature_degree", degree)) is None:
-            degree = estimate_total_polynomial_degree(apply_derivatives(map_expr_dag(_Undifferentiated(), integrand)))
+            degree = estimated_degree(integrand)
         rule = make_quadrature(ufc_simplex(dimension), degree, rule)
     points = np.array(rule.point_set.points)
     if len(points) > MOST_POINTS or not hasattr(rule, "weights"):

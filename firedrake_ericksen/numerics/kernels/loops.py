@@ -57,7 +57,8 @@ class Loop:
         self._nodes = [self._nodes_of(each.function_space()) for each in self._functions]
         self.argument_nodes = [self._nodes_of(each.function_space()) for each in forms[0].arguments()[:1]]
         order = tuple(tuple(map(data.index, some)) for some in terminals)
-        key = (*(form.signature() for form in forms), order, variant.degree, getattr(variant.bases, "ufl_shape", None))
+        # A signature does not hold the shape of a Constant.
+        key = (*(form.signature() for form in forms), order, variant.degree, *(each.ufl_shape for each in data))
         if key not in _SOURCES:
             _SOURCES[key] = None
             _SOURCES[key] = self._source()

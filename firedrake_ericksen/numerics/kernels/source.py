@@ -22,6 +22,7 @@ typedef long long masks __attribute__((vector_size(8 * W)));
 #define less(a, b) ((lanes)(((a) < (b)) & (masks)ALL(1.0)))
 #define equal(a, b) ((lanes)(((a) == (b)) & (masks)ALL(1.0)))
 #define choose(c, a, b) ((lanes)((((c) != 0) & (masks)(a)) | (((c) == 0) & (masks)(b))))
+#define pick choose
 #define EACH(f, ...) static lanes each_##f(lanes a, lanes b) { \\
   for (int l = 0; l < W; l++) a[l] = f(__VA_ARGS__); \\
   return a; }
@@ -97,7 +98,7 @@ def kernel_source(
             return f"x[{slots[names[node]]}]" if names[node] in slots else f"ALL(constants[{places[node]}])"
         if node.operation in "+-*/":
             return f" {node.operation} ".join(operands)
-        if node.operation in ("less", "equal", "choose"):
+        if node.operation in ("less", "equal", "choose", "pick"):
             return f"{node.operation}({', '.join(operands)})"
         return f"each_{node.operation}({operands[0]}, {operands[-1]})"
 

@@ -80,6 +80,8 @@ class Pattern:
         received = add_ghosts_to_owners(sent)
         room = np.minimum([lengths[:owned] - ghosts + received, ghosts + received], [[owned], [space.dim() - owned]])
         matrix = PETSc.Mat().createAIJ(((owned, None),) * 2, nnz=tuple(room.astype(PETSc.IntType)), comm=space.comm)
+        # A rank without vertices would have another default, and skip a collective call.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         matrix.setLGMap(space.dof_dset.lgmap, space.dof_dset.lgmap)
         return matrix
 
