@@ -67,27 +67,31 @@ class _Entries:
 
 
 class _Operator:
-    """Some entries of a matrix, which act on arrays with a row for each unknown."""
+    """Some entries of a matrix, which act on arrays with a row for each unknown.
 
-    def __init__(self, entries: _Entries, chosen: Mask) -> None:
-        self.height, self.local, self._ghosts = entries.height, entries.part(chosen & entries.is_local), None
+    The few `fetched` entries may lie in any rank's columns, and the `local` ones only in this rank's.
+    """
+
+    def __init__(self, entries: _Entries, local: Mask, fetched: Mask) -> None:
+        self.height, self.local, self._ghosts = entries.height, entries.part(local), None
         if entries.comm.size > 1:
-            starts, columns, values = entries.part(chosen & ~entries.is_local)
+            starts, columns, values = entries.part(fetched)
             wanted, columns = np.unique(columns + entries.ranges[entries.comm.rank], return_inverse=True)
             owners = np.searchsorted(entries.ranges, wanted, side="right") - 1
             places = np.column_stack([owners, wanted - entries.ranges[owners]]).astype(PETSc.IntType)
-            self._remote, self._ghosts = (starts, columns.astype(np.int32), values), PETSc.SF().create(entries.comm)
+            rows = np.flatnonzero(np.diff(starts)).astype(np.int32)
+            self._fetched = len(rows), rows, np.append(starts[rows], starts[-1]), columns.astype(np.int32), values
+            self._ghosts, self._count = PETSc.SF().create(entries.comm), len(wanted)
             self._ghosts.setGraph(entries.width, None, places.ravel())
-            self._count = len(wanted)
 
     def steps(self, out: Array, base: Array | None, factor: int, x: Array) -> list[Step]:
         """Return the steps that set out = base + factor A x."""
         add = routine(f"add_product_{x.shape[1]}")
-        local = add.bound_to(self.height, *self.local, factor, x, base, out)
+        local = add.bound_to(self.height, None, *self.local, factor, x, base, out)
         if self._ghosts is None:
             return [local]
         exchange = _row_type(x.shape[1]), x, (ghosts := np.empty((self._count, x.shape[1]))), MPI.REPLACE
-        remote = add.bound_to(self.height, *self._remote, factor, ghosts, out, out)
+        remote = add.bound_to(*self._fetched, factor, ghosts, out, out)
         return [partial(self._ghosts.bcastBegin, *exchange), local, partial(self._ghosts.bcastEnd, *exchange), remote]
 
 
@@ -133,7 +137,7 @@ class Coarsening:
 
 def _whole(matrix: PETSc.Mat) -> _Operator:
     entries = _Entries(matrix)
-    return _Operator(entries, entries.values != 0)
+    return _Operator(entries, entries.is_local, ~entries.is_local)
 
 
 class _Smoother:
@@ -149,8 +153,7 @@ class _Smoother:
         triangles = [entries.is_local & side for side in (entries.columns < rows, entries.columns > rows)]
         remote[diagonal] = entries.values[diagonal] != 0
         # A = (D + L) + rest[0] = (D + U) + rest[1].
-        self._rests = [_Operator(entries, each | remote) for each in triangles[::-1]]
-        self._triangles = list(map(entries.part, triangles)) if remote.any() else [r.local for r in self._rests[::-1]]
+        self._rests = [_Operator(entries, each, remote) for each in triangles[::-1]]
 
     def forwards(self, b: Array, x: Array, residual: Array) -> list[Step]:
         """Return the steps that sweep from zero, and find the residual."""
@@ -162,7 +165,7 @@ class _Smoother:
 
     def _sweep(self, b: Array, x: Array, *, backwards: bool) -> Step:
         sweep = routine(f"sweep_{b.shape[1]}")
-        return sweep.bound_to(len(b), *self._triangles[backwards], backwards, self._inverse, b, x)
+        return sweep.bound_to(len(b), *self._rests[not backwards].local, backwards, self._inverse, b, x)
 
 
 class Cycle:

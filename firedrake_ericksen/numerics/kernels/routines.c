@@ -146,12 +146,13 @@ void tangent_part(long count, long width, const double *values, const char *free
     if (first < last) even += values[first] * x[columns[first]];                                                   \
     *sum = even + odd;                                                                                             \
   }                                                                                                                \
-  /* out = base + factor A x */                                                                                    \
-  void add_product_##LANES(long rows, const int *starts, const int *columns, const double *values, long factor,    \
-                           const NAME *x, const NAME *base, NAME *out) {                                           \
-    for (long i = 0; i < rows; i++) {                                                                              \
+  /* out = base + factor A x, in the rows that are listed, or else in all. */                                      \
+  void add_product_##LANES(long rows, const int *listed, const int *starts, const int *columns,                    \
+                           const double *values, long factor, const NAME *x, const NAME *base, NAME *out) {        \
+    for (long row = 0; row < rows; row++) {                                                                        \
+      const long i = listed ? listed[row] : row;                                                                   \
       NAME sum;                                                                                                    \
-      row_##NAME(&sum, starts[i], starts[i + 1], columns, values, x);                                              \
+      row_##NAME(&sum, starts[row], starts[row + 1], columns, values, x);                                          \
       out[i] = base ? base[i] + (double)factor * sum : (double)factor * sum;                                       \
     }                                                                                                              \
   }                                                                                                                \
