@@ -39,3 +39,10 @@ def test_few_cycles_give_what_petsc_does_on_any_mesh(cells, height):
     expected = theirs.solve(b[:, :2])
     assert ours.solve(b[:, :2]) == pytest.approx(expected, abs=1e-7 * vertices.max(np.abs(expected)))
     assert ours.iterations <= 2 * 25
+
+
+@pytest.mark.parallel([1, 3])
+def test_right_sides_of_any_size():
+    _, solver, b = solver_on(UnitCubeMesh(8, 8, 8), 1e-9)
+    assert 1e160 * solver.solve(1e-160 * b) == pytest.approx(solver.solve(b), rel=1e-6, abs=1e-6)
+    assert not solver.solve(0 * b).any()

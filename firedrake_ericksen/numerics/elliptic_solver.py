@@ -90,14 +90,16 @@ class EllipticSolver:
     def _conjugate_gradients(self, cycle: Cycle, columns: Array) -> tuple[Array, int]:
         """Solve for all columns as one system, so that the residual is relative to the largest of them."""
         assert self._matrix is not None and self._rtol is not None
-        dot, residual, previous = self._vertices.dot, columns.copy(), 1.0
+        # A potential that has been switched off dwindles until the squares of its charges underflow.
+        size = max(self._vertices.max(np.abs(columns)), np.finfo(float).tiny)
+        dot, residual, previous = self._vertices.dot, columns / size, 1.0
         solution, direction, product = (np.zeros_like(residual) for _ in range(3))
         small, (x, y) = self._rtol**2 * dot(residual, residual), self._matrix.createVecs()
         for count in range(presets.CONJUGATE_GRADIENTS["ksp_max_it"]):
             if not np.isfinite(left := dot(residual, residual)):
                 break
             if left <= small:
-                return solution, count
+                return size * solution, count
             preconditioned = cycle(residual)
             present = dot(residual, preconditioned)
             direction = preconditioned + present / previous * direction
