@@ -6,16 +6,13 @@ from firedrake.petsc import PETSc
 from ....numerics.assembly import multiply
 from ....numerics.elliptic_solver import EllipticSolver
 from ....numerics.solver_options import SolverOptions
-from ....numerics.vertices import Array, dots, normalised
+from ....numerics.vertices import Array, normalised
 from .lbfgs import Point
 from .order_parameters import OrderParameter
 from .unit_length import UnitLengthLandscape
 
 STIFFEST_WALL = 1.0
 """Surface terms are weakened to this many times the elastic stiffness of a vertex, or they would pin boojums."""
-
-SMOOTHING = 0.2
-"""Rounds the kink that |e| has at a defect."""
 
 WELL_IN_THE_PRECONDITIONER = 0.05
 """The well is stiff for one component of e and not at all for the others, so one scalar matrix must compromise."""
@@ -28,8 +25,8 @@ class RelaxedLandscape:
 
     Here r is the kind's radius and k_0 the least elastic constant. Where e is a director this is the problem's energy
     at s = s_0. A defect is a zero of the smooth field e and can pass through cells, whereas with |n| = 1 the mesh pins
-    it. kappa's term has a kink at that zero, which pins it too. So it enters only at the true width, rounded off, and
-    only where it exceeds what |grad e|^2 holds of it. There it decides whether a line escapes.
+    it. kappa is left out, since its term has a kink at that zero, which pins it too. Even rounded off, it holds the
+    propeller's point defect at kappa = 2, which should escape.
     """
 
     def __init__(self, true: UnitLengthLandscape, parameter: OrderParameter, n: Array, options: SolverOptions) -> None:
@@ -38,7 +35,7 @@ class RelaxedLandscape:
         self._solver = EllipticSolver(self.vertices, true.anchored, options, "u")
         self._laplacian = self.vertices.stiffness
         self._unit = (self._scales.order * parameter.kind.radius) ** 2
-        self._depth = self._excess = 0.0
+        self._depth = 0.0
         self._local, self._wall_order = true.mass, np.full(self.vertices.owned, self._scales.order)
         if self._energy.bulk.forms or self._energy.surface.forms:
             in_bulk, on_walls = (each / self._scales.typical for each in true.local_stiffness(n))
@@ -71,9 +68,6 @@ class RelaxedLandscape:
     def set_width(self, width: float) -> None:
         """Choose the depth of the well with which e heals over this length."""
         self._depth = self._unit * self._scales.typical / width**2
-        scales = self._scales
-        excess = scales.kappa * scales.order**2 - scales.least * self._unit
-        self._excess = excess if excess > 0.1 * self._unit and width == self.true_width else 0.0
         well = WELL_IN_THE_PRECONDITIONER * self.vertices.weights / width**2
         self._solver.update(self._laplacian, self._local + well)
 
@@ -86,11 +80,6 @@ class RelaxedLandscape:
             "elastic": vertices.dot(values, elastic) / 2,
             "well": self._depth * vertices.dot(vertices.weights, well),
         }
-        if self._excess:
-            length = np.sqrt(dots(values, values) + SMOOTHING**2)
-            tension = self._excess * multiply(self._laplacian, length)
-            parts["kappa"] = vertices.dot(length, tension) / 2
-            elastic += (tension / length)[:, None] * values
         self._last = values, elastic + self._depth * vertices.weights[:, None] * force
         if energy.has_terms:
             field = self._parameter.field(values)
