@@ -60,7 +60,9 @@ def assert_same(result, expected, energy_unit=1.0):
 
 @cache
 def scaled_defect(dimension, size):
-    coarse = SquareMesh(4, 4, size) if dimension == 2 else BoxMesh(2, 2, 2, size, size, size)
+    # Scotch's partitions are random, and another preconditioner may take the defect to a neighbouring cell.
+    alike = {"distribution_parameters": {"partitioner_type": "simple"}}
+    coarse = SquareMesh(4, 4, size, **alike) if dimension == 2 else BoxMesh(2, 2, 2, size, size, size, **alike)
     mesh = MeshHierarchy(coarse, 2 if dimension == 2 else 1)[-1]
     anchoring = StrongAnchoring("on_boundary", G, around(mesh, (size / 2,) * dimension))
     problem = EricksenProblem(mesh, 2.0, DoubleWell(1 / size**2), [anchoring])

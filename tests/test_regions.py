@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from cases import MESHES, ROOT, G
 from firedrake import (
+    COMM_WORLD,
     Constant,
     Function,
     FunctionSpace,
@@ -223,6 +224,19 @@ def test_a_region_that_is_moved_alone_is_saved_and_refined_where_it_is(folder):
     save_run(untested(bent(lc)).solve(), folder)
     for mesh in (load_run(folder).state.mesh, refine(lc, np.ones(lc.cell_set.size), np.inf)):
         assert (size(mesh), areas(mesh)["glass"]) == pytest.approx((4, 2))
+
+
+@pytest.mark.parallel(2)
+@pytest.mark.parametrize("seed", [2, 6, 7])
+def test_a_submesh_comes_back_whole_on_the_ranks_that_saved_it(seed, folder):
+    """With these partitions, Firedrake's own loading gives a mesh whose first integral is wrong by up to an eighth."""
+    order = np.random.default_rng(seed).permutation(32).astype("int32")
+    partition = ([26, 6], order) if COMM_WORLD.rank == 0 else ([0, 0], order[:0])
+    whole = UnitSquareMesh(4, 4, distribution_parameters={"partition": partition})
+    lower = Function(FunctionSpace(whole, "DG", 0)).interpolate(conditional(SpatialCoordinate(whole)[1] < 0.5, 1, 0))
+    part = Submesh(RelabeledMesh(whole, [lower], [7]), 2, 7)
+    save_run(untested(EricksenProblem(part, 1.0, anchoring=[StrongAnchoring(3, n=(1, 0))])).solve(), folder)
+    assert size(load_run(folder).state.mesh) == pytest.approx(0.5)
 
 
 def test_netgens_only_region_can_be_chosen():

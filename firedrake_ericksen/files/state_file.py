@@ -130,8 +130,20 @@ def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
 
 def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd.MeshGeometry:
     mesh = file.load_mesh(name)
+    if _reads_stale_ghosts(mesh):
+        mesh = file.load_mesh(name, reorder=True)  # which also distributes it anew
     BOUNDARIES.set_names(mesh, record["boundary_names"])
     REGIONS.set_names(mesh, record.get("region_names", {}))
     if may_have_seam(mesh) and mesh.ufl_coordinate_element().degree() == 1:
         restore_cell_coordinates(mesh)
     return mesh
+
+
+def _reads_stale_ghosts(mesh: fd.MeshGeometry) -> bool:
+    """Tell whether a cell has a ghost node although Firedrake computes on it before the ghosts have arrived.
+
+    That can happen to a `Submesh` in its saved distribution, whose cells keep their order but are classified anew.
+    """
+    space = mesh.coordinates.function_space()
+    nodes = space.cell_node_list[: mesh.cell_set.core_size]
+    return any(mesh.comm.allgather(bool((nodes >= space.node_set.size).any())))
