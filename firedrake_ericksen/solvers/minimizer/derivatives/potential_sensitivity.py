@@ -1,4 +1,4 @@
-"""The solved potential's part in the derivatives of an equilibrium."""
+"""The solved potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
 
 import firedrake as fd
 import numpy as np
@@ -11,10 +11,10 @@ from ...variations import Functional
 
 
 class PotentialSensitivity:
-    """Adds -E_phi(psi) + q . V to the Lagrangian, for Gauss's law and for the voltages V of the electrodes.
+    """Adds -E_phi . psi + q . V to the Lagrangian, for Gauss's law and for the voltages V of the electrodes.
 
-    With the mixed derivative B = E_wphi and A = -E_phiphi, the multipliers are psi = A^-1 (B^T P - dJ/dphi), which
-    vanishes on the electrodes, and there the charge q = dJ/dphi + dL/dphi.
+    With B = E_wphi, A = -E_phiphi and j = dJ/dphi, the multipliers are those of (11): psi = A^-1 (B^T P - j), which
+    vanishes on the electrodes, and there the charge q = j + dL/dphi.
 
     Attributes
     ----------
@@ -40,17 +40,17 @@ class PotentialSensitivity:
                 self._densities.append((density, (electrodes.masks[index] & ~overwritten) / vertices.weights))
 
     def set_multipliers(self, lagrangian: Functional, induced: Array, load: Array) -> None:
-        """Set psi and q, from B^T P and dJ/dphi, once the director's multipliers are set."""
+        """Set psi and q, from the `induced` charges B^T P and the `load` j, once P and e are set."""
         self._adjoint.dat.data_wo[...] = self._solver.response(induced - load)
         if self._densities:
             charges = load + lagrangian.derivative(self._solver.phi)
             for density, per_volume in self._densities:
                 density.dat.data_wo[...] = charges * per_volume
 
-    def set_rate(self, lagrangian_rate: Functional, rate: fd.Function) -> None:
-        """Give phi the rate that the rates of the voltages, the other data and the director cause."""
-        rate.dat.data_wo[...] = sum(
-            lagrangian_rate.derivative(each) * per_volume for each, per_volume in self._densities
+    def set_phi_dot(self, lagrangian_dot: Functional, phi_dot: fd.Function) -> None:
+        """Set phi_dot by (12), once w_dot and m_dot are set."""
+        phi_dot.dat.data_wo[...] = sum(
+            lagrangian_dot.derivative(each) * per_volume for each, per_volume in self._densities
         )
-        inner = self._solver.response(lagrangian_rate.derivative(self._adjoint))
-        rate.dat.data[...] -= inner
+        inner = self._solver.response(lagrangian_dot.derivative(self._adjoint))
+        phi_dot.dat.data[...] -= inner

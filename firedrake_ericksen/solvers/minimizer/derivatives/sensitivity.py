@@ -1,4 +1,7 @@
-"""First and second derivatives of an equilibrium with respect to the Functions in its problem's data."""
+"""First and second derivatives of an equilibrium with respect to the Functions in its problem's data.
+
+docs/sensitivity.md derives the formulas, with the symbols and the equation numbers that are used here.
+"""
 
 from collections.abc import Iterable, Sequence
 from copy import copy
@@ -25,7 +28,7 @@ from .potential_sensitivity import PotentialSensitivity
 
 
 class Seed(NamedTuple):
-    """A rate of the outputs, or the derivative of a functional with respect to them. `phi` may be empty."""
+    """An entry for each output: its value, its dot, or the derivative (a, e, j) of J. `phi` may be empty."""
 
     z: Array
     energy: float
@@ -35,13 +38,13 @@ class Seed(NamedTuple):
 class Sensitivity:
     """Differentiates the equilibrium z = (s, n) and its energy E with respect to the data m.
 
-    For the derivatives a = dJ/dz and e = dJ/dE of a functional, one solve with the second variation gives the tangent
-    field p with E''(p, v) = a(v) for all tangent v. Then dJ/dm = dL/dm, for the Lagrangian
+    For the derivatives a = dJ/dz and e = dJ/dE of a functional, one solve with the second variation H gives the
+    adjoint p, a tangent field with v . H p = v . a for all tangent v. Then dJ/dm = dL/dm, for the Lagrangian
 
-        L = e E - E'(p) + r . b,
+        L = e E - E' . p + rho . g.
 
-    where b are the anchored values, and r = a + e E' - E''(p, .) is the reaction at the anchored vertices. Second
-    derivatives come from differentiating all of this once more. A "rate" is a derivative along a direction of m.
+    Here g are the anchoring's values before they are normalised, D is the derivative of that normalisation, and
+    rho = D r for the reaction r = a + e E' - E'' p. A name that ends in `_dot` is a derivative along a direction of m.
 
     The forms see the field w = f(z) and not z. So UFL differentiates L with respect to w and P = f'(z) p, and the
     chain rule, in which f''' = 0, gives the derivatives with respect to z and p.
@@ -90,7 +93,7 @@ class Sensitivity:
         self._lagrangian = Functional(parts)
 
     def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
-        """Write r . b as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
+        """Write rho . g as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
         vertices, held = discrete.vertices, discrete.anchored.source == index
         surface = boundary_measure(vertices.mesh, self.problem.anchoring[index].where)
         if vertices.mesh.topological_dimension > 1:
@@ -114,125 +117,129 @@ class Sensitivity:
         self._given_length = np.copysign(anchored.given_length, dots(anchored.n, self._n))[:, None]
 
     def gradient(self, seed: Seed, wanted: Iterable[int]) -> dict[int, Array]:
-        """Return dJ/dm for the data with the `wanted` numbers."""
+        """Return dJ/dm for the data with the `wanted` numbers, by (5)."""
         self._solve_adjoint(seed)
         return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
 
     def rates(self, direction: Sequence[fd.Function | float | None]) -> Seed:
-        """Return the rates of z, E and phi, for a direction of each of the data or None for no change."""
-        rate = self._through_normalisation(self._set_direction(direction))
-        rate += self._solve(self._force_rate(rate))
-        self._set_rate(rate)
-        phi_rate = self._rates[self._fields.phi].dat.data_ro.copy() if self._electric else np.zeros(0)
-        return Seed(rate, self._energy_rate.value(), phi_rate)
+        """Return the dots of z, E and phi by (2), for a direction of each of the data or None for no change."""
+        z_dot = self._normalisation_derivative(self._set_direction(direction))
+        z_dot += self._solve(self._force_dot(z_dot))
+        self._set_z_dot(z_dot)
+        phi_dot = self._dots[self._fields.phi].dat.data_ro.copy() if self._electric else np.zeros(0)
+        return Seed(z_dot, self._energy_dot.value(), phi_dot)
 
     def gradient_rate(
         self,
         seed: Seed,
-        seed_rate: Seed,
+        seed_dot: Seed,
         direction: Sequence[fd.Function | float | None],
-        rate: Array,
+        z_dot: Array,
         wanted: Sequence[int],
     ) -> dict[int, Array]:
-        """Return the rate of `gradient`, which is the action of the Hessian, given the rate of z."""
-        n, n_rate, given_rate = self._n, rate[:, 1:], self._set_direction(direction)
-        fields, values, force_rate = self._fields, self._values, self._force_rate(rate)
+        """Return the dot of `gradient`, which is the action of the Hessian, by (6)."""
+        n, n_dot, g_dot = self._n, z_dot[:, 1:], self._set_direction(direction)
+        fields, values, force_dot = self._fields, self._values, self._force_dot(z_dot)
         adjoint, reaction = self._solve_adjoint(seed)
-        pulled = self._through_normalisation(reaction)
-        explicit = {index: self._lagrangian_rate.derivative(self.data[index]) for index in wanted}
-        charges = seed_rate.phi + self._lagrangian_rate.derivative(fields.phi) if self._electric else seed_rate.phi
-        # P has a rate even where p has none.
-        field_adjoint_rate = fields.push_twice(rate, adjoint)
-        field_load = self._lagrangian_rate.derivative(self._field) - self._second.field_hessian(field_adjoint_rate)
-        load_rate = (
-            seed_rate.z
+        rho = self._normalisation_derivative(reaction)
+        explicit = {index: self._lagrangian_dot.derivative(self.data[index]) for index in wanted}
+        charges = seed_dot.phi + self._lagrangian_dot.derivative(fields.phi) if self._electric else seed_dot.phi
+
+        # (7): h is the part of the reaction's dot that is known before the adjoint's.
+        known_field_adjoint_dot = fields.push_twice(z_dot, adjoint)
+        field_load = self._lagrangian_dot.derivative(self._field) - self._second.field_hessian(known_field_adjoint_dot)
+        h = (
+            seed_dot.z
             + fields.pull(values, field_load)
             + self._through_phi(charges)
-            + fields.pull_twice(rate, self._lagrangian.derivative(self._field))
-            + fields.pull_twice(adjoint, self._lagrangian_rate.derivative(self._adjoint))
+            + fields.pull_twice(z_dot, self._lagrangian.derivative(self._field))
+            + fields.pull_twice(adjoint, self._lagrangian_dot.derivative(self._adjoint))
         )
 
-        # The tangent planes turn with n, which gives p a normal rate and the normal forces a tangential one.
+        # (8) and (9): the tangent planes move with n, which adds c to the load and a normal part to the adjoint's dot.
         p, r = adjoint[:, 1:], reaction[:, 1:]
-        multiplier_rate = -dots(n, force_rate[:, 1:])
-        turning = _on_director(multiplier_rate[:, None] * p - dots(n, r)[:, None] * n_rate)
-        adjoint_rate = _on_director(-dots(n_rate, p)[:, None] * n)
-        adjoint_rate += self._solve(self._reaction(load_rate, seed_rate.energy, adjoint_rate) + turning)
+        lambda_dot = -dots(n, force_dot[:, 1:])
+        c = _on_director(lambda_dot[:, None] * p - dots(n, r)[:, None] * n_dot)
+        adjoint_dot = _on_director(-dots(n_dot, p)[:, None] * n)
+        adjoint_dot += self._solve(self._reaction(h, seed_dot.energy, adjoint_dot) + c)
 
-        pulled_rate = self._through_normalisation(self._reaction(load_rate, seed_rate.energy, adjoint_rate) + turning)
-        stretching = dots(n_rate, r)[:, None] * n + dots(n, given_rate[:, 1:])[:, None] * pulled[:, 1:]
-        pulled_rate -= _on_director(stretching / self._given_length)
-        self._set_multipliers(
-            fields.push(values, adjoint_rate) + field_adjoint_rate, seed_rate.energy, pulled_rate, charges
-        )
+        # (10): D depends on the direction and on the length of g.
+        rho_dot = self._normalisation_derivative(self._reaction(h, seed_dot.energy, adjoint_dot) + c)
+        numerator = dots(n_dot, r)[:, None] * n + dots(n, g_dot[:, 1:])[:, None] * rho[:, 1:]
+        rho_dot -= _on_director(numerator / self._given_length)
+        field_adjoint_dot = fields.push(values, adjoint_dot) + known_field_adjoint_dot
+        self._set_multipliers(field_adjoint_dot, seed_dot.energy, rho_dot, charges)
         return {index: explicit[index] + self._lagrangian.derivative(self.data[index]) for index in wanted}
 
     def _solve_adjoint(self, seed: Seed) -> tuple[Array, Array]:
-        """Set all multipliers of the Lagrangian, and return p and r."""
+        """Set all multipliers of the Lagrangian, and return p of (3) and r of (4)."""
         load = seed.z + self._through_phi(seed.phi)
         adjoint = self._solve(load)
         reaction = self._reaction(load, seed.energy, adjoint)
         self._set_multipliers(
-            self._fields.push(self._values, adjoint), seed.energy, self._through_normalisation(reaction), seed.phi
+            self._fields.push(self._values, adjoint), seed.energy, self._normalisation_derivative(reaction), seed.phi
         )
         return adjoint, reaction
 
     def _through_phi(self, charges: Array) -> Array | float:
-        """Return the derivative with respect to z that one with respect to phi amounts to."""
+        """Return f'^T B A^-1 j, which a derivative j with respect to phi adds to that with respect to z."""
         return self._fields.pull(self._values, self._second.force_of_charges(charges)) if self._electric else 0.0
 
-    def _set_rate(self, rate: Array) -> None:
-        """Give the field its rate, and phi the one that follows from Gauss's law."""
-        self._rates[self._field].dat.data_wo[...] = self._fields.push(self._values, rate)
+    def _set_z_dot(self, z_dot: Array) -> None:
+        """Set w_dot = f' z_dot, and the phi_dot that follows from Gauss's law."""
+        self._dots[self._field].dat.data_wo[...] = self._fields.push(self._values, z_dot)
         if self._electric:
-            self._electric.set_rate(self._lagrangian_rate, self._rates[self._fields.phi])
+            self._electric.set_phi_dot(self._lagrangian_dot, self._dots[self._fields.phi])
 
-    def _force_rate(self, rate: Array) -> Array:
-        """Give the fields their rates, and return that of -E'."""
+    def _force_dot(self, z_dot: Array) -> Array:
+        """Set the dots of the fields, and return that of the force -E'."""
         fields, values = self._fields, self._values
-        self._set_rate(rate)
-        through_the_field = fields.pull(values, self._lagrangian_rate.derivative(self._adjoint))
-        return through_the_field - fields.pull_twice(rate, self._second.field_derivative)
+        self._set_z_dot(z_dot)
+        through_the_field = fields.pull(values, self._lagrangian_dot.derivative(self._adjoint))
+        return through_the_field - fields.pull_twice(z_dot, self._second.field_derivative)
 
     @cached_property
-    def _rates(self) -> dict[fd.Function, fd.Function]:
+    def _dots(self) -> dict[fd.Function, fd.Function]:
         phi = [self._fields.phi] if self._electric else []
         return {each: fd.Function(each.function_space()) for each in [self._field, *phi, *self.data]}
 
     @cached_property
-    def _lagrangian_rate(self) -> Functional:
-        return self._lagrangian.along(self._rates)
+    def _lagrangian_dot(self) -> Functional:
+        return self._lagrangian.along(self._dots)
 
     @cached_property
-    def _energy_rate(self) -> Functional:
-        return self._energy.along(self._rates)
+    def _energy_dot(self) -> Functional:
+        return self._energy.along(self._dots)
 
     def _set_direction(self, direction: Sequence[fd.Function | float | None]) -> Array:
-        """Give the data their rates, and return that of the anchored values before they are normalised."""
-        for function, rate in zip(self.data, direction, strict=True):
+        """Set m_dot, and return g_dot."""
+        for function, m_dot in zip(self.data, direction, strict=True):
             # After `assign` of a taped number, pyadjoint gives a number.
-            self._rates[function].assign(0.0 if rate is None else rate)
-        given_rate = np.zeros_like(self._values)
+            self._dots[function].assign(0.0 if m_dot is None else m_dot)
+        g_dot = np.zeros_like(self._values)
         for density, per_area in self._surfaces:
-            given_rate += self._lagrangian_rate.derivative(density) * per_area
-        return given_rate
+            g_dot += self._lagrangian_dot.derivative(density) * per_area
+        return g_dot
 
-    def _set_multipliers(self, field_adjoint: Array, weight: float, reaction: Array, charges: Array) -> None:
+    def _set_multipliers(self, field_adjoint: Array, weight: float, rho: Array, charges: Array) -> None:
+        """Set P, e and rho, and psi and q if there is a potential. L is linear in these."""
         self._adjoint.dat.data_wo[...] = field_adjoint
         self._energy_weight.assign(weight)
         for density, per_area in self._surfaces:
-            density.dat.data_wo[...] = reaction * per_area
+            density.dat.data_wo[...] = rho * per_area
         if self._electric:
             self._electric.set_multipliers(self._lagrangian, self._second.charges_of(field_adjoint), charges)
 
     def _reaction(self, load: Array, weight: float, adjoint: Array) -> Array:
+        """Return a + e E' - E'' p, for the load a and the weight e."""
         return load + weight * self._second.derivative - self._second.hessian(adjoint)
 
-    def _through_normalisation(self, rows: Array) -> Array:
-        """Apply the derivative of g -> g / |g| at the anchored directors, which is symmetric."""
+    def _normalisation_derivative(self, rows: Array) -> Array:
+        """Apply D, the derivative of the map that normalises the director in g. It is symmetric."""
         return np.column_stack([rows[:, 0], tangential(rows[:, 1:], self._n) / self._given_length])
 
     def _solve(self, load: Array) -> Array:
+        """Return the tangent u with v . H u = v . load for all tangent v."""
         second = self._second
         preset = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_rtol": 1e-8, "ksp_max_it": 10_000}
         solver = LinearSolver(second.operator(), *self._options.select("adjoint", preset))
