@@ -13,7 +13,7 @@ from cases import MESHES, ROOT, environment, run
 import firedrake_ericksen
 from firedrake_ericksen.frontends.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LONG = "command-line.md", "devices.md"
 
 
@@ -43,6 +43,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+\.\w+)", page.read_text())]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_gallery_shows_every_demo():
+    sections = (ROOT / "docs" / "gallery.md").read_text().split("\n### ")
+    for demo in sorted(path.stem for path in (ROOT / "demos").glob("*.py")):
+        parts = [f"](../demos/{demo}.py)", f"./run python demos/{demo}.py"]
+        parts += [f"](images/{picture.name})" for picture in (ROOT / "docs" / "images").glob(f"{demo}.png")]
+        assert any(all(part in section for part in parts) for section in sections), demo
 
 
 def test_a_wheel_holds_the_whole_package_and_solves_outside_the_checkout(tmp_path):
