@@ -1,0 +1,124 @@
+"""Sphinx's settings. `./run sphinx-build -M html . build -c docs -W` makes the site in build/html.
+
+The source folder is the whole repository, so that relative links mean the same here as in plain Markdown. The pages
+hold no directives: the navigation and the API reference are appended to them as they are read.
+"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import firedrake_ericksen
+
+ROOT = Path(__file__).parent.parent
+
+# Firedrake is imported later on, and PETSc would warn of Sphinx's options as unused.
+del sys.argv[1:]
+
+# Patterns for the pages in docs/, in the order of the sidebar. Sphinx warns of a page that none of them matches.
+NAVIGATION = {
+    "Getting started": "tutorials/point-defect tutorials/* gallery",
+    "The model": "method line-fields materials",
+    "Setting up": "problems meshes layered-cells devices",
+    "Solving": "sweeps design-problems sensitivity solvers command-line",
+    "Output": "figures optics files",
+    "Reference": "api results performance architecture",
+}
+
+# The sections of the API reference, with the package's folders whose public names they hold.
+API_SECTIONS = {
+    "Problems": ["model", "devices"],
+    "Meshes": ["geometry"],
+    "Solvers": ["solvers"],
+    "Sweeps, studies and scripts": ["runs", "frontends"],
+    "Analysis": ["analysis"],
+    "Figures and files": ["figures", "files"],
+}
+
+project = "firedrake_ericksen"
+release = firedrake_ericksen.__version__
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "sphinx-mathjax-offline",
+]
+
+root_doc = "README"
+source_suffix = {".md": "markdown", ".py": "markdown"}
+include_patterns = ["README.md", "docs/**.md", "demos/*.py"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+smartquotes_action = "D"
+
+default_role = "py:obj"
+add_module_names = False
+autodoc_default_options = {"members": True, "undoc-members": True, "inherited-members": True}
+autodoc_default_options["special-members"] = "__call__"
+autodoc_member_order = "groupwise"
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_attr_annotations = napoleon_use_param = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = project.replace("_", "_\N{ZERO WIDTH SPACE}")  # where the sidebar may break it
+html_copy_source = html_show_copyright = False
+
+
+def directive(name, *lines):
+    return "\n".join(["", "", f"````{{{name}}}", *lines, "````", ""])
+
+
+def navigation():
+    for caption, patterns in NAVIGATION.items():
+        pages = [page for pattern in patterns.split() for page in sorted(ROOT.glob(f"docs/{pattern}.md"))]
+        names = dict.fromkeys(page.relative_to(ROOT).as_posix() for page in pages)
+        yield directive("toctree", ":hidden:", f":caption: {caption}", "", *names)
+
+
+def api_reference():
+    titles = {folder: title for title, folders in API_SECTIONS.items() for folder in folders}
+    sections = {title: [f".. currentmodule:: {project}"] for title in API_SECTIONS}
+    for name in firedrake_ericksen.__all__:
+        public = getattr(firedrake_ericksen, name)
+        kind = "class" if isinstance(public, type) else "function"
+        sections[titles[public.__module__.split(".")[1]]].append(f".. auto{kind}:: {name}")
+    for title, lines in sections.items():
+        yield f"\n## {title}" + directive("eval-rst", *lines)
+
+
+def complete_page(app, name, source):
+    if name == root_doc:
+        source[0] += "".join(navigation())
+    elif name == "docs/api":
+        source[0] += "".join(api_reference())
+    elif name.startswith("demos/"):
+        source[0] = f"---\norphan: true\n---\n# {name}.py\n\n````python\n{source[0]}````\n"
+
+
+def keep_text_plain(app, what, name, documented, options, lines):
+    """Outside backquotes, keep |n| from becoming a substitution, --flag a dash, and a lone "W." a numbered list."""
+    markup = re.compile(r"(`[^`]*`)|\||-(?=-\w)|(?<=^    )[A-Z]\.$")
+    lines[:] = [markup.sub(lambda match: match[1] or "\\" + match[0], line) for line in lines]
+
+
+def reread_completed_pages(app, environment, *changes):
+    """Sphinx cannot see that a new page or a new public name changes these two."""
+    return [root_doc, "docs/api"]
+
+
+def copy_front_page(app, error):
+    if not error:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app):
+    app.connect("source-read", complete_page)
+    app.connect("autodoc-process-docstring", keep_text_plain, priority=0)
+    app.connect("env-get-outdated", reread_completed_pages)
+    app.connect("build-finished", copy_front_page)
