@@ -68,7 +68,7 @@ CASES = [
     # The peer and its seconds, our target, the run, and what makes its argument: to compile, and to time.
     ("qlc3d", 77, 30, in_plane, lambda: in_plane_cell(0.5), in_plane_cell),
     ("qlc3d", 20, 10, switching, lambda: 1e-2, lambda: 1e-4),
-    ("open-Qmin", 100, 10, saturn_ring, lambda: (0.4, 900), lambda: (0.13, 5400)),
+    ("open-Qmin", 100, 10, saturn_ring, lambda: (0.4, 900), lambda: (0.16, 5700)),
 ]
 
 if __name__ == "__main__":

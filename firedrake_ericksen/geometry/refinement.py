@@ -26,6 +26,13 @@ KEPT_BY_OPTIMISING = 0.75
 """The share of a draft's vertices that Netgen's optimisation of tetrahedra leaves: 0.73 to 0.76 around a sphere."""
 
 MOST_DRAFTS = 6
+"""Most meshes take one or two. More mean that the geometry sets the count, and not the sizes."""
+
+SHARE_OF_BUDGET = 0.92
+"""Netgen's last mesh aims this far below `max_vertices`, which is about by how much it misses its aim."""
+
+LAST_GROWTH = 3.0
+"""A budget within this factor is reached in one step, since doubling first would leave a dear step of little use."""
 
 LEAST_GROWTH = 1.2
 """Refinement ends when the budget is less than this many times the present vertices."""
@@ -122,7 +129,8 @@ def _largest(errors: Array, share: float, vertices: Vertices) -> Mask:
 def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
     """Have Netgen mesh the geometry anew. For the same error, bisected tetrahedra need twice the vertices."""
     mesh, present = vertices.mesh, vertices.space.dim()
-    wanted = min(2 * present, 0.92 * max_vertices)
+    aim = SHARE_OF_BUDGET * max_vertices
+    wanted = aim if aim < LAST_GROWTH * present else 2 * present
     # A mesh that aims at the budget should come close enough to be the last.
     fewest = 0.7 * wanted if wanted == 2 * present else max_vertices / LEAST_GROWTH
     whole = whole_mesh(mesh)

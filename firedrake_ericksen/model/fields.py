@@ -1,5 +1,7 @@
 """From the unknowns at the vertices to the fields that the forms see, and back for derivatives."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import firedrake as fd
@@ -66,12 +68,12 @@ class Fields:
             self.set_field(values[:, 0], self.kind.embed(values[:, 1:]))
             self._loaded = values
 
-    def potential(self, values: Array) -> fd.Function | None:
-        """Return a copy of phi for these vertex values."""
-        if self.phi is None:
+    def potential(self, values: Array) -> Callable[[], fd.Function] | None:
+        """Return what makes a Function of phi for these vertex values. A descent needs few of those."""
+        if self.electric is None:
             return None
         self.load(values)
-        return fd.Function(self.phi.function_space(), val=self.phi.dat.data_ro_with_halos.copy(), name="potential")
+        return partial(self.electric.vertices.function, self.electric.phi.dat.data_ro.copy(), "potential")
 
     def push(self, values: Array, variation: Array) -> Array:
         """Return the variation of the field that a variation of (s, n) causes."""

@@ -16,10 +16,13 @@ from ..numerics.vertices import Array
 from .electrostatics import Electrodes
 
 RTOL = 1e-7
-"""Each solve corrects the last phi, so its error shrinks with the steps of the descent."""
+"""Relative to the charges on the electrodes. The energy's error is the square of this, which is rounding."""
+
+LOOSEST = 1e-3
+"""Each solve corrects the last phi and gains at least this, so that its error shrinks with the steps of a descent."""
 
 STALE = 12
-"""The preconditioner is made anew once a solve takes this many iterations more than the first with it."""
+"""The preconditioner is made anew once a solve to RTOL would take this many iterations more than its first."""
 
 
 class PotentialSolver:
@@ -35,7 +38,7 @@ class PotentialSolver:
         self._charges = Vector(fd.derivative(energy, phi))
         self._matrix = Matrix(-fd.derivative(fd.derivative(energy, phi), phi))
         self._solver = EllipticSolver(self.vertices, self._fixed, options, "phi", RTOL)
-        self._first_count = 0
+        self._first_count = 0.0
 
     def take_voltages(self) -> None:
         """Give the electrodes their present voltages."""
@@ -45,16 +48,23 @@ class PotentialSolver:
     def solve(self) -> None:
         """Solve for the fields as they are now. The energy is quadratic, so one step of Newton's method does it."""
         self._solver.update(self._matrix(), keep_preconditioner=True)
+        charges = self._charges()
+        held, stray = (self.vertices.max(np.abs(charges[mask])) for mask in (self._fixed, ~self._fixed))
         # In two statements, or the assembly would mark the ghosts of phi as current before it changes.
-        correction = self.response(self._charges())
+        correction = self.response(charges, RTOL * held / stray if stray > 0 else 0.0)
         self.phi.dat.data[...] += correction
 
-    def response(self, charges: Array) -> Array:
-        """Return A^-1 q, which is zero on the electrodes, with the matrix of the last solve."""
+    def response(self, charges: Array, enough: float = 0.0) -> Array:
+        """Return A^-1 q, which is zero on the electrodes, with the matrix of the last solve.
+
+        A relative residual that is `enough` replaces RTOL.
+        """
         solver, is_fresh = self._solver, not self._solver.has_preconditioner
-        solution = solver.solve((charges * ~self._fixed)[:, None])[:, 0] * ~self._fixed
-        self._first_count = solver.last_iterations if is_fresh else self._first_count
-        if solver.last_iterations > self._first_count + STALE:
+        rtol = min(max(enough, RTOL), LOOSEST)
+        solution = solver.solve((charges * ~self._fixed)[:, None], rtol)[:, 0] * ~self._fixed
+        count = solver.last_iterations * np.log(RTOL) / np.log(rtol)
+        self._first_count = count if is_fresh else self._first_count
+        if count > self._first_count + STALE:
             solver.forget_preconditioner()
         return solution
 

@@ -205,7 +205,8 @@ def _potential(problem: EricksenProblem, state: State) -> fd.Function | None:
         return None
     vertices = Vertices(problem.mesh)
     values = np.column_stack([vertices.evaluate(state.s), normalised(vertices.evaluate(state.n))])
-    return Fields(problem, vertices).potential(values)
+    potential = Fields(problem, vertices).potential(values)
+    return None if potential is None else potential()
 
 
 def signs_of(problem: EricksenProblem, state: State) -> Array | None:

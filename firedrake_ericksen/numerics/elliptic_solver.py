@@ -67,8 +67,11 @@ class EllipticSolver:
         """Whether the next solve will use one that exists."""
         return not self._solver.needs_setup if self._solver else self._cycle is not None
 
-    def solve(self, columns: Array) -> Array:
-        """Apply the inverse, and count the Krylov iterations or cycles of each column."""
+    def solve(self, columns: Array, enough: float = 0.0) -> Array:
+        """Apply the inverse, and count the Krylov iterations or cycles of each column.
+
+        A relative residual that is `enough` may end the solve before its `rtol`.
+        """
         if self._solver:
             before = self._solver.iterations
             solution = np.column_stack([self._solver.solve(column) for column in columns.T / self._unit])
@@ -77,9 +80,10 @@ class EllipticSolver:
             if self._cycle is None:
                 coarsening = Coarsening.shared(self._vertices, self._held, self._matrix)
                 self._cycle = Cycle(self._matrix, coarsening, self._unit)
-            solution, cycles = (
-                self._conjugate_gradients(self._cycle, columns) if self._rtol else (self._cycle(columns), 1)
-            )
+            if self._rtol:
+                solution, cycles = self._conjugate_gradients(self._cycle, columns, max(self._rtol, enough))
+            else:
+                solution, cycles = self._cycle(columns), 1
             self.last_iterations = cycles * columns.shape[1]
         self.iterations += self.last_iterations
         if self._cycle and not self._rtol and self._matrix:
@@ -87,14 +91,14 @@ class EllipticSolver:
             self._matrix = None
         return solution
 
-    def _conjugate_gradients(self, cycle: Cycle, columns: Array) -> tuple[Array, int]:
+    def _conjugate_gradients(self, cycle: Cycle, columns: Array, rtol: float) -> tuple[Array, int]:
         """Solve for all columns as one system, so that the residual is relative to the largest of them."""
-        assert self._matrix is not None and self._rtol is not None
+        assert self._matrix is not None
         # A potential that has been switched off dwindles until the squares of its charges underflow.
         size = max(self._vertices.max(np.abs(columns)), np.finfo(float).tiny)
         dot, residual, previous = self._vertices.dot, columns / size, 1.0
         solution, direction, product = (np.zeros_like(residual) for _ in range(3))
-        small, (x, y) = self._rtol**2 * dot(residual, residual), self._matrix.createVecs()
+        small, (x, y) = rtol**2 * dot(residual, residual), self._matrix.createVecs()
         for count in range(presets.CONJUGATE_GRADIENTS["ksp_max_it"]):
             if not np.isfinite(left := dot(residual, residual)):
                 break

@@ -23,7 +23,7 @@ from .result import Result, Row
 
 Callback: TypeAlias = Callable[[Result], object]
 Callbacks: TypeAlias = Callback | Iterable[Callback]
-Potential: TypeAlias = fd.Function | None
+Potential: TypeAlias = Callable[[], fd.Function] | None
 SECONDS_BETWEEN_REPORTS = 5.0
 
 
@@ -124,9 +124,9 @@ class Monitor:
 
     def result(self, s: Array, n: Array, *, converged: bool, potential: Potential = None) -> Result:
         """Return the result for the last row of the history."""
-        last = self.history[-1]
+        last, phi = self.history[-1], None if potential is None else potential()
         return Result(
-            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field, potential),
+            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field, phi),
             energy=last["energy"],
             min_s=last["min_s"],
             unit_length_error=last["unit_length_error"],
@@ -158,9 +158,9 @@ class Monitor:
         """Do as `finish` does for the vertex values (s, n), and add the potential and the capacitance."""
         s, n = values[:, 0], values[:, 1:]
         result = self.finish(s, n, converged=converged, obstacle=obstacle, path_matters=False, missing=missing)
-        if fields.electric is None:
+        if fields.electric is None or (potential := fields.potential(values)) is None:
             return result
-        state, capacitance = replace(result.state, potential=fields.potential(values)), fields.electric.capacitance()
+        state, capacitance = replace(result.state, potential=potential()), fields.electric.capacitance()
         unit = (self._discrete.problem.units or {}).get("energy", 1.0)
         return replace(result, state=state, capacitance=capacitance and unit * capacitance)
 

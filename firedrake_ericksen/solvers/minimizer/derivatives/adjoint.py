@@ -66,7 +66,7 @@ class EquilibriumBlock(Block):
     ) -> dict[int, Any]:
         """Return the derivatives of the outputs in a direction of the data."""
         with self._linearised(inputs):
-            return self._outputs_from(self._sensitivity.rates(tlm_inputs[:-1]))
+            return self._outputs_from(self._sensitivity.output_dots(tlm_inputs[:-1]))
 
     @PETSc.Log.EventDecorator("EricksenAdjoint")
     def prepare_evaluate_adj(
@@ -89,7 +89,7 @@ class EquilibriumBlock(Block):
         direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
         rate = self._arrays([each.tlm_value for each in self.get_outputs()]).z
         with self._linearised(inputs):
-            action = self._sensitivity.gradient_rate(
+            action = self._sensitivity.gradient_dot(
                 seed, seed_rate, direction, rate, self._wanted(relevant_dependencies)
             )
         return self._cofunctions(action)

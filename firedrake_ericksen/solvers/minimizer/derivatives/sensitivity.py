@@ -121,7 +121,7 @@ class Sensitivity:
         self._solve_adjoint(seed)
         return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
 
-    def rates(self, direction: Sequence[fd.Function | float | None]) -> Seed:
+    def output_dots(self, direction: Sequence[fd.Function | float | None]) -> Seed:
         """Return the dots of z, E and phi by (2), for a direction of each of the data or None for no change."""
         z_dot = self._normalisation_derivative(self._set_direction(direction))
         z_dot += self._solve(self._force_dot(z_dot))
@@ -129,7 +129,7 @@ class Sensitivity:
         phi_dot = self._dots[self._fields.phi].dat.data_ro.copy() if self._electric else np.zeros(0)
         return Seed(z_dot, self._energy_dot.value(), phi_dot)
 
-    def gradient_rate(
+    def gradient_dot(
         self,
         seed: Seed,
         seed_dot: Seed,

@@ -32,7 +32,7 @@ class Point:
     residual
         sqrt(g . H^-1 g / scale), with the gradient g and the quasi-Newton Hessian H.
     potential
-        The Function phi, if that is solved for.
+        Makes the Function phi, if that is solved for.
     """
 
     landscape: Any

@@ -79,7 +79,8 @@ def low_eigenpair(second: SecondVariation, guess: Array, options: SolverOptions)
         while (wanted := relative * max(abs(eigenvalue), SMALL_EIGENVALUE)) < tolerance:
             eps.setInitialSpace(vector)
             eps.setTolerances(tolerance := wanted / 2)
-            eps.solve()
+            with second.resolving(tolerance):
+                eps.solve()
             if eps.getConverged() < 1:
                 count = eps.getIterationNumber()
                 raise EigensolverError(f"the eigensolver -{prefix}* did not converge in {count} iterations")

@@ -22,14 +22,15 @@ def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], floa
     total = second.landscape.vertices.comm.allreduce
     basis, images = np.empty((2, LARGEST_BASIS, guess.size))
     projected, size, before = np.zeros((LARGEST_BASIS,) * 2), 0, np.zeros(0)
-    vector, new = guess.ravel(), guess.flatten()
+    vector, new, tolerance = guess.ravel(), guess.flatten(), 0.0
     for _ in range(MAX_ITERATIONS):
         original = total(new @ new)
         new -= total(basis[:size] @ new) @ basis[:size]
         if not 1e-10 * original < (left := total(new @ new)) < np.inf:
             break
         basis[size] = new / left**0.5
-        images[size] = second.multiply(basis[size].reshape(guess.shape)).ravel()
+        with second.resolving(tolerance):
+            images[size] = second.multiply(basis[size].reshape(guess.shape)).ravel()
         size += 1
         projected[size - 1, :size] = total(basis[:size] @ images[size - 1])
         if not np.isfinite(projected).all():
@@ -37,7 +38,7 @@ def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], floa
         values, ritz = np.linalg.eigh(projected[:size, :size])
         vector = ritz[:, 0] @ basis[:size]
         residual = ritz[:, 0] @ images[:size] - values[0] * vector
-        if total(residual @ residual) < wanted(values[0]) ** 2:
+        if total(residual @ residual) < (tolerance := wanted(values[0])) ** 2:
             return vector.reshape(guess.shape), True
         present = ritz[:, 0]
         if size == LARGEST_BASIS:

@@ -1,5 +1,8 @@
 """The second variation of the energy on the tangent space of the unit-length constraint."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -10,6 +13,9 @@ from ....numerics.kernels.rows import multiply_blocks
 from ....numerics.tangent_planes import TangentPlanes
 from ....numerics.vertices import Array, dots
 from ..descent.unit_length import TINY_S, UnitLengthLandscape
+
+SHARE_OF_ERROR = 0.03
+"""A residual's norm only estimates the error of a solve, so this leaves a wide margin."""
 
 
 class SecondVariation:
@@ -46,12 +52,13 @@ class SecondVariation:
             self._force = Vector(fd.derivative(fd.derivative(electric, fields.phi, self._response), fields.field))
         self.shape = landscape.vertices.owned, fields.kind.dimension
         self.values, self._anchored = np.zeros((0, 0)), np.flatnonzero(landscape.anchored)
+        self._allowed_error = 0.0
 
     @PETSc.Log.EventDecorator("EricksenHessian")
     def linearise(self, values: Array) -> None:
         """Assemble at these vertex values (s, n)."""
         landscape, energy, count = self.landscape, self._energy, self.shape[1]
-        self.values = values
+        self.values, self._electric_size = values, 0.0
         vars(self).pop("_assembled", None)  # or two would be in memory at once
         landscape.update_preconditioner(values)
         energy.load(values)
@@ -92,11 +99,11 @@ class SecondVariation:
         self._variation.dat.data_wo[...] = variation
         return self._charges()
 
-    def force_of_charges(self, charges: Array) -> Array:
-        """Return B A^-1 q."""
+    def force_of_charges(self, charges: Array, enough: float = 0.0) -> Array:
+        """Return B A^-1 q, for which a relative residual may be `enough`."""
         assert self._energy.electric is not None
         self._energy.load(self.values)
-        self._response.dat.data_wo[...] = self._energy.electric.response(charges)
+        self._response.dat.data_wo[...] = self._energy.electric.response(charges, enough)
         return self._force()
 
     def hessian(self, variation: Array) -> Array:
@@ -110,8 +117,25 @@ class SecondVariation:
         product = self._assembled(coordinates.reshape(self.shape))
         if self._energy.electric:
             charges = self.charges_of(self._energy.push(self.values, self.variation(coordinates)))
-            product += self.force(self._energy.pull(self.values, self.force_of_charges(charges)))
+            enough = self._allowed_error / self._electric_size if self._electric_size else 0.0
+            electric = self.force(self._energy.pull(self.values, self.force_of_charges(charges, enough)))
+            dot = self.landscape.vertices.dot
+            if square := dot(coordinates.reshape(self.shape), coordinates.reshape(self.shape)):
+                self._electric_size = max(self._electric_size, (dot(electric, electric) / square) ** 0.5)
+            product += electric
         return product
+
+    @contextmanager
+    def resolving(self, difference: float) -> Iterator[None]:
+        """Let the products with unit vectors err by a small share of this difference between eigenvalues.
+
+        That saves on the solves for phi. The size of their part of the operator is the largest seen so far.
+        """
+        self._allowed_error = SHARE_OF_ERROR * difference
+        try:
+            yield
+        finally:
+            self._allowed_error = 0.0
 
     def variation(self, coordinates: Array) -> Array:
         """Return the variation (ds, dn) with these coordinates."""

@@ -50,8 +50,9 @@ def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
         thresholds = [each for each in (-ZERO_EIGENVALUE, ZERO_EIGENVALUE) if each < eigenvalue]
         bound = max([eigenvalue - max(MARGIN * abs(eigenvalue), ZERO_EIGENVALUE), *thresholds])
         try:
-            if (found := vector_below(second, bound, seed)) is None:
-                break
+            with second.resolving(eigenvalue - bound):
+                if (found := vector_below(second, bound, seed)) is None:
+                    break
         except UndecidedError as error:
             raise EigensolverError(f"the eigensolver's result cannot be confirmed: {error}") from None
         lower = found
