@@ -6,7 +6,9 @@ from .analysis.optics import Micrograph, crossed_polarisers
 from .analysis.sampling import Samples, sample_line, sample_slice
 from .analysis.study import Study
 from .devices.material import Material
+from .figures.canvas import Picture
 from .figures.charts import plot_history, plot_micrograph
+from .figures.film import Film
 from .figures.isosurfaces import plot_isosurface
 from .figures.profiles import plot_profiles
 from .figures.slices import plot_state
@@ -26,6 +28,7 @@ from .model.problem import EricksenProblem
 from .model.state import State
 from .model.terms import EnergyTerm, ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, WeakAnchoring
 from .runs.checkpointing import solve_with_checkpoints
+from .runs.report import write_report
 from .runs.studies import study_cases, study_h, study_tau
 from .runs.sweep_table import Sweep
 from .runs.sweeps import sweep
@@ -48,12 +51,14 @@ __all__ = [
     "EricksenProblem",
     "ExactSolution",
     "ExternalField",
+    "Film",
     "Flexoelectricity",
     "FrankElasticity",
     "GradientFlow",
     "L2Metric",
     "Material",
     "Micrograph",
+    "Picture",
     "PlanarAnchoring",
     "Result",
     "Samples",
@@ -97,4 +102,5 @@ __all__ = [
     "study_h",
     "study_tau",
     "sweep",
+    "write_report",
 ]

@@ -8,7 +8,7 @@ from cases import ROOT
 import firedrake_ericksen
 from firedrake_ericksen.frontends.cli import build_parser
 
-ONLY_RETURNED = {"Defect", "Micrograph", "Result", "Samples", "Stability", "Study", "Sweep"}
+ONLY_RETURNED = {"Defect", "Micrograph", "Picture", "Result", "Samples", "Stability", "Study", "Sweep"}
 
 
 def signature(function):

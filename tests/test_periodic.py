@@ -42,7 +42,7 @@ from firedrake_ericksen import (
     solve_adaptively,
 )
 from firedrake_ericksen.analysis.grid import analyse
-from firedrake_ericksen.figures.isosurfaces import _particle_facets
+from firedrake_ericksen.figures.scene import particle_facets
 from firedrake_ericksen.geometry.refinement import refine, uniform_refinements
 from firedrake_ericksen.geometry.seams import cell_corners
 from firedrake_ericksen.geometry.transfer import move_values
@@ -133,7 +133,7 @@ def test_a_periodic_box_with_a_particle(axes, walls):
     state = EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring("particles", G, "inward")]).state(0.1, (0, 0, 1))
     held = state.s.dat.data_ro == G
     assert state.n.dat.data_ro[held] == pytest.approx((Vertices(mesh).points[held] - 0.5) / 0.3, abs=1e-5)
-    drawn = analyse(state, lambda grid: grid.points[_particle_facets(grid)])
+    drawn = analyse(state, lambda grid: grid.points[np.concatenate(particle_facets(grid))])
     assert len(drawn) and np.linalg.norm(drawn - 0.5, axis=2) == pytest.approx(0.3, abs=1e-5)
 
 

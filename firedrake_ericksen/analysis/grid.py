@@ -1,7 +1,7 @@
 """A state collected on one rank as plain arrays, which is where all analysis starts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
@@ -17,6 +17,7 @@ from ..model.state import State
 from ..numerics.parallel import on_root
 from ..numerics.vertices import Array, Vertices, padded
 from ..solvers.result import Result, state_of
+from .setting import Setting, gather_setting
 from .simplices import edges_of, facets_on_the_outside
 
 T = TypeVar("T")
@@ -47,6 +48,13 @@ class Grid(OpenMesh):
     director_dim: int
     line_field: bool = False
     potential: "Grid | None" = None
+    setting: Setting = field(default_factory=Setting)
+
+    @property
+    def is_cross_section(self) -> bool:
+        """Whether a 2D mesh is taken for a cut through a cell, as it is if it is flat or has electrodes."""
+        width, height, _ = np.ptp(self.bounds, axis=0)
+        return self.dimension == 2 and bool(self.potential is not None or width >= 2 * height)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -68,6 +76,12 @@ class Grid(OpenMesh):
         above, below = values > level + margin, values < level - margin
         sides = (above.astype(np.int8) - below)[self.cells]
         return replace(self, cells=self.cells[np.abs(np.einsum("ij->i", sides)) < self.cells.shape[1]])
+
+    def compact(self) -> "Grid":
+        """Return the cells with their own points alone, and without a seam."""
+        used, cells = np.unique(self.cells, return_inverse=True)
+        arrays = {"points": self.points[used], "s": self.s[used], "n": self.n[used]}
+        return replace(self, cells=cells.reshape(self.cells.shape), identity=np.arange(len(used)), **arrays)
 
     def probe(self, points: Array, *, wrap: bool = True) -> tuple[Array, Array]:
         """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks.
@@ -96,7 +110,7 @@ class Grid(OpenMesh):
         if len(self.cells) == 0:  # VTK would print errors
             return np.full(len(points), np.nan), np.full(points.shape, np.nan)
         targets = vtkPolyData()
-        targets.SetPoints(self._vtk_points(points))
+        targets.SetPoints(self.vtk_points(points))
         self._vtk.GetCellLocator().BuildLocator()
         probe = vtkProbeFilter()
         probe.SetInputData(targets)
@@ -113,8 +127,8 @@ class Grid(OpenMesh):
         """Return s and n from what VTK has interpolated, which for a line field is n x n."""
         from vtkmodules.util.numpy_support import vtk_to_numpy
 
-        s, field = (vtk_to_numpy(data.GetArray(name)).copy() for name in "sn")
-        return s, padded(nearest_director(director_kind(self.director_dim, True), field)) if self.line_field else field
+        s, seen = (vtk_to_numpy(data.GetArray(name)).copy() for name in "sn")
+        return s, padded(nearest_director(director_kind(self.director_dim, True), seen)) if self.line_field else seen
 
     def level_set(self, values: Array, level: float) -> "Grid":
         """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
@@ -135,11 +149,11 @@ class Grid(OpenMesh):
         s, n = self._fields_from(surface.GetPointData())
         return Grid(points, triangles, np.arange(len(points)), s, n, self.director_dim, self.line_field)
 
-    def _vtk_points(self, points: Array) -> Any:
+    def vtk_points(self, points: Array) -> Any:
+        """Return points for VTK, which sees a domain of unit size since its tolerances are absolute."""
         from vtkmodules.util.numpy_support import numpy_to_vtk
         from vtkmodules.vtkCommonCore import vtkPoints
 
-        # VTK's tolerances are absolute, so it sees a domain of unit size.
         converted = vtkPoints()
         converted.SetData(numpy_to_vtk((points - self.bounds[0]) / self.size, deep=True))
         return converted
@@ -152,7 +166,7 @@ class Grid(OpenMesh):
         cells = model.vtkCellArray()
         cells.SetData(self.dimension + 1, numpy_to_vtkIdTypeArray(self.cells.astype(np.int64).ravel(), deep=True))
         grid = model.vtkUnstructuredGrid()
-        grid.SetPoints(self._vtk_points(self.points))
+        grid.SetPoints(self.vtk_points(self.points))
         grid.SetCells({1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}[self.dimension], cells)
         kind = director_kind(self.director_dim, self.line_field)
         add_point_data(grid, s=self.s, n=kind.embed(self.n[:, : kind.dimension]) if self.line_field else self.n)
@@ -208,7 +222,16 @@ def gathered(result: Result) -> Result:
     """Return the result with a `GatheredState`, so that several analyses gather it and find its edges only once."""
     mesh = result.state.mesh
     outline = MeshOutline(mesh.comm, mesh.topological_dimension, mesh.geometric_dimension)
-    return replace(result, state=GatheredState(_gather(result.state), outline).as_state())
+    return replace(result, state=GatheredState(_with_setting(result), outline).as_state())
+
+
+def _with_setting(source: Source) -> Grid | None:
+    grid = _gather(state := state_of(source))
+    if isinstance(source, Result) and not isinstance(state, GatheredState):
+        setting = gather_setting(source.parameters["problem"], state.potential)
+        if grid is not None and setting is not None:
+            grid.setting = setting
+    return grid
 
 
 def _gather(state: State | GatheredState) -> Grid | None:
@@ -224,7 +247,7 @@ def _gather(state: State | GatheredState) -> Grid | None:
             "a 3D mesh, a 2D one in a plane z = constant or a 1D one along x. ParaView shows a saved run's state.pvd"
         )
     mesh = gather_mesh(vertices)
-    parts = [vertices.comm.gather(vertices.evaluate(field)) for field in (state.s, state.n)]
+    parts = [vertices.comm.gather(vertices.evaluate(each)) for each in (state.s, state.n)]
     potential = None if state.potential is None else _gather_scalar(state.potential)
     if mesh is None:
         return None
@@ -232,22 +255,22 @@ def _gather(state: State | GatheredState) -> Grid | None:
     return state_grid(mesh, s, n, state.line_field, potential)
 
 
-def _gather_scalar(field: fd.Function) -> Grid | None:
-    vertices = Vertices(field.function_space().mesh())
-    mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(field))
+def _gather_scalar(scalar: fd.Function) -> Grid | None:
+    vertices = Vertices(scalar.function_space().mesh())
+    mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(scalar))
     return None if mesh is None else scalar_grid(mesh, np.concatenate(parts))
 
 
 def analyse(source: Source, action: Callable[[Grid], T]) -> T:
     """Run `action` on the whole state on rank 0, and return its value on every rank."""
-    return analyse_all({"": source}, lambda grids: action(grids[""]))
+    grid: Any = _gather(state := state_of(source))
+    return on_root(state.mesh.comm, lambda: action(grid))
 
 
 def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[str, Grid]], T]) -> T:
-    """Do as `analyse` does, for states by their titles. A lone state has the empty title."""
+    """Do as `analyse` does, for states by their titles and with their settings. A lone state has the empty title."""
     titled = sources if isinstance(sources, Mapping) else {"": sources}
     if not titled:
         raise ValueError("expected at least one Result or State, not an empty mapping")
-    states = {title: state_of(source) for title, source in titled.items()}
-    grids: dict[str, Any] = {title: _gather(state) for title, state in states.items()}
-    return on_root(next(iter(states.values())).mesh.comm, lambda: action(grids))
+    grids: dict[str, Any] = {title: _with_setting(source) for title, source in titled.items()}
+    return on_root(state_of(next(iter(titled.values()))).mesh.comm, lambda: action(grids))

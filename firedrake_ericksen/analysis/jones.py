@@ -51,19 +51,24 @@ def transmitted(matrix: np.ndarray, polariser: float, analyser: float) -> Array:
     return np.abs(np.cos(analyser) * (a * x + b * y) + np.sin(analyser) * (a.conj() * y - b.conj() * x)) ** 2
 
 
-def in_layers(plates: Plates, count: int, layers: int) -> np.ndarray:
-    """Return the matrix of each of `count` stretches, as so many layers that are as they are in their middles."""
+def in_layers(plates: Plates, count: int, layers: int, factors: Array) -> np.ndarray:
+    """Return the matrices of `count` stretches, as so many layers that are as they are in their middles.
+
+    Each wavelength multiplies the plates by one of the `factors`, and has a row in the result.
+    """
     middles = (np.arange(layers) + 0.5) / layers
     batches = np.array_split(np.arange(count), min(count, 1 + count * layers // SAMPLES_AT_ONCE))
-    return np.hstack([_stacked(plates(batch, middles) / layers) for batch in batches])
+    samples = (plates(batch, middles) / layers for batch in batches)
+    return np.concatenate([np.stack([_stacked(f * each) for f in factors], axis=1) for each in samples], axis=2)
 
 
-def in_enough_layers(plates: Plates, least: Array) -> np.ndarray:
-    """Return the matrix of each stretch, halving its layers until it has the `least` and the matrix has settled.
+def in_enough_layers(plates: Plates, least: Array, factors: Array) -> np.ndarray:
+    """Do as `in_layers` does, halving the layers of a stretch until it has the `least` and its matrix has settled.
 
     The samples lie between the layers, as in the trapezoidal rule, so that each halving keeps those that it has.
+    The first of the factors must be 1 and the largest, since the other wavelengths take the layers that it needs.
     """
-    matrices, everyone = np.empty((2, len(least)), dtype=complex), np.arange(len(least))
+    matrices, everyone = np.empty((2, len(factors), len(least)), dtype=complex), np.arange(len(least))
     unfinished, worst = [(everyone, plates(everyone, np.array([INSIDE, 1 - INSIDE])))], 0.0
     while unfinished:
         which, coarse = unfinished.pop()
@@ -74,8 +79,11 @@ def in_enough_layers(plates: Plates, least: Array) -> np.ndarray:
         fine = np.empty((layers + 1, len(which)), dtype=complex)
         fine[::2], fine[1::2] = coarse, plates(which, np.arange(1, layers, 2) / layers)
         due, change = np.minimum(least[which], MOST_LAYERS) <= layers, np.full(len(which), np.inf)
-        matrices[:, which[due]] = _trapezoidal(fine[:, due])
-        change[due] = np.linalg.norm(matrices[:, which[due]] - _trapezoidal(coarse[:, due]), axis=0)
+        matrices[:, 0, which[due]] = _trapezoidal(fine[:, due])
+        change[due] = np.linalg.norm(matrices[:, 0, which[due]] - _trapezoidal(coarse[:, due]), axis=0)
+        if (done := (change <= TOLERANCE) | (layers == MOST_LAYERS)).any():
+            for row, factor in enumerate(factors[1:], 1):
+                matrices[:, row, which[done]] = _trapezoidal(factor * fine[:, done])
         if layers == MOST_LAYERS:
             worst = max(worst, change.max())
         elif (unsettled := change > TOLERANCE).any():

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from io import BytesIO
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..geometry.seams import SAME_POINT
-from ..model.conventions import ORDERED
+from ..model.conventions import ORDERED, WHITE
 from ..numerics.checks import positive, whole_number
 from ..numerics.vertices import Array, dots
-from . import jones
+from ..solvers.result import Result
+from . import jones, white_light
 from .grid import Grid, Source, analyse, axes_across, axis_number
 from .rays import stretches_in_liquid
 from .sampling import slice_points
 
 Medium: TypeAlias = Callable[[Array], np.ndarray]
 """Takes points, and returns the wave plate that a unit of length is at each, as `jones` writes plates."""
+
+NOTEBOOK_PIXELS = 400
 
 FREE_SAMPLES = 2000
 """So many cost next to nothing, so a picture with few rays shares them out: a 1D cell is then exact to about 1e-4."""
@@ -33,6 +37,11 @@ class Micrograph:
         The fraction of the polarised light that passes, indexed by the horizontal and the vertical coordinate.
     horizontal, vertical
         The coordinates along the two axes other than `axis`, in alphabetical order.
+    colours
+        In white light, the sRGB colour of each pixel, with components from 0 to 1, and else None. The `intensity` is
+        then the luminance, and the `wavelength` is that of green light.
+    length_unit
+        The mesh's unit of length in metres, if it is known.
     """
 
     intensity: Array
@@ -45,18 +54,29 @@ class Micrograph:
     plate_retardation: float = 0.0
     plate_angle: float | None = None
     _areas: Array | None = field(default=None, repr=False)
+    colours: Array | None = field(default=None, repr=False)
+    length_unit: float | None = None
 
     @property
     def mean(self) -> float:
-        """The transmission of the cell: the mean intensity over the picture, or over one period of a periodic cell."""
+        """The transmission of the cell, as the mean intensity over the picture or over one period."""
         return float(np.average(self.intensity, weights=self._areas))
+
+    def _repr_png_(self) -> bytes:
+        from PIL import Image
+
+        pixels = (self.intensity if self.colours is None else self.colours).swapaxes(0, 1)[::-1]
+        size = np.maximum(NOTEBOOK_PIXELS * np.array(self.intensity.shape) // max(self.intensity.shape), 60)
+        image = Image.fromarray((255 * pixels).round().astype(np.uint8)).resize(tuple(size), Image.Resampling.BILINEAR)
+        image.save(png := BytesIO(), "png")
+        return png.getvalue()
 
 
 def crossed_polarisers(
     source: Source,
     *,
     birefringence: float,
-    wavelength: float,
+    wavelength: float | str,
     axis: str = "z",
     polariser_angle: float = 0.0,
     reference_s: float = ORDERED,
@@ -67,6 +87,7 @@ def crossed_polarisers(
     analyser_angle: float | None = None,
     plate_retardation: float = 0.0,
     plate_angle: float | None = None,
+    length_unit: float | None = None,
 ) -> Micrograph:
     """Send straight rays through a polariser, a Result or a State, a wave plate if there is one, and an analyser.
 
@@ -82,7 +103,7 @@ def crossed_polarisers(
     birefringence
         n_e - n_o where s = `reference_s`.
     wavelength
-        In the mesh's unit of length.
+        In the mesh's unit of length, or "white" for daylight and an image in true colour.
     axis
         The light travels along this axis, towards larger coordinates.
     polariser_angle
@@ -99,8 +120,17 @@ def crossed_polarisers(
     plate_retardation, plate_angle
         The wave plate's difference of optical paths, as a length like the wavelength (a quarter-wave plate has
         wavelength / 4), and the angle of its slow axis, by default 45 degrees beyond the polariser's.
+    length_unit
+        That of the mesh in metres, which white light needs. The Result of a material's problem knows it.
     """
-    for name, value in (("wavelength", wavelength), ("reference_s", reference_s), ("ordinary_index", ordinary_index)):
+    units = source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
+    metres: Any = units.get("length") if length_unit is None else positive(length_unit, "length_unit")
+    if (white := isinstance(wavelength, str)) and wavelength != WHITE:
+        raise ValueError(f"wavelength must be a number or {WHITE!r}, not {wavelength!r}")
+    if white and metres is None:
+        raise ValueError("white light needs the mesh's unit of length in metres: give length_unit or --length-unit")
+    reference = white_light.GREEN / metres if white else positive(wavelength, "wavelength")
+    for name, value in (("reference_s", reference_s), ("ordinary_index", ordinary_index)):
         positive(value, name)
     if not np.isfinite([birefringence, polariser_angle]).all():
         raise ValueError(f"birefringence and polariser_angle must be finite, not {birefringence} and {polariser_angle}")
@@ -113,8 +143,9 @@ def crossed_polarisers(
         if not np.isfinite(value):
             raise ValueError(f"{name} must be finite, not {value}")
     count = None if layers is None else whole_number(layers, "layers")
-    along, across, wavenumber = axis_number(axis), axes_across(axis), 2 * np.pi / float(wavelength)
-    plate = jones.wave_plate(np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))]))
+    along, across = axis_number(axis), axes_across(axis)
+    wavenumber = 2 * np.pi / (white_light.BLUE_END / metres if white else reference)
+    plate = np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))])
 
     def render(grid: Grid) -> Micrograph:
         def medium(points: Array) -> np.ndarray:
@@ -126,23 +157,32 @@ def crossed_polarisers(
             effective = 1 / np.sqrt((1 - sine_squared) / ordinary_index**2 + sine_squared / extraordinary**2)
             return wavenumber * (effective - ordinary_index) / np.maximum(square, tiny**0.5) * projected**2
 
-        pixels = slice_points(grid, axis, None, resolution)
-        if (depth := _given_depth(grid, axis, thickness)) is None:
-            cell = _through_the_mesh(grid, medium, pixels, along, count)
+        pixels, depth = slice_points(grid, axis, None, resolution), _given_depth(grid, axis, thickness)
+        factors = np.ones(1)
+        if white:
+            most = abs(birefringence) * np.abs(grid.s).max() / reference_s * (depth or np.ptp(grid.bounds[:, along]))
+            wavelengths, weights = white_light.spectrum(metres * (most + abs(plate_retardation)))
+            factors = wavelengths[0] / wavelengths
+        if depth is None:
+            cell = _through_the_mesh(grid, medium, pixels, along, count, factors)
         else:
-            cell = jones.wave_plate(depth * medium(pixels).ravel())
-        intensity = jones.transmitted(jones.followed_by(cell, plate), *np.radians([polariser_angle, analyser]))
+            cell = jones.wave_plate(np.outer(factors, depth * medium(pixels)))
+        both = jones.followed_by(cell, jones.wave_plate(np.outer(factors, plate)))
+        intensities = jones.transmitted(both, *np.radians([polariser_angle, analyser]))
+        intensity, colours = white_light.seen(intensities, weights) if white else (intensities[0], None)
         return Micrograph(
             intensity.reshape(pixels.shape[:2]),
             pixels[:, 0, across[0]],
             pixels[0, :, across[1]],
             axis,
-            wavelength,
+            reference,
             polariser_angle,
             analyser,
             plate_retardation,
             slow_axis if plate_retardation else None,
             _pixel_areas(grid, pixels, along),
+            None if colours is None else colours.reshape(*pixels.shape[:2], 3),
+            metres,
         )
 
     return analyse(source, render)
@@ -162,11 +202,13 @@ def _given_depth(grid: Grid, axis: str, thickness: float | None) -> float | None
     return positive(thickness, "thickness")
 
 
-def _through_the_mesh(grid: Grid, medium: Medium, pixels: Array, along: int, layers: int | None) -> np.ndarray:
-    """Return the Jones matrix of each ray."""
+def _through_the_mesh(
+    grid: Grid, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
+) -> np.ndarray:
+    """Return the Jones matrix of each wavelength and each ray."""
     stretches = stretches_in_liquid(grid, pixels, along)
     ray, start, length = stretches.ray, stretches.start, stretches.length
-    matrices = jones.wave_plate(np.zeros(pixels[..., 0].size))
+    matrices = jones.wave_plate(np.zeros((len(factors), pixels[..., 0].size)))
     if len(ray) == 0:
         return matrices
 
@@ -178,13 +220,13 @@ def _through_the_mesh(grid: Grid, medium: Medium, pixels: Array, along: int, lay
     if layers is None:
         # With layers thicker than the cells, two halvings could agree by both missing a wall or the turns of a helix.
         cell_depth = np.median(np.ptp(grid.points[grid.cells, along], axis=1))
-        pieces = jones.in_enough_layers(plates, np.maximum(length / cell_depth, FREE_SAMPLES / len(ray)))
+        pieces = jones.in_enough_layers(plates, np.maximum(length / cell_depth, FREE_SAMPLES / len(ray)), factors)
     else:
-        pieces = jones.in_layers(plates, len(ray), layers)
+        pieces = jones.in_layers(plates, len(ray), layers, factors)
     place_on_ray = np.arange(len(ray)) - np.searchsorted(ray, ray)
     for place in range(place_on_ray.max() + 1):
         here = place_on_ray == place
-        matrices[:, ray[here]] = jones.followed_by(matrices[:, ray[here]], pieces[:, here])
+        matrices[..., ray[here]] = jones.followed_by(matrices[..., ray[here]], pieces[..., here])
     return matrices
 
 

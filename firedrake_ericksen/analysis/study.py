@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..numerics.html_tables import html_table
 from ..solvers.result import Row
 from .convergence import order_of_errors, order_of_values
 
@@ -35,21 +36,33 @@ class Study:
 
     def __str__(self) -> str:
         """Return the table."""
+        return aligned(self._cells())
+
+    def _repr_html_(self) -> str:
+        headings, *rows = self._cells() or [()]
+        return html_table(rows, headings)
+
+    def _cells(self) -> list[tuple[str, ...]]:
         orders = [key for row in self.rows[:1] for key in row if key.endswith("_order")]
         return table(self.rows, LABELS | dict.fromkeys(orders, "order"), dict.fromkeys(orders, ".2f"))
 
 
-def table(rows: list[Row], labels: Mapping[str, str], formats: Mapping[str, str]) -> str:
-    """Return rows as aligned text, without the columns that say nothing. Keys may have a heading and a format."""
+def aligned(lines: list[tuple[str, ...]]) -> str:
+    """Return a `table` as text."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def table(rows: list[Row], labels: Mapping[str, str], formats: Mapping[str, str]) -> list[tuple[str, ...]]:
+    """Return the headings and the rows, without the columns that say nothing. Keys may have a heading and a format."""
     columns, formats = [], {"energy": ".7g", "seconds": ".1f", **formats}
     for key in dict.fromkeys(key for row in rows for key in row):
         values = [row.get(key) for row in rows]
         if any(value is not None for value in values) and not (key == "converged" and all(values)):
             spec = formats.get(key, ".4g")
             cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
-            cells.insert(0, labels.get(key, key))
-            columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
-    return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
+            columns.append([labels.get(key, key), *cells])
+    return list(zip(*columns, strict=True))
 
 
 def with_orders(variable: str, rows: list[Row]) -> Row:

@@ -137,10 +137,11 @@ class Material:
         return conversion.problem([*_as_list(anchoring), *_as_list(terms)], electrodes, dielectrics, magnetic_field)
 
     def micrograph(
-        self, source: Source, wavelength: float = 550e-9, *, length_unit: float | None = None, **keywords: Any
+        self, source: Source, wavelength: float | str = 550e-9, *, length_unit: float | None = None, **keywords: Any
     ) -> Micrograph:
         """Return the view between polarisers, as `crossed_polarisers` does, with all lengths in metres.
 
+        The wavelength may be "white", for an image in true colour.
         The light goes along the mesh's last axis unless `axis` is given. A State needs the `length_unit`, which the
         Result of a material's problem knows.
         """
@@ -158,20 +159,22 @@ class Material:
             source,
             birefringence=extraordinary - ordinary,
             ordinary_index=ordinary,
-            wavelength=wavelength / unit,
+            wavelength=wavelength if isinstance(wavelength, str) else wavelength / unit,
+            length_unit=unit,
             **keywords,
         )
 
-    def transmission(self, source: Source, wavelength: float = 550e-9, **keywords: Any) -> float:
+    def transmission(self, source: Source, wavelength: float | str = 550e-9, **keywords: Any) -> float:
         """Return the share of the polarised light that passes the cell, as the mean of the `micrograph`."""
         return self.micrograph(source, wavelength, **keywords).mean
 
 
-def indices_at(material: Material, wavelength: float) -> tuple[float, float]:
+def indices_at(material: Material, wavelength: float | str) -> tuple[float, float]:
     """Return (n_e, n_o), after checking that there are any and that the wavelength is in metres."""
     if material.refractive_index is None:
         raise ValueError("the material has no refractive_index, which is needed for its optics")
-    ranges.WAVELENGTH.check(wavelength, "wavelength")
+    if not isinstance(wavelength, str):
+        ranges.WAVELENGTH.check(wavelength, "wavelength")
     return material.refractive_index
 
 

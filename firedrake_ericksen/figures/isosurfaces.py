@@ -1,62 +1,107 @@
-"""A surface of constant s around the particles."""
+"""Three shaded views of the defects and the particles."""
 
-from pathlib import Path
-from typing import Any
+from itertools import combinations, product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.defects import defect_level_set
-from ..analysis.grid import Grid, Source, analyse
-from ..geometry.pieces import components
-from ..geometry.seams import SAME_POINT
+from ..analysis.grid import Grid, Source, analyse_all
 from ..numerics.checks import PathName
-from ..numerics.vertices import normalised
-from .canvas import canvas
+from ..numerics.vertices import Array, normalised
+from .canvas import Picture, finished
+from .glyphs import DEFECT_COLOUR
+from .labels import axis_label
+from .layout import arranged
+from .scene import Scene, scene_of
+from .sections import Cut
 
-ISOSURFACE_VIEWS = ("from above", 90, -90), ("from the front", 0, -90), ("oblique", 24, -58)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+VIEWS = ("from above", 90, -90), ("from the front", 0, -90), ("oblique", 24, -58)
+"""The title, and the camera's elevation and azimuth in degrees."""
+
+PARTICLE_TINT, WALL_TINT = "#cfd3d8", "#eef2f7"
+LAMP = np.array([-0.35, 0.45, 0.82])
+"""To the right, upwards, and towards the viewer."""
 
 
-def plot_isosurface(source: Source, path: PathName, level: float | None = None) -> None:
-    """Draw three views of the surface s = `level` and of the particles. By default it is the skin of the defects."""
-    analyse(source, lambda grid: _draw_isosurface(grid, Path(path), level))
+def plot_isosurface(source: Source, path: PathName | None = None, level: float | None = None) -> Picture:
+    """Draw three views of the particles, with the defect lines as tubes and the point defects as beads.
+
+    With a `level`, or if a defect is a wall or a branching core, draw the smoothed surface around low s instead.
+    """
+    if level is not None and not np.isfinite(level):
+        raise ValueError(f"level must be finite, not {level}")
+    return analyse_all({"": source}, lambda grids: finished(_views(grids[""], level), path))
 
 
-def _draw_isosurface(grid: Grid, path: Path, level: float | None) -> None:
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
+def _views(grid: Grid, level: float | None) -> "Figure":
     if grid.dimension != 3:
         raise ValueError(f"an isosurface needs a 3D mesh, not a {grid.dimension}D one")
-    values, level = defect_level_set(grid, level)
-    surface, particles = grid.level_set(values, level), _particle_facets(grid)
-    triangles = np.concatenate([surface.points[surface.cells], grid.points[particles]])
-    tints = np.repeat([(0.25, 0.45, 0.95), (0.85, 0.83, 0.8)], [len(surface.cells), len(particles)], axis=0)
-    normals = normalised(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]))
-    low, high = (triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))) if len(triangles) else grid.bounds
-    box = (low + high) / 2 + 0.55 * (high - low).max() * np.array([[-1], [1]])
-    with canvas(path, 11, 4) as figure:
-        label = f"$s$ = {level:.3g}" if (values == grid.s).all() else "defects"
-        label += "" if len(surface.cells) else " (not reached)"
-        for column, (title, elevation, azimuth) in enumerate(ISOSURFACE_VIEWS, 1):
-            axes: Any = figure.add_subplot(1, 3, column, projection="3d", proj_type="ortho")
-            up, around = np.radians([elevation + 15, azimuth - 15])
-            lamp = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-            shaded = tints * (0.4 + 0.6 * np.abs(normals @ lamp))[:, None]
-            # One collection, so that the ring and the particles are sorted by depth together.
-            axes.add_collection(Poly3DCollection(triangles, facecolors=shaded, edgecolors=shaded, linewidths=0.2))
-            axes.view_init(elevation, azimuth)
-            axes.set(xlim=box[:, 0], ylim=box[:, 1], zlim=box[:, 2], xlabel="$x$", ylabel="$y$", zlabel="$z$")
-            axes.set_title(f"{label}, {title}", y=0.98)
-            axes.set_box_aspect((1, 1, 1), zoom=0.9 if title == "oblique" else 1.15)
-            axes.locator_params(nbins=4)
-            if hidden := {90: axes.zaxis, 0: axes.yaxis}.get(elevation):
-                hidden.set(ticks=[], label_text="")
+    scene, metres = scene_of(grid, level), grid.setting.units.get("length")
+    cameras = [_camera(elevation, azimuth) for _, elevation, azimuth in VIEWS]
+    corners = [np.array(list(product(*scene.box.T))) * scene.stretch @ each[:2].T for each in cameras]
+    margin = 0.04 * np.ptp(corners[0], axis=0).max()
+    limits = [np.array([each.min(axis=0) - margin, each.max(axis=0) + margin]) for each in corners]
+    figure, all_axes = arranged([np.ptp(each, axis=0) for each in limits], len(VIEWS), stretch=False).figure()
+    for axes, (title, elevation, _), camera, limit in zip(all_axes, VIEWS, cameras, limits, strict=True):
+        across = [0, 1 if elevation else 2]
+        # The first two views keep the true coordinates, for their rulers.
+        scales = np.ones(2) if title == "oblique" else scene.stretch[across]
+        _render(axes, scene, camera, scales)
+        axes.set(xlim=limit[:, 0] / scales[0], ylim=limit[:, 1] / scales[1], title=f"{scene.label}, {title}")
+        if title == "oblique":
+            _draw_frame(axes, corners[-1], margin)
+        else:
+            labels = [axis_label(axis, metres, scene.stretch[axis]) for axis in across]
+            axes.set(xlabel=labels[0], ylabel=labels[1])
+    return figure
 
 
-def _particle_facets(grid: Grid) -> np.ndarray:
-    """Return the boundary facets, without the walls: those surfaces that reach from one side to the other."""
-    surface = components(grid.boundary, len(grid.points))
-    at_ends = np.abs(grid.points[:, None] - grid.bounds) <= SAME_POINT * grid.size
-    reached = np.zeros_like(at_ends)
-    np.logical_or.at(reached, surface, at_ends)
-    is_wall = (reached[:, 0] & reached[:, 1]).sum(axis=1) > 0
-    return grid.boundary[~is_wall[surface[grid.boundary[:, 0]]]]
+def _camera(elevation: float, azimuth: float) -> Array:
+    """Return the directions to the right, upwards, and towards the viewer."""
+    up, around = np.radians([elevation, azimuth])
+    towards = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    right = np.array([-np.sin(around), np.cos(around), 0])
+    return np.array([right, np.cross(towards, right), towards])
+
+
+def _render(axes: "Axes", scene: Scene, camera: Array, scales: Array) -> None:
+    """Paint the triangles from the back to the front, each with the light at its corners."""
+    from matplotlib.collections import TriMesh
+    from matplotlib.colors import to_rgb
+
+    lit = [(scene.particles, PARTICLE_TINT), (scene.defects, DEFECT_COLOUR)]
+    layers = [[(surface, _lit(surface.normals @ camera.T, to_rgb(tint))) for surface, tint in lit]]
+    if len(scene.particles.points) == 0:
+        layers.insert(0, [(scene.walls, np.tile(to_rgb(WALL_TINT), (len(scene.walls.points), 1)))])
+    for layer in layers:
+        surfaces, colours = zip(*layer, strict=True)
+        seen = np.concatenate([each.points for each in surfaces]) * scene.stretch @ camera.T
+        firsts = np.cumsum([0, *(len(each.points) for each in surfaces)])
+        triangles = np.concatenate([each.triangles + first for each, first in zip(surfaces, firsts, strict=False)])
+        if len(order := np.argsort(seen[triangles, 2].mean(axis=1), kind="stable")):
+            cut = Cut(seen[:, :2] / scales, triangles[order], np.concatenate(colours))
+            mesh = TriMesh(cut.triangulation(), facecolors=cut.values, rasterized=True, zorder=int(layer is layers[-1]))
+            axes.add_collection(mesh, autolim=False)
+
+
+def _lit(normals: Array, tint: tuple[float, float, float]) -> Array:
+    """Return colours by Blinn and Phong's model, with the light on whichever side faces the viewer."""
+    normals = normals * np.where(normals[:, 2:] < 0, -1, 1)
+    diffuse = np.maximum(normals @ LAMP, 0)
+    gleam = np.maximum(normals @ normalised((LAMP + np.eye(3)[2])[None])[0], 0) ** 40
+    return (np.outer(0.45 + 0.55 * diffuse, tint) + 0.3 * gleam[:, None]).clip(0, 1)
+
+
+def _draw_frame(axes: "Axes", corners: Array, margin: float) -> None:
+    """Replace the rulers by the edges of the box, with the name of each axis at one of them."""
+    axes.set_axis_off()
+    for first, second in combinations(range(8), 2):
+        if (first ^ second).bit_count() == 1:
+            axes.plot(*corners[[first, second]].T, color="0.7", linewidth=0.6, zorder=0.5)
+    for name, ends, offset in (("x", [0, 4], (-1, -1.5)), ("y", [4, 6], (1, -1.5)), ("z", [0, 1], (-1.5, 0))):
+        x, y = corners[ends].mean(axis=0) + margin * np.array(offset)
+        axes.text(x, y, f"${name}$", ha="center", va="center")

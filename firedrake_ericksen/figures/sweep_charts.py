@@ -1,13 +1,15 @@
 """The plot of a sweep."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics.checks import PathName
 from ..numerics.vertices import Array
 from .canvas import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 WAYS: dict[str, dict[str, Any]] = {
     "up": {"color": "C0", "marker": ">", "markersize": 5},
@@ -18,32 +20,32 @@ WAYS: dict[str, dict[str, Any]] = {
 EVENTS = {"continuous": ("continuous transition", ":"), "jump": ("jump", "-.")}
 
 
-def plot_sweep(
+def sweep_figure(
     variable: str,
     positions: Array,
     directions: np.ndarray,
     panels: Mapping[str, Array],
     events: Sequence[tuple[str, float, int]],
-    path: PathName,
-) -> None:
+) -> "Figure":
     """Draw, on the calling rank, a panel for each column. An event is its kind, its position and the row after it."""
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     lines = -(-len(panels) // columns)
     jumps = {row for kind, _, row in events if kind == "jump"}
-    with canvas(path, 3.8 * columns, 0.4 + 2.8 * lines) as figure:
-        for number, (label, values) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(lines, columns, number)
-            for way, rows in _pieces(directions, jumps):
-                axes.plot(positions[rows], values[rows], label=f"going {way}", linewidth=1.2, **WAYS[way])
-            for kind, position, row in events:
-                name, style = EVENTS[kind]
-                way = directions[row]
-                axes.axvline(position, color=WAYS[way]["color"], ls=style, linewidth=1, label=f"{name}, going {way}")
-            axes.set(xlabel=variable, ylabel=label)
-            axes.grid(alpha=0.3)
-        handles, labels = axes.get_legend_handles_labels()
-        legend = dict(zip(labels, handles, strict=True))
-        figure.legend(legend.values(), legend, loc="outside upper center", ncols=min(2 * columns, 4), frameon=False)
+    figure = canvas(3.8 * columns, 0.4 + 2.8 * lines)
+    for number, (label, values) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(lines, columns, number)
+        for way, rows in _pieces(directions, jumps):
+            axes.plot(positions[rows], values[rows], label=f"going {way}", linewidth=1.2, **WAYS[way])
+        for kind, position, row in events:
+            name, style = EVENTS[kind]
+            way = directions[row]
+            axes.axvline(position, color=WAYS[way]["color"], ls=style, linewidth=1, label=f"{name}, going {way}")
+        axes.set(xlabel=variable, ylabel=label)
+        axes.grid(alpha=0.3)
+    handles, labels = axes.get_legend_handles_labels()
+    legend = dict(zip(labels, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=min(2 * columns, 4), frameon=False)
+    return figure
 
 
 def _pieces(directions: np.ndarray, jumps: set[int]) -> list[tuple[str, list[int]]]:

@@ -26,6 +26,7 @@ FORMAT_VERSION = 2
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
 STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
+REPORT, ANIMATION = "report.html", "report_animation.gif"
 WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
 _CHECKPOINT = SUMMARY, STATE, HISTORY
 _FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
@@ -68,7 +69,8 @@ def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
 
 
 def _result(state: State, record: dict[str, Any]) -> Result:
-    return Result(state=state, **{name: record[name] for name in [*_SUMMARISED, "history"] if name in record})
+    stored = {name: record[name] for name in [*_SUMMARISED, "history"] if name in record}
+    return Result(state=state, **stored | {"warnings": tuple(record.get("warnings", ()))})
 
 
 def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
@@ -98,7 +100,7 @@ def forget_run(folder: Path) -> None:
 def forget_views(folder: Path) -> None:
     """Remove the snapshots and exports of a run that has been replaced."""
     paraview.forget_files(folder)
-    for name in (STATE_FIGURE, HISTORY_FIGURE, MICROGRAPH, ISOSURFACE, GRID):
+    for name in (STATE_FIGURE, HISTORY_FIGURE, MICROGRAPH, ISOSURFACE, GRID, REPORT, ANIMATION):
         (folder / name).unlink(missing_ok=True)
 
 

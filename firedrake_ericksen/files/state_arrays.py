@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from ..analysis.grid import Grid, scalar_grid, state_grid
-from ..geometry.labels import REGIONS
+from ..analysis.setting import Setting, places_of
+from ..geometry.labels import BOUNDARIES, REGIONS, as_list
 from ..geometry.seams import OpenMesh, cut_open
 from ..numerics.vertices import Array
 from .state_file import FIELDS_ON_WHOLE, MESH, POTENTIAL, WHOLE_MESH
@@ -46,7 +47,33 @@ def _read(file: h5py.File, record: dict[str, Any]) -> Grid:
         around = mesh if whole is stored else _open_mesh(whole, whole_numbers, whole_numbers)
         potential = scalar_grid(around, _renumbered(whole.values(POTENTIAL), whole_numbers)[:, 0])
     values = _renumbered(values, numbers)
-    return state_grid(mesh, values[:, 0], values[:, 1:], record.get("line_field", False), potential)
+    grid = state_grid(mesh, values[:, 0], values[:, 1:], record.get("line_field", False), potential)
+    grid.setting = (
+        Setting(record["parameters"]["problem"]) if potential is None else _setting(whole, whole_numbers, record)
+    )
+    return grid
+
+
+def _setting(whole: StoredMesh, numbers: np.ndarray, record: dict[str, Any]) -> Setting:
+    """Find the electrodes and the dielectrics. One that is not given by names or ids raises a LookupError."""
+    problem, names = record["parameters"]["problem"], record.get("whole_mesh", record)
+
+    def ids(where: Any, table: str) -> list[int]:
+        return [each for part in as_list(where) for each in ([part] if isinstance(part, int) else names[table][part])]
+
+    electrodes = [
+        numbers[whole.labelled_vertices(BOUNDARIES.petsc_name, ids(where, "boundary_names"))]
+        for where in places_of("electrodes", problem)
+    ]
+    dielectrics = [
+        whole.labelled_cells(REGIONS.petsc_name, ids(where, "region_names"))
+        for where in places_of("dielectrics", problem)
+    ]
+    return Setting(
+        problem,
+        [np.isin(np.arange(len(numbers)), each) for each in electrodes],
+        [np.isin(whole.cell_order, each) for each in dielectrics],
+    )
 
 
 def _origins(part: StoredMesh, whole: StoredMesh, ids: list[int]) -> np.ndarray:

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from ..model.conventions import NORMAL_DIRECTIONS
+from ..model.conventions import NORMAL_DIRECTIONS, WHITE
 
 
 def number(text: str) -> float:
@@ -14,6 +14,28 @@ def number(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.5 or 1e-3")
+
+
+def light(text: str) -> float | str:
+    """Parse a wavelength, or the word for daylight."""
+    return WHITE if text == WHITE else number(text)
+
+
+def zoomed(text: str) -> tuple[str, tuple[float, float]]:
+    """Parse AXIS=LOW:HIGH."""
+    axis, _, ends = text.partition("=")
+    if axis not in ("x", "y", "z") or ends.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form AXIS=LOW:HIGH, such as x=2:4")
+    low, high = map(number, ends.split(":"))
+    return axis, (low, high)
+
+
+def plane(text: str) -> tuple[str, float]:
+    """Parse AXIS=POSITION."""
+    axis, _, position = text.partition("=")
+    if axis not in ("x", "y", "z") or not position:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form AXIS=POSITION, such as z=0.5")
+    return axis, number(position)
 
 
 def vector(text: str) -> tuple[float, ...]:

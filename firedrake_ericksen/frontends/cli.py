@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..model.conventions import ORDERED
+from ..model.conventions import COLOURS, ORDERED
 from . import argument_types as types
 from .device_options import DEVICE_OPTIONS, MODEL_OPTIONS, add_device_options, add_transmission_options
 from .messages import brief_messages, warn_of_unused_petsc_options
@@ -54,7 +54,7 @@ def build_parser() -> Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     resume = commands.add_parser("resume", help="continue a stopped run")
-    report = commands.add_parser("report", help="print a run's results and defects, and draw its figures")
+    report = commands.add_parser("report", help="print a run's results, draw its figures, and write report.html")
     info = commands.add_parser("info", help="list the boundaries and the regions of a mesh")
     for command in (solve, info):
         command.add_argument("mesh", type=Path, metavar="MESH", help="a .msh, .vol, .vol.gz or .step file")
@@ -108,6 +108,7 @@ def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
             "a single solve, not --sweep",
             not given.get("sweep"),
         ),
+        (["animate"], "--until", given.get("until")),
         (["preferred_s"], "a --weak-anchor", given.get("weak_anchor")),
         (["anisotropy"], "a --field", given.get("field")),
         (["tau_n", "tau_s"], "--solver flow", flow),
@@ -118,6 +119,7 @@ def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
             not given.get("equilibria"),
         ),
         (OPTICS, "a --wavelength", given.get("wavelength") is not None),
+        (["length_unit"], "a --wavelength", given["command"] != "report" or given["wavelength"] is not None),
     ]:
         for name in names:
             if not present and given.get(name) not in (None, []) and given[name] is not False:
@@ -177,12 +179,22 @@ def _add_report_options(parser: Parser) -> None:
         "--threshold", type=types.number, metavar="S", help="defects are where s < S (default 0.3 max s)"
     )
     parser.add_argument("--vti", type=count, metavar="N", help="write grid.vti, with N points on the longest side")
+    add = parser.add_argument_group("the figure of the state").add_argument
+    add("--colour", choices=COLOURS, help="default: the first of potential, s, tilt and energy that varies")
+    add("--slice", type=types.plane, action="append", metavar="AXIS=AT", help="a plane in 3D; may be repeated")
+    add("--zoom", type=types.zoomed, action="append", metavar="AXIS=LOW:HIGH", help="may be repeated")
     add = parser.add_argument_group("the image between crossed polarisers").add_argument
     add(
         "--wavelength",
-        type=types.number,
+        type=types.light,
         metavar="L",
-        help="in the mesh's unit, or for a material in metres; asks for the image",
+        help="in the mesh's unit, or for a material in metres, or white; asks for the image",
+    )
+    add(
+        "--length-unit",
+        type=types.number,
+        metavar="METRES",
+        help="that of the mesh, for white light without a material",
     )
     add("--birefringence", type=types.number, metavar="DN", help="at s = 0.75 (default 0.2)")
     add("--axis", choices=("x", "y", "z"), help="the direction of the light (default z)")

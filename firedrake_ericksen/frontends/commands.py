@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import firedrake as fd
 
@@ -12,22 +12,36 @@ from ..analysis.defects import find_defects
 from ..analysis.grid import gathered
 from ..analysis.optics import crossed_polarisers
 from ..devices.material import Material
+from ..figures.canvas import Picture
 from ..figures.charts import plot_history, plot_micrograph
+from ..figures.film import Film
 from ..figures.isosurfaces import plot_isosurface
 from ..figures.slices import plot_state
 from ..files.regular_grid import export_vti
-from ..files.run_folder import GRID, HISTORY_FIGURE, ISOSURFACE, MICROGRAPH, STATE_FIGURE, load_for_analysis
+from ..files.run_folder import (
+    ANIMATION,
+    GRID,
+    HISTORY_FIGURE,
+    ISOSURFACE,
+    MICROGRAPH,
+    REPORT,
+    STATE_FIGURE,
+    load_for_analysis,
+)
 from ..geometry.overview import overview
 from ..model.records import problem_record
 from ..numerics.parallel import on_root
 from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
 from ..runs.equilibria import save_equilibria
+from ..runs.report import NOMINAL_BIREFRINGENCE, write_page
 from ..runs.sweeps import sweep
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
 from .translation import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
+
+Observed: TypeAlias = Mapping[str, Callable[[Result], float]]
 
 
 def solve(options: Namespace) -> None:
@@ -63,7 +77,10 @@ def solve(options: Namespace) -> None:
             say(f"State {number} of {len(found)}:")
             _summarise(result, its_folder, observed)
         return
-    result = solve_with_checkpoints(solver, start, folder, overwrite=options.overwrite, **checkpoint_keywords(options))
+    films, keywords = [Film()] * options.animate, checkpoint_keywords(options)
+    result = solve_with_checkpoints(solver, start, folder, overwrite=options.overwrite, callbacks=films, **keywords)
+    for film in films:
+        film.plot(folder / ANIMATION)
     _summarise(result, folder, observed)
 
 
@@ -79,24 +96,31 @@ def resume(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    """Print a run's results and defects, and draw its figures."""
+    """Print a run's results and defects, draw its figures, and write its page."""
     result = load_for_analysis(options.folder)
     say(*(f"{key}: {value}" for part in result.parameters.values() for key, value in part.items() if value))
-    result = gathered(result)
+    result, image = gathered(result), None
     if options.wavelength is not None:
         material, optics = Material.of(result), optics_keywords(options)
         if material and "birefringence" in optics:
             raise ValueError("this run's material has its own refractive indices, so --birefringence must be left out")
+        if material and options.length_unit:
+            raise ValueError("this run's material has its own unit of length, so --length-unit must be left out")
         image = (
             material.micrograph(result, **optics)
             if material
-            else crossed_polarisers(result, **{"birefringence": 0.2, **optics})
+            else crossed_polarisers(
+                result, length_unit=options.length_unit, **{"birefringence": NOMINAL_BIREFRINGENCE, **optics}
+            )
         )
         say(f"mean transmission: {image.mean:.4f}")
         plot_micrograph(image, options.folder / MICROGRAPH)
     if options.vti is not None:
         export_vti(result, options.folder / GRID, options.vti)
-    _summarise(result, options.folder, {}, options.threshold)
+    style = {"slices": options.slice, "colour": options.colour, "zoom": dict(options.zoom or ())}
+    pictures = _describe(result, options.folder, {}, options.threshold, **style)
+    write_page(result, options.folder / REPORT, options.folder.resolve().name, pictures, image, options.threshold)
+    say(f"The output is in {options.folder}")
 
 
 def info(options: Namespace) -> None:
@@ -104,16 +128,22 @@ def info(options: Namespace) -> None:
     say(*overview(mesh_from(options)))
 
 
-def _summarise(
-    result: Result, folder: Path, observed: Mapping[str, Callable[[Result], float]], threshold: float | None = None
-) -> None:
+def _summarise(result: Result, folder: Path, observed: Observed) -> None:
+    _describe(result, folder, observed)
+    say(f"The output is in {folder}")
+
+
+def _describe(
+    result: Result, folder: Path, observed: Observed, threshold: float | None = None, **style: Any
+) -> dict[str, Picture]:
+    """Print the result and its defects, and draw the figures of the folder."""
     on_grid = gathered(result)
     defects = find_defects(on_grid, threshold)
     say(result, *(f"defect: {defect}" for defect in defects), *([] if defects else ["no defects"]))
     for name, function in observed.items():
         say(f"{name}: {function(result):.4f}")
-    plot_state(on_grid, folder / STATE_FIGURE)
-    plot_history(result, folder / HISTORY_FIGURE)
+    state = plot_state(on_grid, folder / STATE_FIGURE, **style)
+    history = plot_history(result, folder / HISTORY_FIGURE)
     if defects and result.state.mesh.geometric_dimension == 3:
         plot_isosurface(on_grid, folder / ISOSURFACE, threshold)
-    say(f"The output is in {folder}")
+    return {"state": state, "history": history}

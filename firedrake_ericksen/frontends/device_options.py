@@ -52,11 +52,12 @@ def add_device_options(parser: Parser) -> None:
     add("--back", action="store_true", help="sweep back again")
     add("--resume", action="store_true", help="continue the sweep in DIR")
     add("--until", type=types.duration, metavar="SECONDS", help="run in time, from the equilibrium without voltages")
+    add("--animate", action="store_true", help="draw a run in time as report_animation.gif")
 
 
 def add_transmission_options(parser: Parser) -> None:
     """Add the light whose transmission a solve, a sweep or a run in time reports."""
     add = parser.add_argument_group("a material's transmission").add_argument
-    add("--wavelength", type=types.number, metavar="METRES", help="asks for it")
+    add("--wavelength", type=types.light, metavar="METRES", help="asks for it; may be white")
     add("--polariser-angle", type=types.number, metavar="DEGREES", help="default 0")
     add("--analyser-angle", type=types.number, metavar="DEGREES", help="default: crossed")

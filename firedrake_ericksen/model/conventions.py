@@ -8,3 +8,9 @@ ISOTROPIC = 0.01
 
 NORMAL_DIRECTIONS = ("inward", "outward", "normal")
 """The words that anchor the director along a surface's normal."""
+
+COLOURS = "potential", "s", "tilt", "tilt_x", "tilt_y", "tilt_z", "energy"
+"""What the colours of a figure can show."""
+
+WHITE = "white"
+"""Daylight, in the place of a wavelength."""

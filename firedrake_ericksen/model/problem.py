@@ -11,6 +11,7 @@ from pyadjoint import annotate_tape, no_annotations
 from ufl.core.expr import Expr
 
 from ..geometry.surprises import warn_of_surprises
+from ..numerics.cautions import noting_warnings
 from ..numerics.checks import Scalar, Vector, as_expression, positive
 from ..numerics.vertices import Array, Vertices, normalised
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
@@ -99,7 +100,8 @@ class EricksenProblem:
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
         self.line_field = bool(line_field)
         self.viscosity, self.electrostatics, self.units = viscosity, electrostatics, units
-        self._check()
+        with noting_warnings() as self._warnings:
+            self._check()
 
     @no_annotations
     def _check(self) -> None:

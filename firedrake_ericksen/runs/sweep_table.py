@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.study import table
-from ..figures.sweep_charts import plot_sweep
+from ..analysis.study import aligned, table
+from ..figures.canvas import Picture, finished, image_tag
+from ..figures.labels import literally
+from ..figures.sweep_charts import sweep_figure
 from ..files import atomic
 from ..numerics.checks import PathName
+from ..numerics.html_tables import html_list, html_table
 from ..numerics.parallel import on_root
 from ..solvers.result import Result, Row
 from .sweep_route import Value, spelled
@@ -95,8 +98,14 @@ class Sweep:
 
     def __str__(self) -> str:
         """Return the table, and a line for each event."""
-        formats = {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"}
-        return "\n".join([table(self.rows, LABELS, formats), *(each.describe(self.name) for each in self.events)])
+        return "\n".join([aligned(self._cells()), *(each.describe(self.name) for each in self.events)])
+
+    def _repr_html_(self) -> str:
+        (headings, *rows), events = self._cells(), html_list(each.describe(self.name) for each in self.events)
+        return image_tag(self._drawn(None, ()), "the sweep") + events + html_table(rows, headings)
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return table(self.rows, LABELS, {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"})
 
     def write_csv(self, path: PathName) -> None:
         """Write the rows. The column "events" has those that lie between a row and the one before."""
@@ -111,12 +120,15 @@ class Sweep:
 
         on_root(self.result.state.mesh.comm, write)
 
-    def plot(self, path: PathName, *columns: str) -> None:
+    def plot(self, path: PathName | None = None, *columns: str) -> Picture:
         """Draw some columns and the events: by default those observed, tilt, capacitance, energy and eigenvalue."""
+        return on_root(self.result.state.mesh.comm, lambda: self._drawn(path, columns))
+
+    def _drawn(self, path: PathName | None, columns: tuple[str, ...]) -> Picture:
         present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
-        panels = {AXIS_LABELS.get(key, key): self[key] for key in columns or (*self.observed, *present)}
+        panels = {AXIS_LABELS.get(key, literally(key)): self[key] for key in columns or (*self.observed, *present)}
         if (tilt := AXIS_LABELS["mean_tilt"]) in panels:
             panels[tilt] = panels[tilt].round(2)  # or the solver's tolerance fills the panel of a flat state
         marks = [(each.kind, each.position, each.row) for each in self.events]
         positions, directions = self[self.along], self["direction"]
-        on_root(self.result.state.mesh.comm, lambda: plot_sweep(self.along, positions, directions, panels, marks, path))
+        return finished(sweep_figure(literally(self.along), positions, directions, panels, marks), path)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ..model.state import State
+from ..numerics.html_tables import html_list, html_table
 
 Row: TypeAlias = dict[str, Any]
 
@@ -14,6 +15,12 @@ class Result:
 
     Attributes
     ----------
+    state
+        The fields.
+    energy, min_s
+        The energy in the model's units, and the least degree of orientation.
+    iterations, converged
+        The count of iterations or time steps, and whether the solver reached its tolerance or its final time.
     unit_length_error
         err_n, the L1 norm of the interpolant of |n|^2 - 1.
     seconds
@@ -31,6 +38,8 @@ class Result:
         The physical time that `Dynamics` has reached, in seconds for a material's problem.
     error_estimate
         From `solve_adaptively`, the estimate of the relative error in the energy norm.
+    warnings
+        The text of each warning that the problem and the solve gave.
     history
         One dictionary for the start and one for each iteration.
     parameters
@@ -51,6 +60,7 @@ class Result:
     capacitance: float | None = None
     time: float | None = None
     error_estimate: float | None = None
+    warnings: tuple[str, ...] = ()
     history: list[Row] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
 
@@ -76,13 +86,42 @@ class Result:
             unit = "" if self.joules is None else " s"
             status = f"{'reached' if self.converged else 'stopped at'} t = {self.time:.6g}{unit}"
         if self.joules is not None:
-            per = {1: "/m^2", 2: "/m", 3: ""}[self.state.mesh.topological_dimension]
+            per = _per_extent(self)
             verdict += f"; {self.joules:.6g} J{per}" + (f", {self.capacitance:.5g} F{per}" if self.capacitance else "")
         return (
             f"{status} after {self.iterations} iterations{steps} in "
             f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
             f"err_n = {self.unit_length_error:.3g}{verdict}"
         )
+
+    def _repr_html_(self) -> str:
+        return html_table(facts_of(self)) + html_list(self.warnings)
+
+
+def _per_extent(result: Result) -> str:
+    return {1: "/m^2", 2: "/m", 3: ""}[result.state.mesh.topological_dimension]
+
+
+def facts_of(result: Result) -> list[tuple[str, str]]:
+    """Return the numbers that a result has, by their names in words."""
+    per, words = _per_extent(result).replace("^2", "²"), {True: "yes", False: "no", None: "not tested"}
+    in_time = result.time is not None
+    facts = [
+        ("reached its end" if in_time else "converged", words[result.converged], "{}"),
+        ("stable", None if in_time else words[result.stable], "{}"),
+        ("lowest eigenvalue", result.lowest_eigenvalue, "{:.3g}"),
+        ("time", result.time, "{:.6g}" + " s" * (result.joules is not None)),
+        ("energy", result.energy, "{:.7g}"),
+        ("missing in unresolved cores", result.missing_energy or None, "about {:.3g}"),
+        ("energy in SI units", result.joules, "{:.6g} J" + per),
+        ("capacitance", result.capacitance, "{:.5g} F" + per),
+        ("min s", result.min_s, "{:.4g}"),
+        ("error in the unit length", result.unit_length_error if result.director_steps else None, "{:.3g}"),
+        ("error estimate", result.error_estimate, "{:.3g}"),
+        ("steps" if in_time else "iterations", result.iterations, "{}"),
+        ("wall time", result.seconds, "{:.1f} s"),
+    ]
+    return [(name, form.format(value)) for name, value, form in facts if value is not None]
 
 
 def state_of(source: State | Result) -> State:

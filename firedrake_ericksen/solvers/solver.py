@@ -1,6 +1,7 @@
 """The interface that all solvers share."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import petsctools
@@ -10,6 +11,7 @@ from ..model.discretisation import Discretisation
 from ..model.problem import EricksenProblem
 from ..model.records import problem_record
 from ..model.state import State
+from ..numerics.cautions import noting_warnings
 from .monitor import Callbacks, Monitor, announcing_compilation
 from .result import Result, Row, state_of
 
@@ -79,8 +81,10 @@ class Solver(ABC):
         return self.problem.state()
 
     def _run(self, start: State, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
-        discrete = Discretisation(self.problem)
-        return self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))
+        with noting_warnings() as noted:
+            discrete = Discretisation(self.problem)
+            result = self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))
+        return replace(result, warnings=tuple(dict.fromkeys([*self.problem._warnings, *noted])))
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]: ...

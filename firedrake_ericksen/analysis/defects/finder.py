@@ -40,7 +40,14 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
 
 
 def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
-    """Do as `find_defects` does, on the calling rank."""
+    """Do as `find_defects` does, on the calling rank. The grid remembers them for its other figures."""
+    known = vars(grid).setdefault("_defects", {})
+    if threshold not in known:
+        known[threshold] = _search(grid, threshold)
+    return list(known[threshold])
+
+
+def _search(grid: Grid, threshold: float | None) -> list[Defect]:
     if grid.line_field and grid.dimension == 3 and threshold is None and grid.s.min() > MELTED * grid.s.max():
         # Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
         firsts = np.unique(grid.identity, return_index=True)[1]

@@ -1,0 +1,46 @@
+"""Daylight as a few wavelengths, and the colour in which a screen shows what passes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..numerics.vertices import Array
+
+BLUE_END, GREEN, RED_END = 380e-9, 550e-9, 780e-9
+
+SPECTRAL_DETAIL = 24e-6
+"""In metres. As a function of 1 / wavelength, daylight as the eye weighs it has hardly finer detail than the light
+behind a plate of this retardation. The colours are then within 0.01 of those from every nanometre."""
+
+MOST_WAVELENGTHS = 200
+"""Enough for a retardation of 120 µm. Colours have faded to white by 10 µm."""
+
+
+def spectrum(retardation: float) -> tuple[Array, Array]:
+    """Return wavelengths in metres, from the shortest, and the linear sRGB that each adds to the white of D65.
+
+    They are evenly spaced in 1 / wavelength, in which the light behind a sample of this largest retardation is a sum of
+    cosines, and so closely that the trapezoidal rule integrates those.
+    """
+    colour = _colour_science()
+    count = min(int((1 / BLUE_END - 1 / RED_END) * (retardation + SPECTRAL_DETAIL)) + 2, MOST_WAVELENGTHS)
+    wavelengths = 1 / np.linspace(1 / BLUE_END, 1 / RED_END, count)
+    eye = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][1e9 * wavelengths]
+    xyz = eye * (colour.SDS_ILLUMINANTS["D65"][1e9 * wavelengths] * wavelengths**2)[:, None]
+    linear = colour.XYZ_to_sRGB(xyz / xyz[:, 1].sum(), apply_cctf_encoding=False)
+    return wavelengths, linear / linear.sum(axis=0)
+
+
+def seen(intensities: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the luminance and the sRGB colour, from a row of intensities for each wavelength of a `spectrum`."""
+    colour, linear = _colour_science(), intensities.T @ weights
+    luminance = colour.sRGB_to_XYZ(linear, apply_cctf_decoding=False)[:, 1]
+    return luminance.clip(0, 1), colour.cctf_encoding(linear.clip(0, 1), "sRGB")
+
+
+def _colour_science() -> Any:
+    # The import changes how NumPy prints, and warns of optional packages that are missing.
+    with np.printoptions(), warnings.catch_warnings(action="ignore"):
+        import colour
+    return colour

@@ -1,0 +1,164 @@
+"""What a plane cuts out of a grid, with the periodic copies that fall into a window."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..analysis.grid import Grid, axes_across, axis_number
+from ..geometry.seams import SAME_POINT
+from ..numerics.vertices import Array, Mask, normalised
+
+Zoom: TypeAlias = Mapping[str, Sequence[float]]
+
+MOST_PERIODS = 12
+"""In one direction of a window. More would be too small to see, and slow to draw."""
+
+INSIDE = 1e-6
+"""A plane that lies in a face of the domain cuts no cell, so it is moved in by this share of the domain's size."""
+
+
+@dataclass(frozen=True)
+class View:
+    """The plane `axis` = `position`, within a `window` that is given by its lower and its upper corner."""
+
+    axis: str
+    position: float
+    window: Array
+
+    @property
+    def along(self) -> int:
+        """The number of the axis at right angles to the picture."""
+        return axis_number(self.axis)
+
+    @property
+    def across(self) -> list[int]:
+        """The numbers of the picture's horizontal and vertical axes."""
+        return axes_across(self.axis)
+
+    @property
+    def limits(self) -> Array:
+        """The lower and the upper corner of the picture."""
+        return self.window[:, self.across]
+
+    def as_seen(self, vectors: Array) -> Array:
+        """Return the components to the right, upwards, and towards the viewer."""
+        return vectors[:, [*self.across, self.along]] * [1, 1, -1 if self.axis == "y" else 1]
+
+    def in_space(self, points: Array) -> Array:
+        """Return points of the picture as points of the plane."""
+        return np.insert(points, self.along, self.position, axis=1)
+
+
+def window_of(grid: Grid, zoom: Zoom | None) -> Array:
+    """Return the liquid crystal with some of the dielectrics around it, or the ranges that the user asks for."""
+    extents = np.ptp(grid.bounds, axis=0)
+    margin = extents[: grid.dimension].min()
+    window = np.clip((grid.potential or grid).bounds, grid.bounds[0] - margin, grid.bounds[1] + margin)
+    if not isinstance(zoom, Mapping | None):
+        raise TypeError(f'zoom must give ranges by their axes, such as {{"x": (2, 4)}}, not {zoom!r}')
+    for axis, given in (zoom or {}).items():
+        number, (low, high) = axis_number(axis), (grid.potential or grid).bounds[:, axis_number(axis)]
+        if number >= grid.dimension:
+            raise ValueError(f"the {grid.dimension}D mesh has no extent along {axis} to zoom into")
+        if np.shape(given) != (2,) or not -np.inf < given[0] < given[1] < np.inf:
+            raise ValueError(f"the zoom along {axis} must be a pair (low, high) of finite numbers, not {given!r}")
+        repeats = (np.abs(grid.periods[:, number]) > SAME_POINT * grid.size).any()
+        if not repeats and (given[1] <= low or given[0] >= high):
+            raise ValueError(f"the zoom {axis} = {given[0]:g} to {given[1]:g} misses the mesh, at {low:g} to {high:g}")
+        if repeats and given[1] - given[0] > MOST_PERIODS * (high - low):
+            raise ValueError(f"the zoom along {axis} spans more than {MOST_PERIODS} periods")
+        window[:, number] = given
+    return window
+
+
+def copies(periods: Array, bounds: Array, window: Array) -> list[Array]:
+    """Return the shifts by whole periods with which a box reaches into a window."""
+    corners = np.array(list(product(*np.array([window[0] - bounds[1], window[1] - bounds[0]]).T)))
+    steps, margin = corners @ np.linalg.pinv(periods), SAME_POINT * np.ptp(window, axis=0).max()
+    ranges = [range(int(np.floor(each.min())), int(np.ceil(each.max())) + 1) for each in steps.T]
+    shifts = [np.array(each) @ periods for each in product(*ranges)]
+    repeats = (np.abs(periods) > margin).any(axis=0)
+    return [
+        shift
+        for shift in shifts
+        if ((bounds[0] + shift < window[1] - margin) & (bounds[1] + shift > window[0] + margin))[repeats].all()
+    ]
+
+
+class Cut(NamedTuple):
+    """Triangles in the coordinates of a picture, with a value at each point."""
+
+    points: Array
+    triangles: np.ndarray
+    values: Array
+
+    def triangulation(self) -> Any:
+        """Return the triangles for matplotlib."""
+        from matplotlib.tri import Triangulation
+
+        return Triangulation(self.points[:, 0], self.points[:, 1], self.triangles)
+
+
+class Section:
+    """A grid, or some of its `cells`, where a view's plane meets it."""
+
+    def __init__(self, grid: Grid, view: View, cells: Mask | None = None) -> None:
+        self.grid, self.view, self._slabs = grid, view, list[tuple[Array, float, Grid]]()
+        window = view.window.copy()
+        if grid.dimension == 3:
+            window[:, view.along] = view.position + np.array([-1, 1]) * 10 * SAME_POINT * np.ptp(window, axis=0).max()
+        chosen = grid if cells is None else replace(grid, cells=grid.cells[cells])
+        slabs: dict[float, Grid] = {}
+        shifts = copies(grid.periods, grid.bounds, window)
+        # On the seam the plane would meet a copy on either side.
+        for shift in {tuple(each[view.across].round(12) + 0): each for each in shifts}.values():
+            ends = grid.bounds[:, view.along] + np.array([1, -1]) * INSIDE * grid.size * (grid.dimension == 3)
+            level = float(np.clip(view.position - shift[view.along], *ends))
+            if abs(level - view.position + shift[view.along]) > 20 * INSIDE * grid.size:
+                continue
+            if level not in slabs:
+                slabs[level] = chosen.near_level(grid.points[:, view.along], level, SAME_POINT * grid.size).compact()
+            self._slabs += [(shift[view.across], level, slabs[level])] * bool(len(slabs[level].cells))
+
+    def cuts(self, values: Callable[[Grid], Array]) -> list[Cut]:
+        """Return a quantity on each copy."""
+        found, known = [], dict[float, Grid]()
+        for shift, level, slab in self._slabs:
+            if level not in known:
+                cut = replace(slab, s=values(slab))
+                known[level] = cut.level_set(cut.points[:, self.view.along], level) if slab.dimension == 3 else cut
+            cut = known[level]
+            points = cut.points[:, self.view.across] + shift
+            corners, (low, high) = points[cut.cells], self.view.limits
+            visible = cut.cells[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
+            found += [Cut(points, visible, cut.s)] * bool(len(visible))
+        return found
+
+    def directors(self, points: Array) -> Array:
+        """Return the unit director at points of the picture, or NaN outside the liquid crystal."""
+        n = np.full((len(points), 3), np.nan)
+        for shift, level, slab in self._slabs:
+            found = slab.probe(replace(self.view, position=level).in_space(points - shift))[1]
+            n = np.where(np.isnan(n), found, n)
+        return np.where(np.isnan(n), np.nan, normalised(np.nan_to_num(n)))
+
+    def traces(self, facets: np.ndarray) -> list[Array]:
+        """Return for each copy the segments in which the plane meets some facets."""
+        corners, view = self.grid.points[facets], self.view
+        if self.grid.dimension == 2:
+            return [corners[..., view.across] + shift for shift, _, _ in self._slabs]
+        return [_crossing(corners, view.along, level)[..., view.across] + shift for shift, level, _ in self._slabs]
+
+    def projections(self, edges: np.ndarray) -> list[Array]:
+        """Return for each copy the shadows of some edges on the plane."""
+        return [self.grid.points[edges][..., self.view.across] + shift for shift, _, _ in self._slabs]
+
+
+def _crossing(triangles: Array, along: int, level: float) -> Array:
+    ends = triangles[:, list(combinations(range(3), 2))].reshape(-1, 2, 3)
+    ends = ends[(ends[:, 0, along] > level) != (ends[:, 1, along] > level)]
+    shares = (level - ends[:, 0, along]) / (ends[:, 1, along] - ends[:, 0, along])
+    return (ends[:, 0] + shares[:, None] * (ends[:, 1] - ends[:, 0])).reshape(-1, 2, 3)
