@@ -35,5 +35,5 @@ with Script(__doc__, solvers=["minimizer"], own_options={"xi": 0.005}) as script
     for name, result in states.items():
         save_run(result, script.output / name.replace(" ", "_"), overwrite=script.options.overwrite)
     titled = {f"{name}, $E$ = {result.corrected_energy:.1f}": result for name, result in states.items()}
-    plot_state(titled, script.output / "states.png", [("y", 0)])
+    plot_state(titled, script.output / "states.png", [("y", 0)], colour="energy", zoom=dict.fromkeys("xz", (-2, 2)))
     plot_isosurface(states["Saturn ring"], script.output / "ring.png")

@@ -39,3 +39,4 @@ if __name__ == "__main__":
         result = script.solve(script.solver(problem, tau_n=0.01, tau_s=0.01), start)
         plot_state(result, script.output / "state.png")
         plot_isosurface(result, script.output / "isosurface.png", level=0.15)
+        plot_isosurface(result, script.output / "ring.png")

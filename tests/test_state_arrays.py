@@ -108,7 +108,7 @@ def report(folder, capsys, *options):
     commands.report(build_parser().parse_args(["report", str(folder), *options]))
 
     def take():
-        paths = [*folder.glob("report_*"), *folder.glob("*.vti")]
+        paths = [*folder.glob("report*"), *folder.glob("*.vti")]
         written = {path.name: path.read_bytes() for path in paths}
         for path in paths:
             path.unlink()

@@ -69,11 +69,12 @@ def draw_directors(axes: "Axes", points: Array, seen: Array, inch: Array, *, lin
 
 
 class Marks(NamedTuple):
-    """Where defects meet a plane, the point defects off it, and the segments of lines that run within it."""
+    """Where defects meet a plane, the point defects off it, the segments of lines within it, and the whole lines."""
 
     places: list[tuple[Array, Defect]]
     shadows: list[tuple[Array, Defect]]
     stretches: list[Array]
+    curves: list[Array]
 
     @property
     def meet_the_plane(self) -> bool:
@@ -83,7 +84,9 @@ class Marks(NamedTuple):
 
 def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
     """Return the marks of the defects and their periodic copies, in the coordinates of the picture."""
-    marks, margin = Marks([], [], []), 1e-3 * np.ptp(view.limits, axis=0)
+    marks, margin = Marks([], [], [], []), 1e-3 * np.ptp(view.limits, axis=0)
+    # In a thin cell, a height counts by its share of the thickness.
+    stretch = max(0.5 * grid.size / np.ptp(grid.bounds[:, view.along]), 1) if grid.dimension == 3 else 1
     for defect in defects:
         if defect.curve is None and defect.kind not in ("point", "boojum"):
             continue
@@ -92,7 +95,8 @@ def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
         for shift in copies(grid.periods, box, view.window):
             heights, met = (points + shift)[:, view.along] - view.position, (points + shift)[:, view.across]
             if defect.curve is not None:
-                met, within = _meetings(met, heights)
+                marks.curves.append(met)
+                met, within = _meetings(met, stretch * heights)
                 marks.stretches.extend(within)
             is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > defect.size
             inside = ((met >= view.limits[0] - margin) & (met <= view.limits[1] + margin)).all(axis=1)
@@ -123,24 +127,28 @@ def draw_defects(axes: "Axes", grid: Grid, defects: Iterable[Defect], view: View
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    places, shadows, stretches = defect_marks(grid, defects, view)
+    places, shadows, stretches, curves = defect_marks(grid, defects, view)
     lines = LineCollection(stretches, colors=DEFECT_COLOUR, linewidths=2.2, capstyle="round")
     axes.add_collection(lines, autolim=False)
-    is_crowded = len(places) + len(shadows) > MOST_LABELS
+    is_crowded = len(places) + len(shadows) + len(curves) > MOST_LABELS
+    if curves := [] if is_crowded else curves:
+        axes.add_collection(LineCollection(curves, colors=DEFECT_COLOUR, linewidths=1.2, alpha=0.4), autolim=False)
     shadows, halo = [] if is_crowded else shadows, [withStroke(linewidth=3, foreground="white")]
     for marks, alpha in ((shadows, 0.45), (places, 1.0)):
         for place, defect in marks:
             style: dict[str, Any] = {"path_effects": halo, "zorder": 5, "alpha": alpha, "clip_on": False}
             shape, size = ("D", 6) if defect.kind == "boojum" else ("o", 8)
             axes.plot(*place, shape, color=DEFECT_COLOUR, markersize=size, fillstyle="none", mew=1.6, **style)
-            if not is_crowded:
+            # The charge of a signed director's loop is the degree around all of it, and says nothing of one place.
+            if not is_crowded and (grid.line_field or defect.curve is None):
                 # Towards the middle, where there is room.
                 right, up = np.where(place < view.limits[0] + 0.8 * np.ptp(view.limits, axis=0), 1, -1)
                 style |= {"ha": "left" if right > 0 else "right", "va": "bottom" if up > 0 else "top"}
                 style |= {"textcoords": "offset points", "fontweight": "bold", "annotation_clip": False}
                 text = charge_label(defect.charge, signed=has_signs(grid, defect))
                 axes.annotate(text, tuple(place), (5 * right, 4 * up), color=INK, **style)
-    return {"Faint defects lie off the plane."} if shadows else set()
+    is_faint = shadows or sum(len(each) - 1 for each in curves) > len(stretches)
+    return {"Faint defects lie off the plane."} if is_faint else set()
 
 
 def has_signs(grid: Grid, defect: Defect) -> bool:

@@ -11,7 +11,7 @@ from ..numerics.vertices import Array, normalised
 from .canvas import Picture, finished
 from .glyphs import DEFECT_COLOUR
 from .labels import axis_label
-from .layout import arranged
+from .layout import to_one_scale
 from .scene import Scene, scene_of
 from .sections import Cut
 
@@ -45,7 +45,7 @@ def _views(grid: Grid, level: float | None) -> "Figure":
     corners = [np.array(list(product(*scene.box.T))) * scene.stretch @ each[:2].T for each in cameras]
     margin = 0.04 * np.ptp(corners[0], axis=0).max()
     limits = [np.array([each.min(axis=0) - margin, each.max(axis=0) + margin]) for each in corners]
-    figure, all_axes = arranged([np.ptp(each, axis=0) for each in limits], len(VIEWS), stretch=False).figure()
+    figure, all_axes = to_one_scale(np.ptp(limits, axis=1)).figure()
     for axes, (title, elevation, _), camera, limit in zip(all_axes, VIEWS, cameras, limits, strict=True):
         across = [0, 1 if elevation else 2]
         # The first two views keep the true coordinates, for their rulers.

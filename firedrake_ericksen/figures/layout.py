@@ -60,6 +60,18 @@ def arranged(extents: Sequence[Array], columns: int, *, stretch: bool) -> Layout
         corners[others, 0] = sizes[square, 0] + GAPS[0]
     else:
         corners = _in_rows(sizes, 1 if any(flat) else min(columns, MOST_COLUMNS))
+    return _with_margins(corners, sizes)
+
+
+def to_one_scale(extents: Array) -> Layout:
+    """Place panels that show these widths and heights in one row, all equally magnified."""
+    sizes = extents * min(len(extents) * SIDE / extents[:, 0].sum(), 1.15 * SIDE / extents[:, 1].max())
+    corners = _in_rows(sizes, len(sizes))
+    corners[:, 1] = (sizes[:, 1].max() - sizes[:, 1]) / 2
+    return _with_margins(corners, sizes)
+
+
+def _with_margins(corners: Array, sizes: Array) -> Layout:
     width, height = (corners + sizes).max(axis=0)
     corners[:, 1] = height - corners[:, 1] - sizes[:, 1]
     margin, length = np.array([0.9, 0.85]), np.clip(height, NARROWEST, 4.0)

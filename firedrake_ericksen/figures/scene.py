@@ -185,7 +185,7 @@ def _smoothed(data: Any) -> Any:
     """Remove the lumps that the cells leave, with a filter that does not shrink the surface."""
     from vtkmodules.vtkFiltersCore import vtkWindowedSincPolyDataFilter
 
-    smoother = vtkWindowedSincPolyDataFilter(number_of_iterations=40, pass_band=0.02, normalize_coordinates=True)
+    smoother = vtkWindowedSincPolyDataFilter(number_of_iterations=30, pass_band=0.1, normalize_coordinates=True)
     return _filtered(smoother, data)
 
 

@@ -90,7 +90,7 @@ def _order(sections: Sequence[Section], logarithmic: bool) -> Shading:
     values = _visible(cuts := _cuts(sections, lambda grid: grid.s))
     high = max(values.max(), 1e-6)
     low = high / 10**DECADES if logarithmic else min(0, values.min())
-    scale = _scale("YlGnBu_r", (0.2, 0.97), low, high, logarithmic=logarithmic)
+    scale = _scale("YlGnBu_r", (0.33, 0.97), low, high, logarithmic=logarithmic)
     return Shading("s", "degree of orientation $s$", scale, cuts)
 
 
