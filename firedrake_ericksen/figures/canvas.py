@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DOTS_PER_INCH = 160
+"""Enough for a rod to be two pixels wide."""
 
 
 @dataclass(frozen=True)

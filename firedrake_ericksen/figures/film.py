@@ -14,6 +14,8 @@ from .sections import Zoom
 from .slices import Slices, Style, state_figures
 
 DOTS_PER_INCH = 90
+"""Less than a still has, since a film has many frames."""
+
 
 SHORTEST_FRAME, PAUSE = 20, 1000
 """In milliseconds. Browsers slow a shorter frame down, and the pause shows where the loop begins again."""

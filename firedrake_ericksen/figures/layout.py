@@ -25,6 +25,7 @@ GAPS = np.array([0.85, 0.9])
 """Between panels, for the labels of the one and the title of the other."""
 
 MOST_COLUMNS = 4
+"""More panels side by side would be too small on a page."""
 
 
 class Layout(NamedTuple):

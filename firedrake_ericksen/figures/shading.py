@@ -23,12 +23,12 @@ LEAST_DENSITY = 1e-3
 """In 1 / size^2. The scale reaches at least this far, so that the rounding in a uniform state stays invisible."""
 
 DECADES = 3
+"""Of a logarithmic scale for s. Below that, s is only the error of the elements."""
 
 
 class Shading(NamedTuple):
-    """The quantity, its label, its colour scale, and its values in each panel."""
+    """A quantity's label, its colour scale, and its values in each panel."""
 
-    quantity: str
     label: str
     scale: Any
     cuts: list[list[Cut]]
@@ -83,7 +83,7 @@ def _scale(name: str, span: tuple[float, float], low: float, high: float, *, log
 def _potential(sections: Sequence[Section]) -> Shading:
     values = _visible(cuts := _cuts(sections, lambda grid: grid.s))
     scale = _scale("RdYlBu_r", (0.12, 0.85), values.min(), max(values.max(), values.min() + 1e-6))
-    return Shading("potential", "potential (V)", scale, cuts)
+    return Shading("potential (V)", scale, cuts)
 
 
 def _order(sections: Sequence[Section], logarithmic: bool) -> Shading:
@@ -91,14 +91,14 @@ def _order(sections: Sequence[Section], logarithmic: bool) -> Shading:
     high = max(values.max(), 1e-6)
     low = high / 10**DECADES if logarithmic else min(0, values.min())
     scale = _scale("YlGnBu_r", (0.33, 0.97), low, high, logarithmic=logarithmic)
-    return Shading("s", "degree of orientation $s$", scale, cuts)
+    return Shading("degree of orientation $s$", scale, cuts)
 
 
 def _tilt(sections: Sequence[Section], axis: int) -> Shading:
     cuts = _cuts(sections, partial(_degrees_towards, axis))
     # In steps of 15 degrees, so that a small tilt shows too.
     high = 15 * max(np.ceil(_visible(cuts).max() / 15 - 1e-6), 1)
-    return Shading("tilt", f"tilt towards ${'xyz'[axis]}$ (degrees)", _scale("YlOrBr", (0, 0.5), 0, high), cuts)
+    return Shading(f"tilt towards ${'xyz'[axis]}$ (degrees)", _scale("YlOrBr", (0, 0.5), 0, high), cuts)
 
 
 def _degrees_towards(axis: int, grid: Grid) -> Array:
@@ -111,7 +111,7 @@ def _energy(sections: Sequence[Section], logarithmic: bool) -> Shading:
     logarithmic = logarithmic or (values.max() == high and high > PEAKED * np.median(values))
     low = max(np.quantile(values, 0.02), high / 10 ** (DECADES + 1)) if logarithmic else 0
     scale = _scale("BuPu", (0, 0.7), min(low, high / 10), high, logarithmic=logarithmic)
-    return Shading("energy", "elastic energy density" + " (J/m³)" * bool(grid.setting.units), scale, cuts)
+    return Shading("elastic energy density" + " (J/m³)" * bool(grid.setting.units), scale, cuts)
 
 
 def _least_density(grid: Grid) -> float:

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 Slices: TypeAlias = Sequence[tuple[str, float | None]]
 
 SHADES = 60
+"""So many that the eye sees no steps."""
+
 
 SLIVER = 1 / 3
 """A period shorter than this share of the other sides stands for no variation, so no default slice runs along it."""

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 from ..solvers.result import Result
 from .canvas import canvas
 from .labels import literally, time_unit
+from .layout import MOST_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MOST_COLUMNS = 4
 
 
 def history_in_time(result: Result) -> "Figure":

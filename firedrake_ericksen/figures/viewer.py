@@ -15,6 +15,8 @@ from .sections import Section, View
 from .slices import lattice
 
 RODS_ACROSS = 28
+"""More would hide what lies behind them."""
+
 
 MOST_POINTS = 5000
 """Of a 2D state's defects and of its outline, so that the page has a bounded size."""

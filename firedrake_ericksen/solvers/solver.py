@@ -80,7 +80,7 @@ class Solver(ABC):
     def _default_start(self) -> Any:
         return self.problem.state()
 
-    def _run(self, start: State, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
+    def _run(self, start: Any, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
         with noting_warnings() as noted:
             discrete = Discretisation(self.problem)
             result = self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))

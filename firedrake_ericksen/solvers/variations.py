@@ -17,18 +17,6 @@ def second_derivative(energy: ufl.Form, field: fd.Function) -> ufl.Form:
     return fd.derivative(fd.derivative(energy, field), field)
 
 
-class EnergyParts:
-    """Evaluates the parts of an energy for the present values of its fields."""
-
-    def __init__(self, forms: dict[str, ufl.Form], **options: object) -> None:
-        self._forms = {name: RepeatedForm(form, **options) for name, form in forms.items()}
-
-    @fd.PETSc.Log.EventDecorator("EricksenEnergy")
-    def __call__(self) -> dict[str, float]:
-        """Return the value of each part."""
-        return {name: form.number() for name, form in self._forms.items()}
-
-
 class Functional:
     """A sum of integrals, whose derivatives are compiled when they are first asked for."""
 

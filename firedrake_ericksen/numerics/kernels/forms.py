@@ -1,8 +1,9 @@
 """Forms that are assembled many times, by a `Loop` where that knows them and else by Firedrake."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -15,6 +16,9 @@ from ..tangent_planes import block_diagonal
 from .graph import UnsupportedError
 from .loops import Loop, Variant
 from .sparsity import Pattern, SymmetricBlocks, add_ghosts_to_owners
+
+Parts: TypeAlias = list[tuple[int, ufl.Form]]
+"""Forms, each with the position of its result."""
 
 SLOW_OPTIMISATIONS = {"mode": "vanilla"}
 """With terms such as Frank's, TSFC's optimisations of a Hessian take longer than the assembly that they speed up."""
@@ -33,6 +37,20 @@ def _loop(forms: list[ufl.Form], variant: Variant) -> Loop | None:
         return Loop(forms, variant)
     except (UnsupportedError, RecursionError):
         return None
+
+
+def _shared_out(groups: Iterable[Parts], variant: Variant, *, summed: bool) -> tuple[list[tuple[Parts, Loop]], Parts]:
+    """Give each group of forms on one domain a loop or, failing that, each of its forms. Also return the rest."""
+    loops, others, pending = [], [], list(groups)
+    for group in pending:
+        forms = [form for _, form in group]
+        if loop := _loop([sum(forms)] if summed else forms, variant):
+            loops.append((group, loop))
+        elif len(group) > 1:
+            pending += [[each] for each in group]
+        else:
+            others += group
+    return loops, others
 
 
 class Numbers:
@@ -57,19 +75,13 @@ class Numbers:
 
     @cached_property
     def _assemblers(self) -> tuple[list[tuple[list[int], Loop]], list[tuple[int, RepeatedForm]]]:
-        groups: dict[tuple, dict[int, ufl.Form]] = defaultdict(dict)
+        groups: dict[tuple, Parts] = defaultdict(list)
         for position, form in enumerate(self._forms.values()):
             for domain, part in _by_domain(form).items():
-                groups[domain][position] = part
-        loops, others, pending = [], [], list(groups.values())
-        for group in pending:
-            if loop := _loop(list(group.values()), Variant()):
-                loops.append((list(group), loop))
-            elif len(group) > 1:
-                pending += [{position: form} for position, form in group.items()]
-            else:
-                others += [(position, RepeatedForm(form)) for position, form in group.items()]
-        return loops, others
+                groups[domain].append((position, part))
+        loops, others = _shared_out(groups.values(), Variant(), summed=False)
+        placed = [([position for position, _ in group], loop) for group, loop in loops]
+        return placed, [(position, RepeatedForm(form)) for position, form in others]
 
 
 class Vector:
@@ -90,17 +102,11 @@ class Vector:
 
     @cached_property
     def _assemblers(self) -> tuple[list[Loop], list[RepeatedForm]]:
-        loops, others, pending = [], [], list(_by_domain(self._form).values())
-        for form in pending:
-            if loop := _loop([form], self._variant):
-                loops.append(loop)
-            elif len(form.integrals()) > 1:
-                pending += [ufl.Form([each]) for each in form.integrals()]
-            else:
-                others.append(form)
+        groups = ([(0, ufl.Form([each])) for each in form.integrals()] for form in _by_domain(self._form).values())
+        loops, others = _shared_out(groups, self._variant, summed=True)
         parameters = {} if self._variant.degree is None else {"quadrature_degree": self._variant.degree}
-        repeated = [RepeatedForm.unless_zero(form, form_compiler_parameters=parameters) for form in others]
-        return loops, [form for form in repeated if form]
+        repeated = [RepeatedForm.unless_zero(form, form_compiler_parameters=parameters) for _, form in others]
+        return [loop for _, loop in loops], [form for form in repeated if form]
 
 
 class Matrix:

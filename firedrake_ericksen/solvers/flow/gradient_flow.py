@@ -16,12 +16,12 @@ from ...model.state import State, state_from_arrays
 from ...model.terms import term_name
 from ...numerics.cautions import warn
 from ...numerics.checks import positive, whole_number
+from ...numerics.kernels.forms import Numbers
 from ...numerics.solver_options import SolverOptions
 from ...numerics.vertices import Vertices
 from ..monitor import Monitor
 from ..result import Result
 from ..solver import Solver
-from ..variations import EnergyParts
 from .director_step import DirectorStep
 from .metrics import L2Metric, Metric, WeightedH1Metric, as_a_norm, require_metric
 from .order_step import OrderStep
@@ -149,7 +149,7 @@ class GradientFlow(Solver):
         metric = as_a_norm(self.metric, discrete.vertices, discrete.anchored.mask)
         director_step = FORMULATIONS[self.formulation](discrete, state, self.tau_n, metric, settings)
         order_step = OrderStep(discrete, state, self.tau_s, settings)
-        energies = EnergyParts(self.problem.energy_forms(state.s, state.n))
+        energies = Numbers(self.problem.energy_forms(state.s, state.n))
         s, n = state.s.dat.data_ro, state.n.dat.data_ro  # views, which follow the steps
         if not monitor.history:
             monitor.record(s, n, energies(), director_steps=0, krylov_iterations_n=0, krylov_iterations_s=0)

@@ -14,7 +14,7 @@ from ...numerics.checks import positive, whole_number
 from ...numerics.solver_options import SolverOptions
 from ..monitor import Monitor
 from ..result import Result, state_of
-from ..solver import Solver, solve_record
+from ..solver import Solver
 from .derivatives.adjoint import EquilibriumBlock
 from .derivatives.sensitivity import Sensitivity
 from .minimization import Minimization, given_start
@@ -131,4 +131,4 @@ def solve_from_each(
         return
     discrete = Discretisation(minimizer.problem)
     for start in Suggestions(minimizer._prepared(discrete).landscape).starts(thorough=True):
-        yield minimizer._solve(discrete, start, Monitor(discrete, solve_record(minimizer), [], (), progress))
+        yield minimizer._run(start, [], (), progress)

@@ -25,6 +25,7 @@ from .stability.verdict import Stability, lowest_mode
 from .suggestions import Start, Suggestions
 
 MAX_SADDLES = 20
+"""Each escape lowers the energy, so this only ends a crawl through the many shallow saddles of a pinned line."""
 
 
 def given_start(discrete: Discretisation, state: State) -> Start:

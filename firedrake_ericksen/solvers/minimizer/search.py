@@ -33,6 +33,9 @@ HOPELESS = 3.0
 HOPELESS_IF_SMOOTH = 1.5
 """The same without cores, fields and chirality, where a harmonic extension is already near its minimum."""
 
+DEARER_CORES = 1.5
+"""If freeing a start's defects multiplies their missing energy by this, they have changed kind, and not only place."""
+
 
 def missing_at(point: Point) -> float:
     """Return the energy that the unresolved cores of a point lack."""
@@ -151,7 +154,7 @@ class Search:
         elif (start.name == GIVEN and has_wide_cores(self._landscape)) or self._has_cores(point):
             reached = self._screen(self._freed(start))
             # Wide cores may have melted the start, or have opened its points into lines that are dear when narrow.
-            if not self._has_candidate or missing_at(reached) > 1.5 * missing_at(point) + 0.01 * reached.scale:
+            if not self._has_candidate or missing_at(reached) > DEARER_CORES * missing_at(point) + 0.01 * reached.scale:
                 self._screen(point)
         elif self._has_cores(reached := self._screen(point)) and self._may_continue:
             self._screen(self._freed(Start(start.name, reached.values, reached.landscape is not self._landscape)))

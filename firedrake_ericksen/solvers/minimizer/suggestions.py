@@ -25,7 +25,10 @@ ALIKE = 0.03
 """Directions that cross the planar walls by this share more than the best one count as equally good."""
 
 LIKELY_ORIENTATIONS, MOST_ORIENTATIONS = 2, 16
+"""Choices of signs for the anchoring: both ways of joining two plates, and all those of five separate walls."""
+
 RANDOM_STARTS = 3
+"""They find states that no symmetry suggests, and each costs a whole solve."""
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,14 @@ WIDTHS_IN_CELLS = 4, 2, 1
 WIDEST_CORE = 0.08
 """As a share of the domain's extent. Wider cores melt the whole state, and forget how it is wound."""
 
+LEAST_WIDENING = 1.5
+"""A width that is not this far above the true one is not worth a descent of its own."""
+
 TOL = 3e-3
+"""This stage only has to bring the defects into the right cells, and the main stage does the rest."""
+
 MAX_ITERATIONS = 80
-"""For each width."""
+"""For each width. A defect that is still creeping after this gains little energy by it."""
 
 
 def core_cell_size(landscape: UnitLengthLandscape, kind: DirectorKind, n: Array) -> float | None:
@@ -81,8 +86,7 @@ class FirstStage:
         if size is None and strains_walls(self._true, self._start):
             size = _typical_cell(vertices)
         for cells in WIDTHS_IN_CELLS:
-            # A width that is not well above the true one is not worth a descent of its own.
-            if size is None or cells * size < 1.5 * true_width:
+            if size is None or cells * size < LEAST_WIDENING * true_width:
                 break
             if cells * size < widest or cells == WIDTHS_IN_CELLS[-1]:
                 yield cells * size

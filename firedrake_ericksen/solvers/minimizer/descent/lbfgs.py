@@ -14,7 +14,11 @@ MEMORY, LEAN_MEMORY, LARGE_MESH = 30, 10, 50_000
 """A long memory learns the soft modes of defects. On a mesh with more vertices, reading it costs more than it saves."""
 
 SUFFICIENT_DECREASE = 1e-4
+"""Armijo's constant, at its usual value."""
+
 MAX_BACKTRACKS = 25
+"""Each at least halves the step, which after so many changes the energy by no more than rounding."""
+
 LONGEST_STEP = 1.0
 """The most by which a vertex value changes at a time: for a director, a turn of about 45 degrees."""
 

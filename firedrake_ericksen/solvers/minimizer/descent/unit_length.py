@@ -21,6 +21,9 @@ from .lbfgs import Point
 TINY_S = 1e-4
 """Keeps the preconditioner's weight s^2 positive. A larger value freezes the director in wide cores."""
 
+PRECONDITIONER_LIFE = 5
+"""The least iterations between two set-ups, each of which costs about as much as two iterations."""
+
 TOLERATED_CHANGE = 0.3
 """By this share the diagonal for s may change before a new preconditioner would save more than it costs."""
 
@@ -109,7 +112,7 @@ class UnitLengthLandscape:
         """Rebuild the preconditioner for new data, and now and then if the weight s^2 has changed by a large factor."""
         self._age += 1
         if (before := self._preconditioned_at) is None or (
-            (starting or self._age >= 5)
+            (starting or self._age >= PRECONDITIONER_LIFE)
             and self.vertices.max(np.abs(np.log((values[:, 0] ** 2 + TINY_S**2) / before))) > 1
         ):
             self.rebuild_preconditioner(values)

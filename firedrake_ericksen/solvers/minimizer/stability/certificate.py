@@ -11,6 +11,7 @@ RISK = 1e-4
 """A bound on the probability that a lower eigenvalue goes unnoticed."""
 
 MAX_ITERATIONS = 20_000
+"""Far beyond the tens that a working preconditioner needs. It only ends a test with one that does not work."""
 
 
 class UndecidedError(Exception):

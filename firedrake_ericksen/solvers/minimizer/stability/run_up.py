@@ -11,6 +11,7 @@ LARGEST_BASIS, KEPT = 10, 3
 """A full basis is cut down to its lowest Ritz vectors and the last step. Three hold a hedgehog's translations."""
 
 MAX_ITERATIONS = 200
+"""SLEPc goes on from wherever this stops."""
 
 
 def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], float]) -> tuple[Array, bool]:

@@ -19,6 +19,7 @@ MARGIN = 0.1
 """No eigenvalue lies lower than the reported one by more than this share of its size, or by ZERO_EIGENVALUE."""
 
 MAX_ROUNDS = 30
+"""Each round finds an eigenvalue that is lower by the MARGIN, and most tests take one."""
 
 
 @dataclass(frozen=True)
