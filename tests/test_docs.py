@@ -14,6 +14,7 @@ import firedrake_ericksen
 from firedrake_ericksen.frontends.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EXAMPLES = [page for page in PAGES if page.parent.name != "tutorials"]  # test_tutorials.py runs those
 LONG = "command-line.md", "devices.md"
 
 
@@ -27,7 +28,11 @@ def commands(page):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, marks=[pytest.mark.slow] * (p.name in LONG)) for p in PAGES if blocks(p, "python") or commands(p)],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name in LONG))
+        for page in EXAMPLES
+        if blocks(page, "python") or commands(page)
+    ],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
