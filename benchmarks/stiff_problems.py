@@ -10,6 +10,8 @@ CASES = [
     ("droplet, W = 1e4, kappa = 1", 100, lambda: planar_droplet(kappa=1.0), False),
     ("droplet, W = 1e4, kappa = 1/3", 100, planar_droplet, False),
     ("droplet, W = 1e4, kappa = 1/3, narrow cores", 100, lambda: planar_droplet(xi=0.01), False),
+    ("droplet, W = 1e4, kappa = 1/3, true cores", 100, lambda: planar_droplet(xi=0.002), False),
+    ("the same as a line field", 100, lambda: planar_droplet(xi=0.002, line_field=True), False),
     ("flat cell at 10 times its threshold", 80, flat_cell_in_a_field, False),
     ("toron", 100, toron, True),
     ("toron, narrow cores", 100, lambda: toron(xi=0.002), True),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cases import ROOT, G, run
 
-from firedrake_ericksen import find_defects, load_run, sample_line
+from firedrake_ericksen import EnergyMinimizer, find_defects, load_run, sample_line
 
 DEMOS = ROOT / "demos"
 both_solvers = pytest.mark.parametrize("solver", ["flow", "minimizer"])
@@ -74,6 +74,14 @@ def test_propeller(demo, solver, kappa):
     points = 0.5 + 0.4 * np.column_stack([np.cos(angles), np.sin(angles)])
     s = np.array([sample_line(result, (*point, 0), (*point, 1), 11).s.mean() for point in points])
     assert s[1::2].max() < 0.6 * s[::2].min()
+
+
+@pytest.mark.slow
+def test_the_propeller_escapes_on_the_papers_mesh():
+    """The quick mesh is too coarse to pin the point defect, which on this one is stable at the energy 2.514."""
+    problem, start, _ = runpy.run_path(str(DEMOS / "propeller.py"))["propeller"](2.0)
+    result = EnergyMinimizer(problem, check_stability=False).solve(start)
+    assert result.energy < 2.48 and result.min_s > 0.25
 
 
 def test_saturn_ring(demo):

@@ -265,9 +265,9 @@ def test_derivatives_for_a_voltage_and_two_permittivities():
         reduced = ReducedFunctional(functional, Control(each))
         assert taylor_test(reduced, each, step) == pytest.approx(2, abs=0.1)
         reduced(each)
-    steps = [real(each.function_space().mesh(), 0.8 * float(each)) for each in controls.values()]
+    steps = [real(each.function_space().mesh(), 0.7 * float(each)) for each in controls.values()]
     reduced = ReducedFunctional(functional, list(map(Control, controls.values())))
-    assert taylor_to_dict(reduced, list(controls.values()), steps)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.2)
+    assert taylor_to_dict(reduced, list(controls.values()), steps)["R2"]["Rate"] == pytest.approx([3] * 3, abs=0.15)
 
 
 def stack(**keywords):

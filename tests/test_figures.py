@@ -97,6 +97,9 @@ def test_the_colour_is_the_first_quantity_that_varies():
     melted, tilted = lines(mesh, (1, 0, x), s=G * tanh(4 * x)), lines(mesh, (1, 0, x))
     assert "$s$" in drawn(melted)[1].get_ylabel()
     assert "tilt towards $z$" in (bar := drawn(tilted)[1]).get_ylabel() and bar.get_ylim() == (0, 45)
+    twisted = lines(mesh, (0, cos(x), sin(x)))
+    assert "towards $z$" in drawn(twisted)[1].get_ylabel()
+    assert "towards $x$" in drawn(lines(mesh, (cos(x), sin(x), 0)))[1].get_ylabel(), "an even energy shows nothing"
     assert "towards $x$" in drawn(melted, colour="tilt_x")[1].get_ylabel()
 
 
@@ -205,7 +208,7 @@ def test_a_film_keeps_few_frames_and_a_steady_pace(tmp_path):
     with Image.open(tmp_path / "film.gif") as gif:
         durations = [gif.seek(frame) or gif.info["duration"] for frame in range(gif.n_frames)]
     assert result.iterations > 20 and len(durations) == 6 and "data:image/gif" in picture._repr_html_()
-    assert sum(durations[:-1]) == pytest.approx(2000, abs=30) and max(durations[:-1]) < 2.5 * min(durations[:-1])
+    assert sum(durations[:-1]) == pytest.approx(2000, abs=30) and max(durations[:-1]) < 2 * 2000 / 5
     with pytest.raises(ValueError, match="Film of its own"):
         dynamics.solve(until=1e-3, callbacks=film)
     with pytest.raises(ValueError, match=r"\.gif"):

@@ -138,11 +138,11 @@ def smooth_problem(cells, line_field):
 @pytest.mark.slow
 def test_both_kinds_converge_to_one_smooth_solution():
     signed, unsigned = (
-        [EnergyMinimizer(smooth_problem(cells, each)).solve() for cells in (8, 16, 32)] for each in (False, True)
+        [EnergyMinimizer(smooth_problem(cells, each)).solve() for cells in (16, 32, 64)] for each in (False, True)
     )
     differences = np.abs([a.energy - b.energy for a, b in zip(signed, unsigned, strict=True)])
     # The corners, where the boundary condition changes, keep the order a little below 2.
-    assert -np.diff(np.log2(differences)) == pytest.approx([2, 2], abs=0.3) and differences[-1] < 5e-4
+    assert -np.diff(np.log2(differences)) == pytest.approx([2, 2], abs=0.25) and differences[-1] < 2e-4
     assert signed[-1].lowest_eigenvalue == pytest.approx(unsigned[-1].lowest_eigenvalue, rel=0.01)
 
 

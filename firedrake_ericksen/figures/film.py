@@ -17,6 +17,9 @@ DOTS_PER_INCH = 90
 """Less than a still has, since a film has many frames."""
 
 
+GIF_COLOURS = 96
+"""Enough for the shades and the text. Fewer colours make a smaller file."""
+
 SHORTEST_FRAME, PAUSE = 20, 1000
 """In milliseconds. Browsers slow a shorter frame down, and the pause shows where the loop begins again."""
 
@@ -74,7 +77,7 @@ class Film:
                 [{title: grid} for title, grid in zip(titles, grids.values(), strict=True)], style
             ):
                 figure.savefig(png := BytesIO(), format="png", dpi=DOTS_PER_INCH)
-                images.append(Image.open(png).convert("RGB"))
+                images.append(Image.open(png).convert("RGB").quantize(GIF_COLOURS, dither=Image.Dither.NONE))
             images[0].save(gif, "gif", save_all=True, append_images=images[1:], duration=durations, loop=0)
             return saved(Picture(gif.getvalue(), "gif"), path)
 

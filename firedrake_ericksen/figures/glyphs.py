@@ -106,12 +106,12 @@ def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
 
 def _meetings(flat: Array, heights: Array) -> tuple[Array, Array]:
     """Return where a curve crosses the plane, and its segments that stay near the plane for several steps."""
-    from scipy.ndimage import binary_opening
+    from scipy.ndimage import binary_closing, binary_opening
 
     steps = np.hypot(lengths(np.diff(flat, axis=0)), np.diff(heights))
     near = np.abs(heights[1:] + heights[:-1]) / 2 < max(1.5 * steps.mean(), 0.01 * steps.sum())
     level = np.abs(np.diff(heights)) < 0.7 * steps
-    within = binary_opening(np.pad(near & level, 4, mode="edge"), np.ones(5))[4:-4]
+    within = binary_opening(binary_closing(np.pad(near & level, 12, mode="edge"), np.ones(7)), np.ones(5))[12:-12]
     crosses = ((heights[1:] > 0) != (heights[:-1] > 0)) & ~within
     shares = heights[:-1][crosses] / (heights[:-1] - heights[1:])[crosses]
     segments = np.stack([flat[:-1], flat[1:]], axis=1)

@@ -37,7 +37,8 @@ def profile_figures(frames: Sequence[Mapping[str, Grid]], start: Any, end: Any) 
         label, abscissa = axis_label(varying[0], metres), points[:, varying[0]]
     else:
         label, abscissa = with_unit("distance along the line", metres), np.linalg.norm(points - points[0], axis=1)
-    electric, layered = all(grid.potential is not None for grid in every), every[0].dimension == 1
+    potentials, layered = [grid.potential.s for grid in every if grid.potential], every[0].dimension == 1
+    electric = len(potentials) == len(every) and max(map(np.ptp, potentials)) > 1e-6
     scalars = np.array([((electric and grid.potential) or grid).probe(points)[0] for grid in every])
     low, high = np.nanmin(scalars, initial=0), np.nanmax(scalars, initial=0.01)
     scalar = {"ylabel": "potential (V)" if electric else "degree of orientation $s$", "ylim": (1.08 * low, 1.08 * high)}

@@ -16,6 +16,9 @@ from .sections import Cut, Section
 NOTICEABLE_TILT = 10.0
 """In degrees. A tilt that varies by less is only a pretilt or the mesh's noise, and says little about the state."""
 
+NOTICEABLE_RATIO = 1.5
+"""The same for the largest energy density over the least."""
+
 PEAKED = 30.0
 """An energy density whose peak is this many times its median gets a logarithmic scale."""
 
@@ -61,7 +64,11 @@ def shading_of(
     if colour is not None or np.ptp(_visible(tilt.cuts)) > NOTICEABLE_TILT:
         return tilt
     energy = _energy(liquid, False)
-    return energy if _visible(energy.cuts).max() > _least_density(grids[0]) else tilt
+    if (density := _visible(energy.cuts)).max() > max(NOTICEABLE_RATIO * density.min(), _least_density(grids[0])):
+        return energy
+    # An even twist has the same energy everywhere, and shows in the tilt towards another axis.
+    others = (_tilt(liquid, axis) for axis in range(3))
+    return next((each for each in others if np.ptp(_visible(each.cuts)) > NOTICEABLE_TILT), tilt)
 
 
 def _cuts(sections: Sequence[Section], values: Callable[[Grid], Array]) -> list[list[Cut]]:

@@ -178,7 +178,7 @@ def _draw_liquid(axes: "Axes", panel: _Panel, inches: Array) -> set[str]:
     stretches = inch.max() / inch
     labels = [axis_label(axis, metres, each) for axis, each in zip(view.across, stretches, strict=True)]
     axes.set(xlim=view.limits[:, 0], ylim=view.limits[:, 1], xlabel=labels[0], ylabel=labels[1])
-    axes.set_title(panel.title, pad=8)
+    axes.set_title(panel.title, pad=14 if grid.setting.electrodes else 8)
     return notes
 
 

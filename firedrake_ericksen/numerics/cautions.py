@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_NOT_THE_USERS = "firedrake_ericksen", "pyadjoint", "contextlib"
 _LISTENERS: list[list[str]] = []
 
 
@@ -13,7 +14,7 @@ def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     for heard in _LISTENERS:
         heard.append(message)
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith(("firedrake_ericksen", "pyadjoint", "contextlib")):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -113,7 +113,8 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
         ("time", result.time, "{:.6g}" + " s" * (result.joules is not None)),
         ("energy", result.energy, "{:.7g}"),
         ("missing in unresolved cores", result.missing_energy or None, "about {:.3g}"),
-        ("energy in SI units", result.joules, "{:.6g} J" + per),
+        ("corrected energy", result.corrected_energy if result.missing_energy else None, "about {:.4g}"),
+        ("energy in SI units" + ", uncorrected" * bool(result.missing_energy), result.joules, "{:.6g} J" + per),
         ("capacitance", result.capacitance, "{:.5g} F" + per),
         ("min s", result.min_s, "{:.4g}"),
         ("error in the unit length", result.unit_length_error if result.director_steps else None, "{:.3g}"),
@@ -129,3 +130,8 @@ def state_of(source: State | Result) -> State:
     if not isinstance(source, State | Result):
         raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
     return source.state if isinstance(source, Result) else source
+
+
+def units_of(source: State | Result) -> dict[str, Any]:
+    """Return the SI units that the Result of a material's problem records. Any other source has none."""
+    return source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
