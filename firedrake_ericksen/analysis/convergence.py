@@ -11,6 +11,9 @@ from ufl.core.expr import Expr
 
 from ..solvers.result import Result
 
+ORDERS = 0.01, 12
+"""An order is sought between these. At 0 its equation is 0 / 0, and no method here comes near the upper end."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ExactSolution:
@@ -55,4 +58,4 @@ def order_of_values(steps: Sequence[float], values: Sequence[float]) -> float | 
     def mismatch(order: float) -> float:
         return (coarse**order - 1) / (1 - fine**order) - ratio
 
-    return brentq(mismatch, 0.01, 12) if mismatch(0.01) * mismatch(12) < 0 else None
+    return brentq(mismatch, *ORDERS) if math.prod(map(mismatch, ORDERS)) < 0 else None

@@ -23,6 +23,9 @@ from .simplices import edges_of, facets_on_the_outside
 T = TypeVar("T")
 Source: TypeAlias = State | Result
 
+FLAT_CELL = 2
+"""A 2D mesh that is this many times as wide as it is high looks like a layer between two plates, seen sideways."""
+
 
 def axis_number(axis: str) -> int:
     """Return 0, 1 or 2 for "x", "y" or "z"."""
@@ -54,7 +57,7 @@ class Grid(OpenMesh):
     def is_cross_section(self) -> bool:
         """Whether a 2D mesh is taken for a cut through a cell, as it is if it is flat or has electrodes."""
         width, height, _ = np.ptp(self.bounds, axis=0)
-        return self.dimension == 2 and bool(self.potential is not None or width >= 2 * height)
+        return self.dimension == 2 and bool(self.potential is not None or width >= FLAT_CELL * height)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -64,9 +67,7 @@ class Grid(OpenMesh):
     @cached_property
     def boundary(self) -> np.ndarray:
         """The facets that belong to one cell only. Comparing all facets would take longer than the rest of a report."""
-        facets = facets_on_the_outside(self.cells, self.edges)
-        classes = self.face_classes(facets)
-        return facets[np.bincount(classes)[classes] == 1]
+        return self.unshared(facets_on_the_outside(self.cells, self.edges))
 
     def near_level(self, values: Array, level: float, margin: float = 0.0) -> "Grid":
         """Return the same points with only those cells in which a P1 function comes within `margin` of a level.

@@ -12,19 +12,24 @@ from ..geometry.seams import SAME_POINT
 from ..model.conventions import ORDERED, WHITE
 from ..numerics.checks import positive, whole_number
 from ..numerics.vertices import Array, dots
-from ..solvers.result import Result
 from . import jones, white_light
 from .grid import Grid, Source, analyse, axes_across, axis_number
 from .rays import stretches_in_liquid
 from .sampling import slice_points
+from .setting import units_of
 
 Medium: TypeAlias = Callable[[Array], np.ndarray]
 """Takes points, and returns the wave plate that a unit of length is at each, as `jones` writes plates."""
 
 NOTEBOOK_PIXELS = 400
+"""Along the longer side of a micrograph in a notebook, where one pixel for each ray would be too small to see."""
+
 
 FREE_SAMPLES = 2000
 """So many cost next to nothing, so a picture with few rays shares them out: a 1D cell is then exact to about 1e-4."""
+
+NOTEBOOK_STRIP = 60
+"""The fewest pixels along the shorter side, so that a picture with a single row of rays is visible."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Micrograph:
         from PIL import Image
 
         pixels = (self.intensity if self.colours is None else self.colours).swapaxes(0, 1)[::-1]
-        size = np.maximum(NOTEBOOK_PIXELS * np.array(self.intensity.shape) // max(self.intensity.shape), 60)
+        size = np.maximum(NOTEBOOK_PIXELS * np.array(self.intensity.shape) // max(self.intensity.shape), NOTEBOOK_STRIP)
         image = Image.fromarray((255 * pixels).round().astype(np.uint8)).resize(tuple(size), Image.Resampling.BILINEAR)
         image.save(png := BytesIO(), "png")
         return png.getvalue()
@@ -123,8 +128,7 @@ def crossed_polarisers(
     length_unit
         That of the mesh in metres, which white light needs. The Result of a material's problem knows it.
     """
-    units = source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
-    metres: Any = units.get("length") if length_unit is None else positive(length_unit, "length_unit")
+    metres: Any = units_of(source).get("length") if length_unit is None else positive(length_unit, "length_unit")
     if (white := isinstance(wavelength, str)) and wavelength != WHITE:
         raise ValueError(f"wavelength must be a number or {WHITE!r}, not {wavelength!r}")
     if white and metres is None:

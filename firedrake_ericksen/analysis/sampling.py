@@ -11,6 +11,7 @@ from ..numerics.vertices import Array, padded
 from .grid import Grid, Source, analyse, axes_across, axis_number
 
 BYTES_PER_SAMPLE = 200
+"""A sample's point, s and n take 56 bytes, and probing holds several copies of them."""
 
 
 @dataclass(frozen=True)

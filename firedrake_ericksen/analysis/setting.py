@@ -9,7 +9,9 @@ import numpy as np
 
 from ..geometry.boundaries import boundary_vertices
 from ..geometry.regions import region_cells, resolve_regions
+from ..model.state import State
 from ..numerics.vertices import Mask, Vertices
+from ..solvers.result import Result
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Setting:
     def units(self) -> Mapping[str, Any]:
         """A material's "length" in metres and "energy" in joules, or nothing."""
         return self.problem.get("units", {})
+
+
+def units_of(source: State | Result) -> dict[str, Any]:
+    """Return the SI units that the Result of a material's problem records. Any other source has none."""
+    return source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
 
 
 def places_of(kind: str, problem: Mapping[str, Any]) -> list[Any]:

@@ -26,7 +26,7 @@ def largest_turn(vertices: Vertices, first: State, second: State, *, beyond_hops
     Parameters
     ----------
     beyond_hops
-        Leave out as much as a shift of the states by a cell would explain.
+        Leave out the part of the difference that a core explains by moving to a neighbouring cell.
     """
     fields = [_order(vertices, each) for each in (first, second)]
     chords = lengths(fields[0] - fields[1])

@@ -8,6 +8,8 @@ import numpy as np
 from ..numerics.vertices import Array
 
 BLUE_END, GREEN, RED_END = 380e-9, 550e-9, 780e-9
+"""In metres: the ends of the visible range, and about where the eye is most sensitive."""
+
 
 SPECTRAL_DETAIL = 24e-6
 """In metres. As a function of 1 / wavelength, daylight as the eye weighs it has hardly finer detail than the light

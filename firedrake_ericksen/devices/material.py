@@ -9,6 +9,8 @@ import numpy as np
 
 from ..analysis.grid import Source
 from ..analysis.optics import Micrograph, crossed_polarisers
+from ..analysis.setting import units_of
+from ..geometry.labels import as_list
 from ..model.anchoring import StrongAnchoring
 from ..model.electrostatics import Volts
 from ..model.problem import EricksenProblem
@@ -94,9 +96,7 @@ class Material:
     @classmethod
     def of(cls, source: Result | Mapping[str, Any]) -> "Material | None":
         """Return the material of a Result, which may be a saved one, or None if its problem had none."""
-        record = (
-            (source.parameters["problem"] if isinstance(source, Result) else source).get("units", {}).get("material")
-        )
+        record = (units_of(source) if isinstance(source, Result) else source.get("units", {})).get("material")
         return record and cls(
             **{name: value for name, value in record.items() if "field" not in np.ravel(value).tolist()}
         )
@@ -134,7 +134,7 @@ class Material:
         """
         record = {each.name: getattr(self, each.name) for each in fields(self)}
         conversion = Conversion(self, mesh, length_unit, record)
-        return conversion.problem([*_as_list(anchoring), *_as_list(terms)], electrodes, dielectrics, magnetic_field)
+        return conversion.problem([*as_list(anchoring), *as_list(terms)], electrodes, dielectrics, magnetic_field)
 
     def micrograph(
         self, source: Source, wavelength: float | str = 550e-9, *, length_unit: float | None = None, **keywords: Any
@@ -146,8 +146,7 @@ class Material:
         Result of a material's problem knows.
         """
         extraordinary, ordinary = indices_at(self, wavelength)
-        units = source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
-        if (unit := length_unit or units.get("length")) is None:
+        if (unit := length_unit or units_of(source).get("length")) is None:
             raise ValueError("this is no Result of a material's problem, so length_unit is needed")
         for name in {"thickness", "plate_retardation"} & keywords.keys():
             ranges.RETARDATION.check(keywords[name], name)
@@ -176,7 +175,3 @@ def indices_at(material: Material, wavelength: float | str) -> tuple[float, floa
     if not isinstance(wavelength, str):
         ranges.WAVELENGTH.check(wavelength, "wavelength")
     return material.refractive_index
-
-
-def _as_list(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) else [given]

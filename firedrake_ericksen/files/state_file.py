@@ -28,7 +28,10 @@ RECORD = "firedrake_ericksen"
 MESH, WHOLE_MESH, FIELDS_ON_WHOLE = "mesh", "whole_mesh", "s_and_n"
 POTENTIAL = "potential"
 BYTES_PER_CELL = 400
+"""The room asked for before writing. A saved cube takes about 370 for each cell, and a square 290."""
+
 SPARE_BYTES = 500_000
+"""For HDF5's own tables. A run of a few dozen vertices already takes 130 to 350 kB."""
 
 
 def state_record(state: State) -> dict[str, Any]:

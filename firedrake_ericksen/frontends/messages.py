@@ -11,6 +11,9 @@ from typing import Any, NoReturn
 
 from .streams import steady_output
 
+SECONDS_FOR_THE_OTHERS = 30
+"""Ranks that share an error arrive almost together, so a wait this long means that one has failed alone."""
+
 
 def is_first_rank() -> bool:
     """Tell, without starting MPI, whether this process is the one that speaks."""
@@ -39,7 +42,7 @@ def fail(message: str, status: int = 1) -> NoReturn:
 
 def _wait_for_the_others(world: Any, message: str, status: int) -> None:
     """Abort if they never come, as when a script's own code fails on one rank."""
-    arrival, deadline = world.Ibarrier(), time.monotonic() + 30
+    arrival, deadline = world.Ibarrier(), time.monotonic() + SECONDS_FOR_THE_OTHERS
     while not arrival.Test():
         if time.monotonic() > deadline:
             print(f"error on rank {world.rank} alone: {message}", file=sys.stderr, flush=True)

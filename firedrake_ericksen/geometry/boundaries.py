@@ -1,6 +1,5 @@
 """Boundaries by name or id."""
 
-import difflib
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
@@ -11,7 +10,7 @@ import numpy as np
 import ufl
 
 from ..numerics.vertices import Mask, Vertices
-from .labels import BOUNDARIES, as_list
+from .labels import BOUNDARIES, as_list, did_you_mean
 from .seams import may_have_seam
 
 Where: TypeAlias = int | str | Sequence[Any]
@@ -66,9 +65,7 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
         elif mesh.submesh_parent is not None and part in list(boundary_names(mesh.submesh_parent)):
             raise ValueError(f"the boundary {part!r} is empty in the chosen region. {known_boundaries(mesh)}")
         else:
-            similar = difflib.get_close_matches(str(part), names, n=1)
-            hint = f" (did you mean {similar[0]!r}?)" if similar else ""
-            raise ValueError(f"unknown boundary {part!r}{hint}. {known_boundaries(mesh)}")
+            raise ValueError(f"unknown boundary {part!r}{did_you_mean(part, names)}. {known_boundaries(mesh)}")
     return resolved
 
 

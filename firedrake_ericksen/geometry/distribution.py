@@ -13,13 +13,13 @@ from .mesh_arrays import MeshArrays
 
 
 def distribute(arrays: MeshArrays, comm: MPI.Comm) -> fd.MeshGeometry:
-    """Build the mesh with its twins glued. The arrays must be `cleaned` on rank 0, and empty on the others."""
+    """Build the mesh, with its periodic sides joined. The arrays must be `cleaned` on rank 0, and empty elsewhere."""
     dimension, periodic, boundary_names, region_names = comm.bcast(
         (arrays.cells.shape[1] - 1, len(arrays.twins) > 0, arrays.boundary_names, arrays.region_names), root=0
     )
     with shared_errors(comm):
         arrays, whole = fine_enough_to_glue(arrays)
-    positions = whole.points[np.unique(whole.identity, return_index=True)[1]]
+    positions = whole.points[whole.first_copies]
     plex = plex_from_cell_list(dimension, whole.identity[whole.cells], positions, comm)
     if periodic:
         set_cell_coordinates(plex, whole.points[whole.cells])

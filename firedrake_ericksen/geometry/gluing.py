@@ -15,7 +15,7 @@ MOST_WINDINGS = 2
 
 
 def glued(points: Array, cells: np.ndarray, twins: np.ndarray) -> OpenMesh:
-    """Return the mesh in which each pair of `twins` is one vertex, or raise a ValueError if that is no mesh."""
+    """Return the mesh in which each pair of points in `twins` is one vertex. Raise a ValueError if that is no mesh."""
     if len(twins) == 0:
         return OpenMesh(points, cells, np.arange(len(points)))
     mesh = OpenMesh(points, cells, components(twins, len(points)))

@@ -26,6 +26,9 @@ SIDES = (("left", "right"), ("front", "back"))
 LEAST_CELLS = 2
 """Across a layer, an electrode or a gap. With one, no vertex between two plates or two electrodes would be free."""
 
+THINNEST = 10 * SAME_POINT
+"""As a share of the cell's size. The two sides of a thinner layer or cell could be taken for the same points."""
+
 
 def layered_mesh(
     layers: Mapping[str, float],
@@ -81,7 +84,7 @@ def layered_mesh(
     edge_size = None if edge_cell_size is None else positive(edge_cell_size, "edge_cell_size")
     mean_sizes = np.array([*in_plane, heights[-1] / (np.diff(heights) / by_layer).sum()])
     require_room(extents.prod() * heights[-1], len(mean_sizes), float(np.exp(np.log(mean_sizes).mean())), comm)
-    if edge_size is not None and edge_size < (least := 10 * SAME_POINT * max([*extents, heights[-1]])):
+    if edge_size is not None and edge_size < (least := THINNEST * max([*extents, heights[-1]])):
         raise ValueError(f"edge_cell_size={edge_size:g} is too small beside the cell's size: use at least {least:g}")
     lines = [
         _lines_in_plane(axis, length, in_plane[axis], patches, axis in seams, edge_size)
@@ -118,7 +121,7 @@ def _heights(layers: Mapping[str, float], extents: Array) -> Array:
     heights = np.cumsum([0, *(positive(each, f"the thickness of {name!r}") for name, each in layers.items())])
     longest = max([*extents, heights[-1]])
     for name, thickness in zip(layers, np.diff(heights), strict=True):
-        if thickness < 10 * SAME_POINT * longest:
+        if thickness < THINNEST * longest:
             raise ValueError(
                 f"the layer {name!r} is {thickness:g} thick, too thin beside the cell's {longest:g}. "
                 "Are all lengths in one unit?"

@@ -1,6 +1,5 @@
 """The electrodes of a layered cell: from what the user writes to patches on its surfaces."""
 
-import difflib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..numerics.vertices import Array, Mask
+from .labels import did_you_mean
 from .seams import SAME_POINT
 
 Placement: TypeAlias = str | Sequence[Any]
@@ -70,9 +70,7 @@ def patches_of(electrodes: Mapping[str, Placement], surfaces: Collection[str], s
     for name, placement in electrodes.items():
         for surface, pattern in _placements(name, placement, len(size)):
             if surface not in surfaces:
-                similar = difflib.get_close_matches(surface, surfaces, n=1)
-                hint = f" (did you mean {similar[0]!r}?)" if similar else ""
-                known = ", ".join(map(repr, surfaces))
+                hint, known = did_you_mean(surface, surfaces), ", ".join(map(repr, surfaces))
                 raise ValueError(f"the electrode {name!r} cannot lie on {surface!r}{hint}. The surfaces are {known}")
             patches += [Patch(name, surface)] if pattern is None else _patterned(name, surface, pattern, size)
     return patches

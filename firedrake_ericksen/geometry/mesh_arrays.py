@@ -50,7 +50,7 @@ class MeshArrays:
         if whole is None:
             return cls()
         corners = np.stack([np.delete(whole.cells, opposite, axis=1) for opposite in range(dimension + 1)], axis=1)
-        first_copy = np.unique(whole.identity, return_index=True)[1][whole.identity]
+        first_copy = whole.first_copies[whole.identity]
         copies = np.flatnonzero(first_copy != np.arange(len(first_copy)))
         return cls(
             whole.points,

@@ -15,6 +15,8 @@ from .netgen_meshes import netgen_arrays
 from .regions import label_lone_region
 
 BYTES_PER_VERTEX = 10_000
+"""The memory that a solve in 3D takes, as measured in docs/performance.md."""
+
 
 CELLS_IN_A_PERIOD = 3
 """With fewer, many edges reach around the period and have to be halved, which gives poor cells."""

@@ -13,6 +13,12 @@ from .surfaces import Surface
 
 NormalField: TypeAlias = Callable[[Array], Array]
 
+SAME_FACE = 0.9
+"""The cosine of 26 degrees. A mean normal that is further from the exact one belongs partly to another face."""
+
+UNDECIDED = 0.05
+"""A patch that agrees less with those before it is at right angles to them, and the mesh must not pick its sign."""
+
 
 def attach_exact_normals(mesh: fd.MeshGeometry, normals: Mapping[int, NormalField]) -> None:
     """Record, for some boundary ids, a function from points to vectors along the normal, of any length and sign."""
@@ -38,17 +44,16 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
     area. `signs` is +1 for inward and -1 for outward, for all facets or for each.
     """
     surface = Surface.of(vertices, where)
-    rows = surface.corners - (vertices.numbers[0] if vertices.owned else 0)
-    mine = (rows >= 0) & (rows < vertices.owned)
+    vertex, facet = surface.own_corners(vertices)
     normals = np.zeros((vertices.owned, surface.normals.shape[1]))
-    np.add.at(normals, rows[mine], (surface.normals.T * signs).T[mine.nonzero()[0]])
+    np.add.at(normals, vertex, (surface.normals.T * signs).T[facet])
     normals = normalised(normals)
     for boundary, field in exact_normals(vertices.mesh).items():
         known = np.flatnonzero(boundary_vertices(vertices, boundary))
         exact = normalised(field(vertices.points[known]))
         agreement = dots(exact, normals[known])
         # On a rim, `where` may hold the neighbouring face instead of the curved one, or both.
-        along = np.abs(agreement) > 0.9
+        along = np.abs(agreement) > SAME_FACE
         normals[known[along]] = (exact.T * np.sign(agreement)).T[along]
     return normals
 
@@ -81,7 +86,7 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
     for patch in sorted(range(len(members)), key=order.__getitem__):
         summary = summaries[patch]
         agreement = summary @ settled
-        if abs(agreement) < 0.05:
+        if abs(agreement) < UNDECIDED:
             agreement = summary[np.abs(np.round(summary, 6)).argmax()]
         signs[members[patch]] = sign = 1.0 if agreement > 0 else -1.0
         settled += sign * summary
@@ -89,6 +94,7 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
 
 
 def _summary(points: Array, directions: Array, weights: Array) -> Array:
+    """Return the mean direction and, as one more entry, how much the directions point away from the centre."""
     offsets = points - np.average(points, axis=0, weights=weights)
     radius = max(np.average(lengths(offsets), weights=weights), np.finfo(float).tiny)
     return np.average(np.column_stack([directions, dots(directions, offsets) / radius]), axis=0, weights=weights)

@@ -58,7 +58,7 @@ def contact_of_pieces(vertices: Vertices) -> tuple[str, Array] | None:
 
 
 def _contact(mesh: OpenMesh, pieces: np.ndarray) -> tuple[str, Array] | None:
-    """Look for the skin of one piece in the cells of another: the middles of its outer cells, then its vertices."""
+    """Look in the cells of each piece for the middles of another's outer cells, then for its boundary vertices."""
     outer_cells = mesh.cells[mesh.on_boundary[mesh.cells].any(axis=1)]
     for kind, points, owners in [
         ("overlap", mesh.points[outer_cells].mean(axis=1), pieces[outer_cells[:, 0]]),

@@ -37,6 +37,15 @@ LAST_GROWTH = 3.0
 LEAST_GROWTH = 1.2
 """Refinement ends when the budget is less than this many times the present vertices."""
 
+FEWEST, MOST = 0.7, 1.5
+"""A new Netgen mesh is accepted between these multiples of the vertices wanted, since each try takes a new draft."""
+
+LEAST_ERROR = 1e-4
+"""This share of the mean error is added everywhere, so that the cells stay finite where the fields are uniform."""
+
+GRADING = 0.7
+"""Netgen's bound on how fast cells grow. It is looser than the default, so that the sizes can follow the error."""
+
 
 def refine(mesh: fd.MeshGeometry, squared_errors: Array, max_vertices: float) -> fd.MeshGeometry | None:
     """Return a mesh with about twice the vertices, or None if `max_vertices` leaves no room for a finer one.
@@ -132,11 +141,11 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
     aim = SHARE_OF_BUDGET * max_vertices
     wanted = aim if aim < LAST_GROWTH * present else 2 * present
     # A mesh that aims at the budget should come close enough to be the last.
-    fewest = 0.7 * wanted if wanted == 2 * present else max_vertices / LEAST_GROWTH
+    fewest = FEWEST * wanted if wanted == 2 * present else max_vertices / LEAST_GROWTH
     whole = whole_mesh(mesh)
     points, sizes, follows_error, largest = _size_field(vertices, _balanced_sizes(vertices, errors, wanted))
     geometry = cad_geometry(whole)
-    most, dimension = min(max_vertices, 1.5 * wanted), mesh.topological_dimension
+    most, dimension = min(max_vertices, MOST * wanted), mesh.topological_dimension
     elsewhere, kept = len(points) - present, KEPT_BY_OPTIMISING if dimension == 3 else 1.0
     # In 3D too the count goes as about 1 / size^2, since the cells may grow only gradually.
     sizes[follows_error] *= kept**0.5
@@ -145,6 +154,7 @@ def _remesh(vertices: Vertices, errors: Array, max_vertices: float) -> fd.MeshGe
         with shared_errors(mesh.comm):
             draft, finish = _draft(geometry, points, np.minimum(sizes, largest))
         drafted = mesh.comm.bcast(len(draft.Points()))
+        # The other regions' share is only a guess, and must not leave a count near zero or below.
         count = max(kept * drafted - elsewhere, 0.5 * present)
         if fewest < count <= most or tries_left < 2:
             with shared_errors(mesh.comm):
@@ -178,7 +188,9 @@ def _balanced_sizes(vertices: Vertices, errors: Array, wanted: float) -> Array:
     density = fd.assemble(per_cell / fd.CellVolume(mesh) * fd.TestFunction(vertices.space) * fd.dx).dat.data_ro
     # The squared error per volume is C h^2, and a vertex takes up about the volume h^dimension.
     constant = density / vertices.weights ** (1 + 2 / dimension)
-    sizes = (constant + 1e-4 * vertices.dot(vertices.weights, constant) / vertices.volume) ** (-1 / (dimension + 2))
+    sizes = (constant + LEAST_ERROR * vertices.dot(vertices.weights, constant) / vertices.volume) ** (
+        -1 / (dimension + 2)
+    )
     return sizes * (vertices.sum(vertices.weights / sizes**dimension) / wanted) ** (1 / dimension)
 
 
@@ -186,7 +198,7 @@ def _draft(geometry: Any, points: Array, sizes: Array) -> tuple[Any, Callable[[]
     """Return a Netgen mesh with these sizes, and the function that optimises its tetrahedra in place."""
     from netgen.meshing import MeshingParameters
 
-    parameters = MeshingParameters(maxh=sizes.max(), grading=0.7, optsteps3d=0)
+    parameters = MeshingParameters(maxh=sizes.max(), grading=GRADING, optsteps3d=0)
     for (x, y, z), size in zip(padded(points), sizes, strict=True):
         parameters.RestrictH(x=x, y=y, z=z, h=size)
     draft = geometry.GenerateMesh(parameters)

@@ -1,6 +1,5 @@
 """The volume regions of a mesh (areas in 2D), by name or id."""
 
-import difflib
 import unicodedata
 from numbers import Integral
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..numerics.vertices import Mask
 from .boundaries import Where
-from .labels import REGIONS, Names, as_list
+from .labels import REGIONS, Names, as_list, did_you_mean
 
 NETGENS_BLANK = "default"
 
@@ -58,9 +57,7 @@ def resolve_regions(mesh: fd.MeshGeometry, where: Where) -> list[int]:
                 raise ValueError(f"the region {part!r} is empty. {known}")
             resolved |= set(names[name]) & set(ids)
         else:
-            similar = difflib.get_close_matches(str(part), names, n=1)
-            hint = f" (did you mean {similar[0]!r}?)" if similar else ""
-            raise ValueError(f"unknown region {part!r}{hint}. {known}")
+            raise ValueError(f"unknown region {part!r}{did_you_mean(part, names)}. {known}")
     if not resolved:
         raise ValueError(f"at least one region must be chosen. {known}")
     return sorted(resolved)

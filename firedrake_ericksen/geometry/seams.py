@@ -1,4 +1,7 @@
-"""Periodic meshes. One vertex on the seam has several positions, which the cells around it know."""
+"""Periodic meshes. The seam is where their opposite sides are joined.
+
+A vertex on the seam has one position on each side, and each cell around it knows which of those is its corner.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,9 +80,14 @@ class OpenMesh:
         return float(np.ptp(self.bounds, axis=0).max())
 
     @cached_property
+    def first_copies(self) -> np.ndarray:
+        """For each vertex, the first point that is a copy of it."""
+        return np.unique(self.identity, return_index=True)[1]
+
+    @cached_property
     def shifts(self) -> Array:
         """For each point, the vector that leads to it from the first copy of its vertex."""
-        return self.points - self.points[np.unique(self.identity, return_index=True)[1]][self.identity]
+        return self.points - self.points[self.first_copies][self.identity]
 
     @cached_property
     def periods(self) -> Array:
@@ -107,12 +115,15 @@ class OpenMesh:
         steps = self.windings[faces[:, 1:]] - self.windings[faces[:, :1]]
         return row_classes(np.column_stack([self.identity[faces], *steps.transpose(1, 0, 2)]))
 
+    def unshared(self, faces: np.ndarray) -> np.ndarray:
+        """Return those of the faces that occur only once among them, counting their copies across the seam."""
+        classes = self.face_classes(faces)
+        return faces[np.bincount(classes)[classes] == 1]
+
     @cached_property
     def boundary(self) -> np.ndarray:
         """The facets that belong to one cell only. Those on the seam have another cell across it."""
-        facets = faces_of(np.sort(self.cells, axis=1), self.dimension)
-        classes = self.face_classes(facets)
-        return facets[np.bincount(classes)[classes] == 1]
+        return self.unshared(faces_of(np.sort(self.cells, axis=1), self.dimension))
 
     @cached_property
     def on_boundary(self) -> Mask:
@@ -123,7 +134,7 @@ class OpenMesh:
 def gather_mesh(vertices: Vertices) -> OpenMesh | None:
     """Return the mesh on rank 0, and None on the others. Cells and vertices are in the order of their owners."""
     mesh = vertices.mesh
-    cells = vertices.numbers[vertices.space.cell_node_list[: mesh.cell_set.size]]
+    cells = vertices.numbers[vertices.cells]
     parts = [mesh.comm.gather(each) for each in (cell_corners(mesh) if may_have_seam(mesh) else vertices.points, cells)]
     if mesh.comm.rank != 0:
         return None

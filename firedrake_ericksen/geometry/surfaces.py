@@ -5,12 +5,13 @@ from math import factorial
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
 from .boundaries import Where, exterior_facets
+from .pieces import components
 
 CREASE_ANGLE = np.radians(50)
+"""Facets whose normals differ by more meet at an edge. A box has edges, and a circle of eight facets is smooth."""
 
 
 @dataclass
@@ -55,6 +56,12 @@ class Surface:
         """The measure of each facet."""
         return lengths(self.normals)
 
+    def own_corners(self, vertices: Vertices) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vertex and the facet of each corner that lies at one of this rank's own vertices."""
+        rows = self.corners - (vertices.numbers[0] if vertices.owned else 0)
+        mine = (rows >= 0) & (rows < vertices.owned)
+        return rows[mine], mine.nonzero()[0]
+
     def smooth_patches(self) -> np.ndarray:
         """Label the facets by the piece of surface that they belong to. Creases separate the pieces."""
         count, size = self.corners.shape
@@ -63,5 +70,4 @@ class Surface:
         first, second = (incidence @ incidence.T).nonzero()
         unit = normalised(self.normals)
         smooth = dots(unit[first], unit[second]) > np.cos(CREASE_ANGLE)
-        links = coo_array((np.ones(smooth.sum()), (first[smooth], second[smooth])), shape=(count, count))
-        return connected_components(links, directed=False)[1]
+        return components(np.column_stack([first, second])[smooth], count)

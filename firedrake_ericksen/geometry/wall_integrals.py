@@ -1,8 +1,8 @@
-"""Integrals over curved walls that do not lock.
+"""Integrals over curved walls, in which strong surface terms still leave the director free to move.
 
 A director at a vertex cannot be normal to all the facets around it, nor lie in them all. With the facets' normals a
-strong surface term therefore melts the wall or freezes the director. So the terms see one normal at each vertex, and
-are integrated there.
+strong surface term therefore drives s to zero on the wall, or stops the director from turning. So the terms see one
+normal at each vertex, and are integrated there.
 """
 
 from functools import cache
@@ -58,10 +58,7 @@ def normal_dyads(mesh: fd.MeshGeometry, where: Where, components: int) -> fd.Fun
 
 def _mean_dyads(vertices: Vertices, where: Where) -> Array:
     surface, smooth = Surface.of(vertices, where), padded(vertex_normals(vertices, where))
-    rows = surface.corners - (vertices.numbers[0] if vertices.owned else 0)
-    mine = (rows >= 0) & (rows < vertices.owned)
-    # One entry for each corner of a facet at one of this rank's vertices.
-    vertex, facet = rows[mine], mine.nonzero()[0]
+    vertex, facet = surface.own_corners(vertices)
     normals, areas, count = padded(surface.normals)[facet], surface.areas[facet], len(facet)
     incidence = coo_array((np.ones(count), (np.arange(count), vertex)), shape=(count, vertices.owned)).tocsr()
     first, second = (incidence @ incidence.T).nonzero()

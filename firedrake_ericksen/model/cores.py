@@ -58,9 +58,9 @@ def cell_sizes(corners: Array) -> Array:
 def missing_energy(discrete: "Discretisation", s: Array, n: Array) -> float:
     """Estimate by how much the energy would rise if the mesh resolved the cores.
 
-    In a rough cell in which s has not melted, the elements measure the chord of each turn and not its arc. A line of
-    strength q through such a cell lacks another pi K s^2 q^2 (ln(h / l) + a - b) per length, where l = sqrt(K / psi'')
-    and a is the energy of the true core, from the radial equation.
+    Where the director turns sharply within a cell and s has not fallen, the elements measure the chord of each turn
+    and not its arc. A line of strength q through such a cell lacks another pi K s^2 q^2 (ln(h / l) + a - b) per length,
+    where l = sqrt(K / psi''), a is the energy of the true core, from the radial equation, and b is `MESH_CORE`.
     """
     vertices, kind, scales, n = discrete.vertices, discrete.kind, discrete.scales, normalised(n)
     ordered, s = MELTED * (scales.order if scales.well else vertices.max(s)), vertices.with_ghosts(s)

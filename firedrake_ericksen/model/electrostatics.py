@@ -101,14 +101,11 @@ class Electrostatics:
             forms["flexoelectric"] = flexoelectric_density(splay, bend, s, director, field) * dx(
                 metadata=director.dx.metadata()
             )
-        parts = [
-            -self.vacuum
-            / 2
-            * coefficient(permittivity, f"the permittivity of {where!r}", sign="positive")
-            * strength
-            * fd.dx(tuple(resolve_regions(whole, where)), domain=whole)
-            for where, permittivity in self.dielectrics.items()
-        ]
+        parts = []
+        for where, given in self.dielectrics.items():
+            permittivity = coefficient(given, f"the permittivity of {where!r}", sign="positive")
+            region = fd.dx(tuple(resolve_regions(whole, where)), domain=whole)
+            parts.append(-self.vacuum / 2 * permittivity * strength * region)
         return forms | ({"dielectric": sum(parts)} if parts else {})
 
     def require_all_regions(self, mesh: fd.MeshGeometry) -> None:
@@ -139,7 +136,7 @@ class Electrostatics:
         }
 
     def driven(self) -> list[int]:
-        """Return the numbers of the electrodes that are wired to the last one, unless that is all of them."""
+        """Return the numbers of the last electrode and, unless all share it, of those with the same voltage."""
         *others, last = self._given.values()
         wired = [
             i

@@ -1,10 +1,11 @@
 """Giving signs to directors that are prescribed on the boundary without them."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..geometry.seams import faces_of
 from ..numerics.vertices import Array, Mask, Vertices, dots
 from .topology import OBLIQUE, comb
 
@@ -15,6 +16,10 @@ SAMPLES = 1500
 """So many vertices stand for the whole boundary when the signs of its patches are compared."""
 
 MOST_PATCHES_TO_ENUMERATE = 10
+"""So many have 512 choices of signs, and each more doubles that. Beyond it, the signs are chosen one by one."""
+
+NEAREST = 0.02
+"""As a share of the diameter. Nearer samples count as this far apart, or an edge between patches would decide."""
 
 
 class BoundaryPatches:
@@ -94,7 +99,7 @@ class BoundaryPatches:
         chosen, starts = np.concatenate(picks), np.cumsum([0, *map(len, picks[:-1])])
         moments = np.concatenate(shares)[:, None] * directors[chosen]
         distances = cdist(points[chosen], points[chosen]) / self._vertices.diameter
-        pairs = moments @ moments.T / np.maximum(distances, 0.02) ** dimension
+        pairs = moments @ moments.T / np.maximum(distances, NEAREST) ** dimension
         sums = np.add.reduceat(np.add.reduceat(pairs, starts, axis=0), starts, axis=1)
         sums /= np.abs(sums).max()
         return sums - np.diag(sums.diagonal())
@@ -104,6 +109,6 @@ def _links(vertices: Vertices, source: np.ndarray) -> np.ndarray:
     """Return the edges within each boundary condition, by global vertex numbers and on every rank."""
     source = vertices.with_ghosts(source.astype(float))
     cells = vertices.cells[(source[vertices.cells] >= 0).sum(axis=1) > 1]
-    edges = cells[:, list(combinations(range(cells.shape[1]), 2))].reshape(-1, 2)
+    edges = faces_of(cells, 2)
     edges = edges[(source[edges[:, 0]] >= 0) & (source[edges[:, 0]] == source[edges[:, 1]])]
     return np.concatenate(vertices.comm.allgather(vertices.numbers[edges]))

@@ -1,7 +1,8 @@
 """Line fields in 3D whose only cores are points that the mesh does not resolve.
 
-The mesh makes lines too cheap, so in terms of N it opens such a hedgehog into a wide loop, and a boojum into an arc.
-A field without lines can be given signs, though, and is then discretised as a vector, which cannot open.
+On such a mesh a defect line has too little energy. In terms of N, a hedgehog (a point defect in the bulk) therefore
+opens into a wide loop, and a boojum (one on a wall) into an arc. A field without lines can be given signs, though, and
+is then discretised as a vector, whose point defects cannot open.
 """
 
 from copy import copy
@@ -29,13 +30,16 @@ NARROW = 2.0
 LARGEST_POINT = 60
 """The most vertices near a point at which n turns by over 90 degrees. A hedgehog has 10 to 35, and a line more."""
 
+CLEAR_VOTE = 0.7
+"""Vertices whose neighbours agree by this share of the best agreement get their signs together, to save rounds."""
+
 
 def signs_around_point_cores(
     vertices: Vertices, scales: MaterialScales, n: Array, *, combed: bool = False
 ) -> Array | None:
     """Return signs that make a line field smooth outside its cores, or None unless those are all narrow points.
 
-    If it is `combed`, its own signs are known to be the best.
+    With `combed`, the signs that n has already are known to be the best, and are only checked.
     """
     if vertices.mesh.topological_dimension < 3 or not scales.well:
         return None
@@ -53,12 +57,13 @@ def signs_without_lines(n: Array, edges: np.ndarray, combed: bool = False) -> Ar
     cosines = dots(n[edges[:, 0]], n[edges[:, 1]])
     if (signs := np.ones(len(n)) if combed else _combed(n, edges, cosines)) is None:
         return None
-    torn = edges[cosines * signs[edges].prod(axis=1) < 0]
-    largest = np.bincount(components(edges[np.isin(edges, torn).all(axis=1)], len(n))).max()
+    opposed = edges[cosines * signs[edges].prod(axis=1) < 0]
+    largest = np.bincount(components(edges[np.isin(edges, opposed).all(axis=1)], len(n))).max()
     return signs if largest <= LARGEST_POINT else None
 
 
 def _combed(n: Array, edges: np.ndarray, cosines: Array) -> Array | None:
+    """Choose signs that make neighbours agree: first outside the cores, and then inwards. None if there are none."""
     count = len(n)
     in_a_core = np.zeros(count, dtype=bool)
     in_a_core[edges[np.abs(cosines) < np.cos(SHARP_TURN)]] = True
@@ -74,7 +79,7 @@ def _combed(n: Array, edges: np.ndarray, cosines: Array) -> Array | None:
         agreement = (votes**3 @ signs)[open_]
         if not agreement.any():
             return None
-        sure = np.abs(agreement) >= 0.7 * np.abs(agreement).max()
+        sure = np.abs(agreement) >= CLEAR_VOTE * np.abs(agreement).max()
         signs[unsure[open_[sure]]] = np.sign(agreement[sure])
     return signs if signs.sum() >= 0 else -signs
 

@@ -67,6 +67,7 @@ def _well(potential: SplitPotential | None, vertices: Vertices) -> tuple[float, 
         return ORDERED, 0.0
     if type(potential) is DoubleWell:
         return ORDERED, 24 * _mean(potential.c_dw, vertices)
+    # Sample a user's potential, and lay a parabola through the lowest sample and its neighbours.
     probe, (orders, step) = fd.Constant(0.0), np.linspace(0.05, 0.95, 37, retstep=True)
     density = potential(probe)
     psi = []

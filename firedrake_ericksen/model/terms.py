@@ -21,6 +21,9 @@ from .invariants import Invariants, invariants
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
+LEAST_ELASTIC_CONSTANT = 1e-6
+"""Smaller ones would drown in the rounding of the one-constant energy, which `FrankElasticity` subtracts."""
+
 
 def elastic_energy(kappa: Scalar, s: Expr, n: Expr) -> ufl.Form:
     """Return E_1 = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2, which degree 2 integrates exactly."""
@@ -182,8 +185,9 @@ class FrankElasticity(EnergyTerm):
         self.twist = coefficient(twist, "twist", sign="positive")
         self.bend = coefficient(bend, "bend", sign="positive")
         self.q0 = coefficient(q0, "q0")
-        # Such constants would drown in the rounding of the one-constant energy, which this term subtracts.
-        if all(is_uniform(each) and float(each) < 1e-6 for each in (self.splay, self.twist, self.bend)):
+        if all(
+            is_uniform(each) and float(each) < LEAST_ELASTIC_CONSTANT for each in (self.splay, self.twist, self.bend)
+        ):
             raise ValueError("splay, twist and bend look like SI values: divide them by a reference constant K")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:

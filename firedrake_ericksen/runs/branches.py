@@ -15,11 +15,15 @@ LARGEST_TURN = 10.0
 SURPRISE, NOISE = 3.0, 1.0
 """A step may turn this many times as fast as the last, and these degrees more.
 
-That finds small jumps, and thresholds beyond which a start that is not quite symmetric slides off the saddle unseen.
+That finds small jumps. It also finds a threshold beyond which the solve reaches the new branch without the stability
+test, as it does if its start is not quite symmetric.
 """
 
 LONGEST_STEP, FIRST_STEP, GROWTH = 1 / 8, 1 / 50, 4.0
-"""Two shares of the span, and the most by which a step exceeds the last. Equal ends may have a whole turn between."""
+"""Two shares of the span, and the most by which a step exceeds the last.
+
+Steps are bounded even where nothing seems to change, since the director may make a whole turn between two equal states.
+"""
 
 PRECISION = 1e-4
 """Events are located to this share of their value. The stability test itself knows a threshold no better."""
@@ -28,7 +32,7 @@ NEAR_ZERO = 0.01
 """A value that is less than this share of the span is located as precisely as that share."""
 
 NEARBY = 10
-"""In units of the precision: far enough from a threshold for the state to be sharp, and nearer than another one."""
+"""In units of the precision: far enough from a threshold to tell the branches apart, but short of the next one."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import firedrake as fd
+from mpi4py import MPI
 
 from ..files import paraview
 from ..files.folder_lock import folder_lock
@@ -25,6 +26,7 @@ from .rebuilding import rebuild_solver
 from .resuming import adopt
 
 CHECKPOINT_SECONDS = 120.0
+"""The most work that a killed run loses, besides one iteration. A shorter solve saves only at its end."""
 
 
 def solve_with_checkpoints(
@@ -108,11 +110,11 @@ class _Saver:
             self._save(result, snapshot=self._snapshot_every is not None)
             paraview.write_fields(result.state, self._folder)
         comm = result.state.mesh.comm
-        if received := max(comm.allgather(max(self._signals, default=0))):
+        if received := signal_on_any_rank(self._signals, comm):
             if comm.rank == 0:
                 message = f"Stopped after iteration {result.iterations}, and saved in {self._folder} to resume."
                 print(message, file=sys.stderr)
-            raise KeyboardInterrupt if received == signal.SIGINT else SystemExit(128 + received)
+            raise as_interruption(received)
         return result
 
     def __call__(self, result: Result) -> None:
@@ -158,3 +160,13 @@ def deferred_signals(received: list[int]) -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def signal_on_any_rank(received: list[int], comm: MPI.Comm) -> int:
+    """Return the highest number that `deferred_signals` has noted on any rank, or 0."""
+    return max(comm.allgather(max(received, default=0)))
+
+
+def as_interruption(number: int) -> BaseException:
+    """Return the exception that ends a program after this signal, with the exit status that a shell expects."""
+    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)

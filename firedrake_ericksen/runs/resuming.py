@@ -20,6 +20,9 @@ from ..numerics.vertices import Vertices
 from ..solvers.result import Result
 from ..solvers.solver import Solver, rewind, solve_record
 
+SAME_VALUE = 1e-8
+"""Saved values and energies that differ by less from the present ones have only been rounded on their way."""
+
 
 @no_annotations
 def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
@@ -70,11 +73,11 @@ def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
     if vertices.any(np.isnan(s)):
         return "the mesh is another one"
     anchored_s, anchored_n = discrete.anchored.impose(s, n)
-    if vertices.max(np.abs(np.column_stack([anchored_s - s, anchored_n - n]))) > 1e-8:
+    if vertices.max(np.abs(np.column_stack([anchored_s - s, anchored_n - n]))) > SAME_VALUE:
         return "the anchoring or the mesh has changed"
     if (electrostatics := discrete.problem.electrostatics) is not None and state.potential is not None:
         electrodes = Electrodes.on(vertices.mesh, electrostatics)
-        if vertices.max(np.abs(electrodes.voltages() - state.potential.dat.data_ro)[electrodes.mask]) > 1e-8:
+        if vertices.max(np.abs(electrodes.voltages() - state.potential.dat.data_ro)[electrodes.mask]) > SAME_VALUE:
             return "the voltages have changed"
     last, differences = earlier.history[-1], []
     # The energies of version 1 took the normals of the facets, so its surface terms cannot be compared.
@@ -90,7 +93,7 @@ def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
             sum(last.get(f"energy_{name}", math.nan) for name in forms),
             sum(map(fd.assemble, forms.values())),
         )
-        if math.isclose(present, saved, rel_tol=1e-8, abs_tol=1e-12 * vertices.energy_scale):
+        if math.isclose(present, saved, rel_tol=SAME_VALUE, abs_tol=1e-12 * vertices.energy_scale):
             return None
         differences.append(f"the saved state had the energy {saved:.10g} and now has {present:.10g}")
     return differences[0]

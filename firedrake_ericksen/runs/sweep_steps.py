@@ -17,6 +17,7 @@ from ..solvers.monitor import SECONDS_BETWEEN_REPORTS
 from ..solvers.result import Result, Row
 from ..solvers.solver import Solver
 from .branches import Stop
+from .checkpointing import signal_on_any_rank
 from .sweep_route import Route, spelled
 
 Observers: TypeAlias = Mapping[str, Callable[[Result], Any]]
@@ -73,7 +74,7 @@ class Steps:
 
     def raise_after_a_signal(self) -> None:
         """Raise `Stopped` on all ranks if any has had a signal."""
-        if received := max(self._vertices.comm.allgather(max(self.signals, default=0))):
+        if received := signal_on_any_rank(self.signals, self._vertices.comm):
             raise Stopped(received)
 
     def row(self, number: int, stop: Stop) -> Row:

@@ -1,6 +1,5 @@
 """Following an equilibrium through the values of a Constant."""
 
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -19,7 +18,7 @@ from ..numerics.checks import PathName
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from .branches import Branch, Break, Stop
-from .checkpointing import deferred_signals
+from .checkpointing import as_interruption, deferred_signals
 from .sweep_folder import SweepFolder
 from .sweep_route import Route, spelled
 from .sweep_steps import Observers, Steps, Stopped
@@ -99,7 +98,7 @@ def sweep(
                     store.save(done)
                 steps.raise_after_a_signal()
         except BaseException as error:
-            failure = _as_interruption(error.args[0]) if isinstance(error, Stopped) else error
+            failure = as_interruption(error.args[0]) if isinstance(error, Stopped) else error
             _keep(done, route, failure, store, in_step=isinstance(error, Stopped))
             if failure is error:
                 raise
@@ -137,10 +136,6 @@ def _event(found: Break, route: Route, number: int) -> Event:
     kind, position = "jump" if found.is_jump else "continuous", route.position(number, found.value)
     direction = route.directions[number]
     return Event(kind, route.plain(found.value), position, direction, number, found.turn, found.energy_drop)
-
-
-def _as_interruption(number: int) -> BaseException:
-    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
 
 
 def _keep(done: Sweep | None, route: Route, failure: Any, store: SweepFolder | None, *, in_step: bool) -> None:

@@ -24,6 +24,9 @@ NOT_ORIENTABLE = (
     "director with a sign. Pass line_field=True (--line-field), for which n and -n are one state"
 )
 
+SAMPLED_CELLS = 1000
+"""On each rank. The mean spacing only decides on a warning, so it needs no more."""
+
 
 class UnresolvedCoreWarning(RuntimeWarning):
     """Cores are narrower than the cells."""
@@ -57,7 +60,7 @@ def warn_of_a_short_pitch(discrete: Discretisation) -> None:
 
 def _finest_spacing(vertices: Vertices) -> float:
     """Return the mean of the cells' shortest edges, since a flat cell needs to be fine along one axis only."""
-    corners = vertices.corners(np.arange(0, len(vertices.cells), 1 + len(vertices.cells) // 1000))
+    corners = vertices.corners(np.arange(0, len(vertices.cells), 1 + len(vertices.cells) // SAMPLED_CELLS))
     first, second = np.triu_indices(corners.shape[1], 1)
     return vertices.sum(lengths(corners[:, first] - corners[:, second]).min(axis=1)) / vertices.sum(len(corners))
 

@@ -10,6 +10,9 @@ from ..model.kinds import director_kind
 from ..numerics.vertices import Array, Vertices
 from .result import Result
 
+TYPICAL_PERMITTIVITY = 10.0
+"""Stands in for one that varies in space, which a Result does not record. Common nematics have 5 to 19."""
+
 
 @no_annotations
 def squared_errors(result: Result) -> Array:
@@ -25,8 +28,8 @@ def squared_errors(result: Result) -> Array:
         electrostatics, last = result.parameters["problem"]["electrostatics"], result.history[-1]
         values = state.potential.dat.data_ro
         phi = vertices.function(values if whole_mesh(mesh) is mesh else restrict_to_part(vertices, values))
-        # A mean permittivity will do for an estimate, and 10 is a typical one where it is a field.
-        mean = np.mean([10.0 if each == "field" else each for each in electrostatics["permittivity"]])
+        # A mean permittivity will do for an estimate.
+        mean = np.mean([TYPICAL_PERMITTIVITY if each == "field" else each for each in electrostatics["permittivity"]])
         jumps += fd.Constant(electrostatics["vacuum"] * mean) * fd.jump(fd.grad(phi), normal) ** 2
         scale += 2 * abs(last["energy_electric"] + last.get("energy_dielectric", 0))
     height = fd.avg(fd.CellVolume(mesh)) / fd.FacetArea(mesh)

@@ -25,6 +25,7 @@ Callback: TypeAlias = Callable[[Result], object]
 Callbacks: TypeAlias = Callback | Iterable[Callback]
 Potential: TypeAlias = Callable[[], fd.Function] | None
 SECONDS_BETWEEN_REPORTS = 5.0
+"""A short solve prints no progress, and a long one shows that it is alive without filling the screen."""
 
 
 def callback_list(callbacks: Callbacks) -> list[Callback]:

@@ -7,7 +7,6 @@ import numpy as np
 from ...geometry.pieces import components
 from ...geometry.seams import faces_of
 from ...geometry.surfaces import CREASE_ANGLE
-from ...model.cores import SHARP_TURN
 from ...numerics.vertices import Array, Mask, dots, lengths, normalised, tangential
 from .defect import as_charge
 from .survey import Survey
@@ -20,6 +19,9 @@ SMALL_PATCH = 0.08
 
 DEPTH_VARIATION = 0.1
 """At a boojum more than this share of |grad n|^2 is along the normal. Half a hedgehog has 0.5, and a tube's end 0."""
+
+LEAST_TURNS = 0.3
+"""A boojum's director makes at least half a turn, and that of a patch which is merely tilted makes about none."""
 
 
 class Skin:
@@ -47,7 +49,7 @@ class Skin:
         """Yield the points and the charge of each small patch around which the director winds within the wall."""
         survey, facets, identity = self._survey, self.facets, self._survey.grid.identity
         links = faces_of(facets, 2)
-        sharp = survey.kind.cosines(*survey.n[links.T]) < np.cos(SHARP_TURN)
+        sharp = survey.turns_sharply(links)
         singular = (np.abs(dots(survey.n, self._normals)) > TILTED) | survey.mask(links[sharp])
         walls = components(identity[links[~self._on_an_edge[links].any(axis=1)]], identity.max() + 1)[identity]
         patches = components(identity[links[singular[links].all(axis=1)]], identity.max() + 1)[identity]
@@ -58,7 +60,7 @@ class Skin:
             if shares[members].sum() > SMALL_PATCH * shares[walls == walls[members][0]].sum():
                 continue
             turns = self._turns(touching)
-            if abs(turns) > 0.3 and self._varies_with_depth(touching):
+            if abs(turns) > LEAST_TURNS and self._varies_with_depth(touching):
                 yield members, as_charge(turns) if survey.grid.dimension == 3 else None
 
     def _turns(self, touching: Mask) -> float:

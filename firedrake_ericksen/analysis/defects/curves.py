@@ -14,6 +14,19 @@ from .shapes import Core
 from .survey import Survey
 
 SAMPLES_PER_CELL = 4
+"""Along a smoothed curve. The smoothing spreads over as many samples, and so over the cell that makes the zigzag."""
+
+LEAST_SAMPLES, WIDEST_SMOOTHING = 8, 12
+"""A short curve has at least 8 samples and is smoothed over at most a 12th of them, so that it keeps its shape."""
+
+LEAST_SLICES = 3
+"""Of a tube, since fewer middles make no loop. Each slice needs two points."""
+
+THINNEST_SLICE = 1.5
+"""In cells. A thinner slice may hold vertices of only one side of the tube."""
+
+WIDEST_SLICE = 3
+"""In thicknesses of a slice. One that reaches further from its middle holds parts of several branches."""
 
 
 @dataclass(frozen=True)
@@ -70,12 +83,12 @@ def smoothed(points: Array, closure: Array | None, width: float) -> Array:
     """Return an evenly sampled curve without the zigzag of the cells. A closed one ends where it repeats."""
     points = points if closure is None else np.vstack([points, points[0] + closure])
     along = np.cumsum(lengths(np.diff(points, axis=0, prepend=points[:1])))
-    count = max(round(SAMPLES_PER_CELL * along[-1] / width), 8)
+    count = max(round(SAMPLES_PER_CELL * along[-1] / width), LEAST_SAMPLES)
     even = np.column_stack([np.interp(np.linspace(0, along[-1], count + 1), along, axis) for axis in points.T])
     chord = np.linspace(even[0], even[-1], count + 1)
     # Less its chord, a closed curve is periodic, and so is an open one with its mirror image through its end.
     period = (even - chord)[:-1] if closure is not None else np.vstack([(even - chord)[:-1], (chord - even)[:0:-1]])
-    spread = min(SAMPLES_PER_CELL, count / 12)
+    spread = min(SAMPLES_PER_CELL, count / WIDEST_SMOOTHING)
     once = gaussian_filter1d(period, spread, axis=0, mode="wrap")
     # Smoothing what the first pass took away, and putting it back, keeps a ring from shrinking.
     twice = once + gaussian_filter1d(period - once, spread, axis=0, mode="wrap")
@@ -83,23 +96,25 @@ def smoothed(points: Array, closure: Array | None, width: float) -> Array:
 
 
 def centre_line(core: Core) -> Array | None:
-    """Return the middle of a tube, which the lowest modes of its graph's Laplacian slice. None if it branches."""
+    """Return the curve along the middle of a core that is shaped like a tube, or None if it branches.
+
+    The first eigenvector of the Laplacian of the core's graph rises from one end of a line to the other, and the first
+    two go around a loop like a sine and a cosine. That orders the points, which are then averaged slice by slice.
+    """
     survey, members, closed = core.survey, np.flatnonzero(core.inside), core.kind == "loop"
-    if len(members) < 6:
+    if len(members) < 2 * LEAST_SLICES:
         return None
     edges = np.searchsorted(members, survey.grid.edges[core.inside[survey.grid.edges].all(axis=1)])
     graph = coo_array((np.ones(len(edges)), edges.T), shape=(len(members),) * 2).tocsc()
     values, modes = eigsh(laplacian(graph + graph.T), k=3, sigma=-1e-6, v0=np.cos(np.arange(len(members))))
     _, first, second = modes[:, np.argsort(values)].T
     order, weights = members[np.argsort(np.arctan2(first, second) if closed else first)], survey.weights
-    spacing = max(core.radius, 1.5 * survey.cell_size(members))
-    count = int(np.clip((np.pi if closed else 1) * core.size / spacing, 3, len(members) // 2))
+    spacing = max(core.radius, THINNEST_SLICE * survey.cell_size(members))
+    count = int(np.clip((np.pi if closed else 1) * core.size / spacing, LEAST_SLICES, len(members) // 2))
     slices = np.array_split(order, count)
     middles = np.array([np.average(core.points[each], axis=0, weights=weights[each]) for each in slices])
-    if (
-        max(lengths(core.points[each] - middle).max() for each, middle in zip(slices, middles, strict=True))
-        > 3 * spacing
-    ):
+    reach = max(lengths(core.points[each] - middle).max() for each, middle in zip(slices, middles, strict=True))
+    if reach > WIDEST_SLICE * spacing:
         return None
     if not closed:
         for end, inner in ((0, 1), (-1, -2)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.pieces import point_tree
 from ...geometry.seams import faces_of
-from ...model.cores import MELTED, SHARP_TURN
+from ...model.cores import MELTED
 from ...model.point_cores import signs_without_lines
 from ...model.topology import OBLIQUE
 from ...numerics.vertices import Array, Mask, normalised
@@ -50,7 +50,7 @@ def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
 def _search(grid: Grid, threshold: float | None) -> list[Defect]:
     if grid.line_field and grid.dimension == 3 and threshold is None and grid.s.min() > MELTED * grid.s.max():
         # Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
-        firsts = np.unique(grid.identity, return_index=True)[1]
+        firsts = grid.first_copies
         if (signs := signs_without_lines(normalised(grid.n[firsts]), grid.identity[grid.edges])) is not None:
             signs = signs[grid.identity] * np.sign(signs[0] * grid.n[firsts[0]] @ OBLIQUE)
             found = _Finder(replace(grid, n=signs[:, None] * grid.n, line_field=False), None).defects()
@@ -123,7 +123,7 @@ class _Finder:
 
     def _has_a_wall(self, members: Mask) -> bool:
         """Tell a true jump of the director from a row of defects whose wide cores have merged."""
-        jumps = self.survey.connected(members & self.survey.torn)
+        jumps = self.survey.connected(members & self.survey.at_a_jump)
         large = [each for each in jumps if len(each) >= LEAST_WALL * (self.grid.dimension - 1)]
         return any(self._core(self.survey.mask(each)).kind == "wall" for each in large)
 
@@ -136,7 +136,7 @@ class _Finder:
 
     def _point_in_2d(self, part: Mask) -> Defect:
         core = self._core(part)
-        triangles = core.survey.pierced[0][core.inside[core.survey.pierced[0]].all(axis=1)]
+        triangles = core.pierced
         charge = core.charge()
         if charge is None and self.grid.line_field and len(triangles) % 2:
             # Out of the plane, +1/2 and -1/2 can be turned into each other.
@@ -145,12 +145,12 @@ class _Finder:
         return replace(core.described("point", charge), position=tuple(position.tolist()))
 
     def _is_tiny(self, lines: list[Chain], members: Mask) -> bool:
-        """Tell whether some lines together are no more than the mesh's picture of a point."""
+        """Tell whether some lines together are so small that they stand for a point defect on this mesh."""
         if any(chain.closure is not None and not chain.is_loop for chain in lines):
             return False
         singular = self.survey.mask(np.concatenate([chain.triangles for chain in lines]))
         core = self._core(singular)
-        points = core.survey.piercing_points(core.survey.pierced[0][core.inside[core.survey.pierced[0]].all(axis=1)])
+        points = core.survey.piercing_points(core.pierced)
         crosses_the_cell = len(self.survey.connected(self.grid.on_boundary & members)) > 1
         return not crosses_the_cell and longest_extent(points) < SMALLEST_LOOP * self.survey.cell_size(singular)
 
@@ -173,8 +173,7 @@ class _Finder:
 
     def _is_singular_on_the_wall(self, members: Mask) -> bool:
         links = faces_of(self.grid.boundary[members[self.grid.boundary].any(axis=1)], 2)
-        turns = self.survey.kind.cosines(*self.survey.n[links.T])
-        return bool((turns < np.cos(SHARP_TURN)).any())
+        return bool(self.survey.turns_sharply(links).any())
 
     def _in_the_cell(self, position: tuple[float, ...]) -> tuple[float, ...]:
         periods, middle = self.grid.periods[:, : len(position)], self.grid.bounds.mean(axis=0)[: len(position)]

@@ -25,6 +25,11 @@ FLAT = 0.4
 OUT_OF_PLANE = 0.7
 """With |n_z| above this, about 45 degrees, the projection of the director no longer tells how it winds."""
 
+DEEP, MOST_PROBES, NEIGHBOURHOOD = 0.5, 200, 4
+"""A sheet is told from a tube at points of at least half the greatest depth, and a sample of 200 bounds the cost.
+Around each, the core is taken within 4 radii, in which a tube is already much longer than it is thick.
+"""
+
 
 class Core:
     """The connected points at which `values` lie below `level`."""
@@ -64,6 +69,12 @@ class Core:
     def is_enclosed(self) -> bool:
         """Whether ordered liquid surrounds the core."""
         return not (self._grid.on_boundary | self.survey.on_seam)[self.inside].any()
+
+    @property
+    def pierced(self) -> np.ndarray:
+        """The triangles within the core through which a line passes."""
+        triangles = self.survey.pierced[0]
+        return triangles[self.inside[triangles].all(axis=1)]
 
     @cached_property
     def kind(self) -> str:
@@ -107,6 +118,7 @@ class Core:
 
     @cached_property
     def _skin(self) -> Array:
+        """The points at which the edges of the mesh leave the core."""
         edges, depth = self._grid.edges, self._depth
         first, second = edges[self.inside[edges].sum(axis=1) == 1].T
         along = (depth[first] / (depth[first] - depth[second]))[:, None]
@@ -114,10 +126,11 @@ class Core:
 
     @cached_property
     def _distances(self) -> Array:
+        """How deep each point of the core lies beneath its surface."""
         return point_tree(self._skin).query(self.points[self.inside])[0]
 
     def _separates(self) -> bool:
-        """Tell whether the core cuts off more than a speck of the ordered liquid."""
+        """Tell whether the core divides the ordered liquid into parts, not counting tiny ones."""
         edges, weights = self._grid.edges, self.survey.weights
         rim = np.isin(np.arange(len(self.points)), edges[self.inside[edges].any(axis=1)])
         # What is connected all around the core is one side, and that spares a search of the whole mesh.
@@ -128,8 +141,10 @@ class Core:
 
     def _is_sheet(self) -> bool:
         """Tell whether, seen from most of its deepest points, the core spreads in two directions."""
-        points, deep = self.points[self.inside], np.flatnonzero(self._distances >= 0.5 * self._distances.max())
-        nearby = point_tree(points).query_ball_point(points[deep[:: 1 + len(deep) // 200]], 4 * self.radius)
+        points, deep = self.points[self.inside], np.flatnonzero(self._distances >= DEEP * self._distances.max())
+        nearby = point_tree(points).query_ball_point(
+            points[deep[:: 1 + len(deep) // MOST_PROBES]], NEIGHBOURHOOD * self.radius
+        )
         spreads = np.array([np.linalg.eigvalsh(np.cov(points[each].T, ddof=0)) for each in nearby])
         return bool(np.median(spreads[:, 1] - FLAT * spreads[:, 2]) > 0 and np.median(spreads[:, 1]) > self.radius**2)
 

@@ -16,9 +16,9 @@ from ...numerics.vertices import Array, Mask, normalised
 from ..grid import Grid
 
 DEFAULT_THRESHOLD = 0.3
-"""As a fraction of the largest s."""
+"""A core is where s is below this fraction of its largest value. Ordered liquid stays well above it."""
 
-TORN = {False: -0.3, True: 0.3}
+JUMP = {False: -0.3, True: 0.3}
 """By `line_field`, the cosine below which an edge has a core on it. Around a hedgehog some edge has -1/3."""
 
 BATCH = 2**14
@@ -52,8 +52,7 @@ class Survey:
 
     def connected(self, members: Mask) -> list[np.ndarray]:
         """Split a set of points into its connected parts, which may cross the seam."""
-        identity = self.grid.identity
-        copies = np.column_stack([np.arange(len(identity)), np.unique(identity, return_index=True)[1][identity]])
+        copies = np.column_stack([np.arange(len(members)), self.grid.first_copies[self.grid.identity]])
         return regions(np.vstack([self.grid.edges, copies]), members)
 
     @cached_property
@@ -81,14 +80,18 @@ class Survey:
         )
 
     @cached_property
-    def torn(self) -> Mask:
+    def at_a_jump(self) -> Mask:
         """The ends of the edges along which the director jumps."""
-        return self.mask(self.grid.edges[self.cosines < TORN[self.grid.line_field]])
+        return self.mask(self.grid.edges[self.cosines < JUMP[self.grid.line_field]])
 
     @cached_property
     def rough(self) -> Mask:
         """The ends of the edges along which the director turns sharply."""
         return self.mask(self.grid.edges[self.cosines < np.cos(SHARP_TURN)])
+
+    def turns_sharply(self, links: np.ndarray) -> Mask:
+        """Tell for each pair of points whether the director turns sharply from the one to the other."""
+        return self.kind.cosines(*self.n[links.T]) < np.cos(SHARP_TURN)
 
     @cached_property
     def pierced(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,8 +117,9 @@ class Survey:
             return s, -ISOTROPIC
         level, values = DEFAULT_THRESHOLD * float(s.max()), s.copy()
         singular = self.mask(self.pierced[0]) & self.grid.line_field
-        for region in self.connected((s < level) | singular | self.torn):
-            # Where s shows a core, it outlines it better than the director does.
+        for region in self.connected((s < level) | singular | self.at_a_jump):
+            # Where s shows a core, it outlines it better than the director does. Singular points go just below the
+            # level, so that they belong to it.
             if s[region].min() < level:
                 values[region] = np.where(singular[region], np.minimum(s[region], 0.99 * level), s[region])
             else:

@@ -20,6 +20,7 @@ from ..monitor import Callbacks, Monitor
 from ..result import Result
 from ..solver import Solver
 from .integration import Integration, StepControl
+from .signals import set_clocks
 
 
 class Dynamics(Solver):
@@ -92,7 +93,7 @@ class Dynamics(Solver):
         """
         self.until = self.until if until is None else positive(until, "until")
         self._origin = start.time or 0.0 if isinstance(start, Result) else 0.0
-        self._set_time(self._origin)
+        set_clocks(self._clocks, self._origin)
         return super().solve(start, callbacks=callbacks, progress=progress)
 
     @property
@@ -111,12 +112,8 @@ class Dynamics(Solver):
             at_rest.electrostatics.switched_on = False
         return EnergyMinimizer(at_rest).solve(progress=False).state
 
-    def _set_time(self, time: float) -> None:
-        for clock in self._clocks:
-            clock.dat.data_wo[...] = time
-
     def _rewind(self, earlier: Result) -> None:
-        self._set_time(earlier.time or 0.0)
+        set_clocks(self._clocks, earlier.time or 0.0)
         self.until = self.until or earlier.parameters["solver"].get("until")
 
     def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
@@ -127,9 +124,9 @@ class Dynamics(Solver):
     def _record(self) -> dict[str, Any]:
         """Record the data at the time 0, so that the record is the same all along a run."""
         present = float(self._clocks[0]) if self._clocks else 0.0
-        self._set_time(0.0)
+        set_clocks(self._clocks, 0.0)
         record = super()._record()
-        self._set_time(present)
+        set_clocks(self._clocks, present)
         return record
 
     def _settings(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from ..minimizer.stability.second_variation import SecondVariation
 from ..minimizer.stability.verdict import lowest_mode
 from ..monitor import Monitor
 from ..result import Result
-from .signals import Signals, depends_on
+from .signals import Signals, depends_on, set_clocks
 from .time_step import TimeStep
 
 GROWTH = 2.0
@@ -37,6 +37,21 @@ FIRST_CHANGE = 20.0
 
 SHORTEST_STEP = 1e-13
 """As a share of the final time, below which steps are lost in rounding."""
+
+DESCENT_MARGIN = 30
+"""Each step's minimization is this many times as accurate as tol, so that the estimate sees the step's own error."""
+
+SAFETY = 0.85
+"""A step is this share of the one that the estimate just allows, so that few are rejected."""
+
+SHORTEST_RETRY, SHORTEST_FIRST_RETRY, LONGEST_RETRY = 0.2, 0.01, 0.7
+"""Shares of a rejected step. A first step may shrink further than the others, since it was only a guess."""
+
+STANDSTILL = 10
+"""A first step that changes the state this many times less than tol has found it at rest, perhaps on a saddle."""
+
+SAME_ENERGY = 1e-3
+"""As a share of the energy's scale. A state this close to the last one tested is spared another eigenvalue solve."""
 
 
 class StepControl(NamedTuple):
@@ -88,18 +103,19 @@ class Integration:
         ):
             end, jumps = signals.limit(time, self._end_of_step(time, min(tau, control.longest), until))
             self._set_time(end)
-            reached, error, count = stepper.advance(past, end, control.tol / 30)
+            reached, error, count = stepper.advance(past, end, control.tol / DESCENT_MARGIN)
             descents, order = descents + count, len(past)
             excess = error / control.tol / (FIRST_CHANGE if order == 1 else 1)
             if reached is not None and order > 1 and self._rises_by_itself(point, reached):
                 # Backward Euler from the last state cannot raise the energy.
                 past = deque([past[-1]], maxlen=3)
                 continue
-            factor = 0.85 / max(excess, 1e-9) ** (1 / order)
+            factor = SAFETY / max(excess, 1e-9) ** (1 / order)
             if reached is None or (excess > 1 and not control.fixed):
-                tau = (end - time) * float(np.clip(factor, 0.01 if order == 1 else 0.2, 0.7))
+                shortest = SHORTEST_FIRST_RETRY if order == 1 else SHORTEST_RETRY
+                tau = (end - time) * float(np.clip(factor, shortest, LONGEST_RETRY))
                 continue
-            if order == 1 and error < control.tol / 10:
+            if order == 1 and error < control.tol / STANDSTILL:
                 self._warn_on_a_saddle(end, reached)
             self._record(end, reached, step=end - time, error=error, descent_iterations=descents)
             tau = control.fixed or (end - time) * min(factor, GROWTH)
@@ -125,8 +141,7 @@ class Integration:
         return until if time + 1.001 * tau >= until else time + tau
 
     def _set_time(self, time: float) -> None:
-        for clock in self._clocks:
-            clock.dat.data_wo[...] = time
+        set_clocks(self._clocks, time)
         self._landscape.take(Discretisation(self._discrete.problem) if self._anchoring_moves else self._discrete)
 
     def _rises_by_itself(self, before: Point, after: Point) -> bool:
@@ -140,8 +155,8 @@ class Integration:
         return abs(before.landscape.evaluate(before.values).energy - before.energy) <= 10 * noise
 
     def _warn_on_a_saddle(self, time: float, point: Point) -> None:
-        """Test a state that stands still where the method starts afresh. Nothing but noise takes it off a saddle."""
-        if abs(point.energy - self._tested_energy) < 1e-3 * point.scale or not has_eigensolver():
+        """Warn if a state that is at rest, at the start or after a jump, is a saddle. Only rounding would move it."""
+        if abs(point.energy - self._tested_energy) < SAME_ENERGY * point.scale or not has_eigensolver():
             return
         self._tested_energy, second = point.energy, SecondVariation(point.landscape)
         second.linearise(point.values)

@@ -17,14 +17,32 @@ SAMPLES = 4000
 """The signals are looked at so many times. A pulse that falls between two of them is missed."""
 
 GOLDEN = (5**0.5 - 1) / 2
+"""The number that fractions approximate worst, so that no period of a signal fits both samples and probes."""
+
 
 STRAIGHT = 0.05
 """Within a step, no signal leaves its chord by more than this share of its range."""
+
+FINER, PROBE_EVERY, MOST_MISSES = 16, 7, 0.02
+"""Every 7th interval is probed between its samples. If 2% of the probes leave their chord, which is more than a few
+jumps explain, the samples are made 16 times as dense, once.
+"""
+
+STEEP, STANDS_OUT, LEAST_JUMP = 1e-3, 4, 1e-4
+"""Bisection is costly, so a jump is sought only where a signal changes by 1e-3 of its range in one interval, and 4
+times as much as next to it. It is one if bisection leaves 1e-4, since of a continuous signal it leaves only rounding.
+"""
 
 
 def depends_on(expression: Expr, clocks: Sequence[Expr]) -> bool:
     """Tell whether one of the clocks occurs in the expression."""
     return any(each is clock for each in traverse_unique_terminals(expression) for clock in clocks)
+
+
+def set_clocks(clocks: Sequence[Expr], time: float) -> None:
+    """Give each of the clocks this time."""
+    for clock in clocks:
+        clock.dat.data_wo[...] = time
 
 
 class Signals:
@@ -39,15 +57,15 @@ class Signals:
         for part in {part for each in expressions for part in _uniform_parts(each, clocks)}:
             numbers = {each: float(each) for each in traverse_unique_terminals(part) if is_uniform(each)}
             self._signals.append(expand_derivatives(ufl.replace(part, numbers | dict.fromkeys(clocks, stand_in))))
-        for count in (SAMPLES, 16 * SAMPLES):
+        for count in (SAMPLES, FINER * SAMPLES):
             self._times, spacing = np.linspace(*span, count + 1 if self._signals else 2, retstep=True)
             values = np.array([self._at(time) for time in self._times])
             # Points between the samples, at a fraction that no period shares, show whether those miss the shape.
-            probed = np.arange(0, len(values) - 1, 7)
+            probed = np.arange(0, len(values) - 1, PROBE_EVERY)
             between = np.array([self._at(time + GOLDEN * spacing) for time in self._times[probed]])
             self._ranges = np.maximum(np.ptp(np.vstack([values, between]), axis=0), np.finfo(float).tiny)
             chords = (1 - GOLDEN) * values[probed] + GOLDEN * values[probed + 1]
-            if np.mean((np.abs(between - chords) > STRAIGHT * self._ranges).any(axis=1)) < 0.02:
+            if np.mean((np.abs(between - chords) > STRAIGHT * self._ranges).any(axis=1)) < MOST_MISSES:
                 break
         else:
             raise ValueError(
@@ -55,7 +73,7 @@ class Signals:
                 "root mean square, or split the run into shorter ones"
             )
         self._values = values / self._ranges
-        steep = np.flatnonzero(np.abs(np.diff(self._values, axis=0)).max(axis=1, initial=0) > 1e-3)
+        steep = np.flatnonzero(np.abs(np.diff(self._values, axis=0)).max(axis=1, initial=0) > STEEP)
         self._jumps = [
             jump for each in steep.tolist() if self._stands_out(each) and (jump := self._jump_after(each)) is not None
         ]
@@ -83,7 +101,7 @@ class Signals:
         """Tell whether a signal changes much more in this interval than in one of its neighbours."""
         first = max(interval - 1, 0)
         changes = np.abs(np.diff(self._values[first : interval + 3], axis=0))
-        return bool((changes[interval - first] > 4 * changes.min(axis=0)).any())
+        return bool((changes[interval - first] > STANDS_OUT * changes.min(axis=0)).any())
 
     def _jump_after(self, interval: int) -> float | None:
         """Bisect, and return the last time before the jump, or None if the signals turn out to be continuous."""
@@ -95,7 +113,7 @@ class Signals:
         for _ in range(60):
             middle = (low + high) / 2
             low, high = (low, middle) if change(low, middle) >= change(middle, high) else (middle, high)
-        return float(low) if change(low, high) > 1e-4 else None
+        return float(low) if change(low, high) > LEAST_JUMP else None
 
 
 def _uniform_parts(expression: Expr, clocks: Sequence[Expr]) -> Iterator[Expr]:

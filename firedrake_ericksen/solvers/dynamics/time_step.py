@@ -13,6 +13,8 @@ ORDER_VISCOSITY = 1 / 3
 """That of s over that of n, as in Landau-de Gennes theory."""
 
 MAX_ITERATIONS = 200
+"""Of one step's descent. A step that needs more is tried again shorter, which makes its minimization easier."""
+
 PRECONDITIONER_LIFE = 25
 """In steps. It is also made anew when the step has changed by a factor of two."""
 

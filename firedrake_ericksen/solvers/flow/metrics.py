@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import firedrake as fd
-import numpy as np
 import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
-from ...geometry.pieces import piece_labels
+from ...geometry.pieces import unreached_by
 from ...numerics.vertices import Mask, Vertices
 
 Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]
@@ -50,13 +49,11 @@ def as_a_norm(metric: Metric, vertices: Vertices, anchored: Mask) -> Metric:
     """Complete the weighted H1 metric on pieces without anchoring, where a uniform director would turn at no cost."""
     if not isinstance(metric, WeightedH1Metric):
         return metric
-    pieces = piece_labels(vertices)
-    loose = ~np.isin(pieces, vertices.comm.allreduce(np.unique(pieces[anchored]).tolist()))
+    loose = unreached_by(vertices, anchored)
     if not vertices.any(loose):
         return metric
-    weight = vertices.function(loose / vertices.diameter**2) * fd.CellDiameter(vertices.mesh) ** fd.Constant(
-        metric.alpha
-    )
+    h = fd.CellDiameter(vertices.mesh)
+    weight = vertices.function(loose / vertices.diameter**2) * h ** fd.Constant(metric.alpha)
     return lambda t, phi: metric(t, phi) + weight * fd.inner(t, phi) * fd.dx(degree=2)
 
 
