@@ -216,6 +216,18 @@ def test_a_film_keeps_few_frames_and_a_steady_pace(tmp_path):
     assert "0.001 s" in result._repr_html_() and plot_history(result)._repr_png_().startswith(b"\x89PNG")
 
 
+def test_a_wavy_wall_of_a_sheared_period_is_no_particle():
+    mesh = PeriodicRectangleMesh(8, 4, 1, 1, direction="x")
+    x, y = mesh.coordinates.dat.data_ro.T.copy()
+    mesh.coordinates.dat.data[:] = np.column_stack([x + y / 2, y + 0.1 * np.sin(2 * np.pi * x)])
+    assert analyse(lines(mesh, (1, 0, 0)), scene.particle_facets) == []
+
+
+def test_a_title_that_is_no_formula_stays_text():
+    state = lines(UnitSquareMesh(2, 2), (1, 0, 0))
+    assert [each.get_title() for each in drawn({"$E$": state, "$5_$6": state})[0]] == ["$E$", r"\$5_\$6"]
+
+
 def test_a_figure_is_saved_in_the_format_of_its_path(tmp_path):
     state = lines(UnitSquareMesh(2, 2), (1, 0, 0))
     assert plot_state(state, tmp_path / "new" / "a.png").data == (tmp_path / "new" / "a.png").read_bytes()

@@ -66,6 +66,16 @@ def test_a_run_of_version_1_has_a_page(tmp_path):
     assert "without converging" in section(page, "warnings")
 
 
+@pytest.mark.parametrize(("length_unit", "pitch"), [(1e-6, 0.1), (1e-3, 1e-3)])
+def test_a_thick_cell_and_an_unwound_helix_have_a_page(length_unit, pitch, tmp_path):
+    cell = EricksenProblem(IntervalMesh(4, 1.0), 1.0, director_dim=3)
+    units = {"length": length_unit, "energy": 1.0, "material": vars(Material.named("5CB")) | {"pitch": pitch}}
+    result = EnergyMinimizer(cell).solve()
+    result.parameters["problem"]["units"] = units
+    write_report(result, tmp_path / "cell.html")
+    assert "schematic" not in section((tmp_path / "cell.html").read_text(), "micrograph")
+
+
 def test_the_page_stays_small_whatever_the_record_holds(tmp_path):
     result = disc()
     problem = result.parameters["problem"] | {"anchoring": [{"where": "a" * 10_000}] * 5000}

@@ -81,5 +81,7 @@ def test_white_light_needs_a_unit_and_leaves_numpys_printing_alone():
         crossed_polarisers(state, birefringence=0.2, wavelength="white", thickness=1)
     with pytest.raises(ValueError, match="number or 'white'"):
         crossed_polarisers(state, birefringence=0.2, wavelength="red", thickness=1)
+    with pytest.raises(ValueError, match="limited to 120 µm"):
+        crossed_polarisers(state, **LIGHT, thickness=7.4e5)
     crossed_polarisers(state, **LIGHT, thickness=1)
     assert np.get_printoptions()["legacy"] is False

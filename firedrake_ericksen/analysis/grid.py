@@ -204,7 +204,6 @@ class MeshOutline(NamedTuple):
 
     comm: MPI.Comm
     topological_dimension: int
-    geometric_dimension: int
 
 
 @dataclass(frozen=True)
@@ -222,7 +221,7 @@ class GatheredState:
 def gathered(result: Result) -> Result:
     """Return the result with a `GatheredState`, so that several analyses gather it and find its edges only once."""
     mesh = result.state.mesh
-    outline = MeshOutline(mesh.comm, mesh.topological_dimension, mesh.geometric_dimension)
+    outline = MeshOutline(mesh.comm, mesh.topological_dimension)
     return replace(result, state=GatheredState(_with_setting(result), outline).as_state())
 
 

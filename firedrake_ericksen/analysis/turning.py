@@ -14,7 +14,7 @@ CELLS_OF_A_HOP = 2.0
 
 def mean_tilt(vertices: Vertices, state: State) -> float:
     """Return the mean of |arcsin n_z| in degrees, where z is the mesh's last axis. It lies between 0 and 90."""
-    normal = normalised(vertices.evaluate(state.n))[:, vertices.mesh.geometric_dimension - 1]
+    normal = normalised(vertices.evaluate(state.n))[:, vertices.mesh.topological_dimension - 1]
     return vertices.dot(vertices.weights, np.degrees(np.arcsin(np.abs(normal).clip(max=1)))) / vertices.volume
 
 

@@ -15,8 +15,8 @@ SPECTRAL_DETAIL = 24e-6
 """In metres. As a function of 1 / wavelength, daylight as the eye weighs it has hardly finer detail than the light
 behind a plate of this retardation. The colours are then within 0.01 of those from every nanometre."""
 
-MOST_WAVELENGTHS = 200
-"""Enough for a retardation of 120 µm. Colours have faded to white by 10 µm."""
+LARGEST_RETARDATION = 120e-6
+"""In metres. It takes 200 wavelengths, and colours have faded to white long before."""
 
 
 def spectrum(retardation: float) -> tuple[Array, Array]:
@@ -25,8 +25,13 @@ def spectrum(retardation: float) -> tuple[Array, Array]:
     They are evenly spaced in 1 / wavelength, in which the light behind a sample of this largest retardation is a sum of
     cosines, and so closely that the trapezoidal rule integrates those.
     """
+    if retardation > LARGEST_RETARDATION:
+        raise ValueError(
+            f"the sample retards by up to {1e6 * retardation:.3g} µm, and white light is limited to "
+            f"{1e6 * LARGEST_RETARDATION:g} µm. Check the unit of length, or use one wavelength"
+        )
     colour = _colour_science()
-    count = min(int((1 / BLUE_END - 1 / RED_END) * (retardation + SPECTRAL_DETAIL)) + 2, MOST_WAVELENGTHS)
+    count = int((1 / BLUE_END - 1 / RED_END) * (retardation + SPECTRAL_DETAIL)) + 2
     wavelengths = 1 / np.linspace(1 / BLUE_END, 1 / RED_END, count)
     eye = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][1e9 * wavelengths]
     xyz = eye * (colour.SDS_ILLUMINANTS["D65"][1e9 * wavelengths] * wavelengths**2)[:, None]

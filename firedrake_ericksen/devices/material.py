@@ -152,7 +152,7 @@ class Material:
             ranges.RETARDATION.check(keywords[name], name)
             keywords[name] /= unit
         keywords.setdefault(
-            "axis", "z" if "thickness" in keywords else "xyz"[state_of(source).mesh.geometric_dimension - 1]
+            "axis", "z" if "thickness" in keywords else "xyz"[state_of(source).mesh.topological_dimension - 1]
         )
         return crossed_polarisers(
             source,

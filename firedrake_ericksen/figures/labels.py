@@ -47,3 +47,14 @@ def charge_label(charge: float | None, *, signed: bool) -> str:
 def literally(text: object) -> str:
     """Return a user's name so that matplotlib does not take it for a formula."""
     return str(text).encode(errors="replace").decode().replace("$", r"\$")
+
+
+def as_title(text: object) -> str:
+    """Return a title from a script, which may hold formulas. If matplotlib cannot read them, they are none."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(str(text))
+    except ValueError:
+        return literally(text)
+    return str(text)

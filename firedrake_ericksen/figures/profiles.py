@@ -11,7 +11,7 @@ from ..numerics.checks import PathName
 from ..numerics.vertices import Array, dots, normalised
 from .canvas import Picture, canvas, finished
 from .glyphs import SPACING, draw_directors
-from .labels import axis_label, with_unit
+from .labels import as_title, axis_label, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ def profile_figures(frames: Sequence[Mapping[str, Grid]], start: Any, end: Any) 
             lower.set(xlabel=label, xlim=np.sort(abscissa[[0, -1]]))
             upper.grid(alpha=0.3)
             lower.grid(alpha=0.3)
-            column[0].set_title(title)
+            column[0].set_title(as_title(title))
             if layered:
                 _draw_strip(column[0], abscissa, n, grid.line_field)
         all_axes[-2, 0].set(ylabel="director", ylim=(-1.08, 1.08))

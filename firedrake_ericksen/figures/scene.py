@@ -51,7 +51,7 @@ class Scene(NamedTuple):
 
 
 def particle_facets(grid: Grid) -> list[np.ndarray]:
-    """Return the facets of each particle: of each surface that does not reach from one side to the other."""
+    """Return the facets of each particle: of each surface that neither spans the mesh nor goes around a period."""
     return _surfaces(grid)[0]
 
 
@@ -65,7 +65,9 @@ def _surfaces(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
     reached = np.zeros_like(at_ends)
     np.logical_or.at(reached, surface, at_ends)
     of_facets = surface[facets[:, 0]]
-    is_wall = (reached[:, 0] & reached[:, 1]).any(axis=1)[of_facets]
+    # A surface that holds two copies of one vertex goes around a period.
+    pairs, counts = np.unique(np.column_stack([surface, grid.identity[used]]), axis=0, return_counts=True)
+    is_wall = (reached[:, 0] & reached[:, 1]).any(axis=1)[of_facets] | np.isin(of_facets, pairs[counts > 1, 0])
     return [grid.boundary[of_facets == each] for each in np.unique(of_facets[~is_wall])], grid.boundary[is_wall]
 
 

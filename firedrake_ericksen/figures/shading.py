@@ -8,7 +8,6 @@ import numpy as np
 
 from ..analysis.distortion import elastic_density
 from ..analysis.grid import Grid, axis_number
-from ..model.conventions import COLOURS
 from ..model.cores import MELTED
 from ..numerics.vertices import Array, normalised
 from .sections import Cut, Section
@@ -44,8 +43,6 @@ def shading_of(
 
     By default it is the first of these that varies: a solved potential, s, the tilt, and the elastic energy density.
     """
-    if colour is not None and colour not in COLOURS:
-        raise ValueError(f"colour must be one of {', '.join(map(repr, COLOURS))}, not {colour!r}")
     grids, electric = [each.grid for each in liquid], [each for each in whole if each]
     if colour == "potential" and len(electric) < len(liquid):
         raise ValueError("colour='potential' needs a state with a solved potential, which electrodes give")

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..analysis.defects import defects_of
 from ..analysis.grid import Grid, Source, analyse_all, axis_number
+from ..model.conventions import COLOURS
 from ..numerics.checks import PathName
 from ..numerics.vertices import Array, padded
 from .canvas import Picture, finished
 from .glyphs import SPACING, defect_marks, draw_defects, draw_directors
-from .labels import axis_label, coordinate, length_name
+from .labels import as_title, axis_label, coordinate, length_name
 from .layout import arranged
 from .profiles import profile_figures
 from .sections import Cut, Section, View, Zoom, window_of
@@ -80,6 +81,10 @@ class Style:
     zoom: Zoom | None = None
     stretch: bool = True
 
+    def __post_init__(self) -> None:
+        if self.colour is not None and self.colour not in COLOURS:
+            raise ValueError(f"colour must be one of {', '.join(map(repr, COLOURS))}, not {self.colour!r}")
+
 
 class _Panel(NamedTuple):
     title: str
@@ -97,7 +102,11 @@ def state_figures(frames: Sequence[Mapping[str, Grid]], style: Style) -> Iterato
         return
     planes = [("z", None)] if last.dimension == 2 else style.slices or _default_planes(last, style.zoom)
     panels = [
-        [_panel(title, grid, _view(grid, *plane, style.zoom)) for title, grid in grids.items() for plane in planes]
+        [
+            _panel(as_title(title), grid, _view(grid, *plane, style.zoom))
+            for title, grid in grids.items()
+            for plane in planes
+        ]
         for grids in frames
     ]
     every = [panel for some in panels for panel in some]

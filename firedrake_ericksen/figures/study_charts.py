@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.study import LABELS, Study
 from .canvas import canvas, finished
+from .labels import as_title
 
 
 def plot_study(study: Study, path: Path) -> None:
@@ -39,7 +40,7 @@ def _plot_cases(study: Study, path: Path) -> None:
     for axes, key in zip(
         figure.subplots(1, 3, sharey=True), ("iterations", "energy", "unit_length_error"), strict=True
     ):
-        axes.plot([row[key] for row in study.rows], [row["case"] for row in study.rows], "o")
+        axes.plot([row[key] for row in study.rows], [as_title(row["case"]) for row in study.rows], "o")
         axes.set(xlabel=LABELS[key], ylim=(len(study.rows) - 0.5, -0.5))
         axes.locator_params(axis="x", nbins=4)
         axes.grid(alpha=0.3)

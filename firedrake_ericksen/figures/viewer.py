@@ -32,7 +32,7 @@ def viewer_html(grid: Grid, level: float | None) -> str:
     sides = np.maximum(extents / extents.max(), np.where(extents > 0, THINNEST, 2 / RODS_ACROSS))
     # The length along each axis that a unit of the scene shows.
     scales = np.where(extents > 0, extents / sides, extents.max())
-    traces = _solids(grid, level) if grid.dimension == 3 else _flat_marks(grid)
+    traces = _solids(grid, level) if grid.dimension == 3 else _flat_marks(grid, level)
     planes = {axis: _rods(grid, axis, scales) for axis in ("zyx" if grid.dimension == 3 else "z")}
     shown = max(planes, key=lambda axis: round(_variety(planes[axis][1], axis_number(axis)), 2))
     metres, middle = grid.setting.units.get("length"), grid.bounds.mean(axis=0)
@@ -86,12 +86,12 @@ def _mesh(surface: Surface, name: str, **style: Any) -> dict[str, Any]:
     return {"type": "mesh3d", **data, "name": name, "showlegend": True, "lighting": LIGHTING, **style}
 
 
-def _flat_marks(grid: Grid) -> list[dict[str, Any]]:
+def _flat_marks(grid: Grid, level: float | None) -> list[dict[str, Any]]:
     if grid.dimension == 1:
         return []
     edges = grid.boundary[:: 1 + len(grid.boundary) // MOST_POINTS]
     traces = [_lines(grid.points[edges], "walls", {"color": "#8fa8c8", "width": 3}, True)]
-    if defects := defects_of(grid)[:MOST_POINTS]:
+    if defects := defects_of(grid, level)[:MOST_POINTS]:
         places = padded(np.array([each.position for each in defects])).astype(np.float32)
         texts = [charge_label(each.charge, signed=has_signs(grid, each)) for each in defects]
         mode = "markers+text" if len(defects) <= MOST_LABELS else "markers"

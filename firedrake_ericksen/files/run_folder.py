@@ -65,7 +65,7 @@ def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
         grid = read_grid(folder / STATE, record) if comm.rank == 0 else None
     if (dimension := comm.bcast(None if grid is None else grid.dimension)) is None:
         return _result(read_state(folder / STATE, record, comm), record)
-    return _result(GatheredState(grid, MeshOutline(comm, dimension, dimension)).as_state(), record)
+    return _result(GatheredState(grid, MeshOutline(comm, dimension)).as_state(), record)
 
 
 def _result(state: State, record: dict[str, Any]) -> Result:

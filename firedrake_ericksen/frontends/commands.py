@@ -144,6 +144,6 @@ def _describe(
         say(f"{name}: {function(result):.4f}")
     state = plot_state(on_grid, folder / STATE_FIGURE, **style)
     history = plot_history(result, folder / HISTORY_FIGURE)
-    if defects and result.state.mesh.geometric_dimension == 3:
+    if defects and result.state.mesh.topological_dimension == 3:
         plot_isosurface(on_grid, folder / ISOSURFACE, threshold)
     return {"state": state, "history": history}

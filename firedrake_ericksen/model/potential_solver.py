@@ -62,7 +62,7 @@ class PotentialSolver:
         solver, is_fresh = self._solver, not self._solver.has_preconditioner
         rtol = min(max(enough, RTOL), LOOSEST)
         solution = solver.solve((charges * ~self._fixed)[:, None], rtol)[:, 0] * ~self._fixed
-        count = solver.last_iterations * np.log(RTOL) / np.log(rtol)
+        count = solver.last_iterations * np.log(RTOL) / np.log(solver.last_rtol)
         self._first_count = count if is_fresh else self._first_count
         if count > self._first_count + STALE:
             solver.forget_preconditioner()

@@ -42,6 +42,7 @@ class EllipticSolver:
         self._cycle: Cycle | None = None
         self._matrix: PETSc.Mat | None = None
         self.iterations = self.last_iterations = 0
+        self.last_rtol = rtol or 0.0
 
     def update(self, stiffness: PETSc.Mat, diagonal: Array | float = 0.0, *, keep_preconditioner: bool = False) -> None:
         """Take a copy of a new matrix."""
@@ -85,6 +86,7 @@ class EllipticSolver:
             else:
                 solution, cycles = self._cycle(columns), 1
             self.last_iterations = cycles * columns.shape[1]
+            self.last_rtol = max(self._rtol or 0.0, enough)
         self.iterations += self.last_iterations
         if self._cycle and not self._rtol and self._matrix:
             # The cycle holds all that it needs.

@@ -12,7 +12,8 @@ from .. import __version__
 from ..analysis.defects import Defect, defects_of
 from ..analysis.grid import Grid, analyse, gathered
 from ..analysis.optics import Micrograph, crossed_polarisers
-from ..devices.material import Material
+from ..analysis.setting import units_of
+from ..analysis.white_light import GREEN
 from ..figures.canvas import Picture, image_tag
 from ..figures.charts import plot_history, plot_micrograph
 from ..figures.glyphs import has_signs
@@ -30,6 +31,9 @@ MOST_ROWS = 200
 
 NOMINAL_BIREFRINGENCE = 0.2
 """A typical nematic's, for a run that has no material."""
+
+COLOURLESS = 20e-6
+"""A sample that retards by more metres than this is shown in green light, since white would show no fringes."""
 
 PIXELS = 101
 """Along the default micrograph, which takes most of a report's time in 3D."""
@@ -120,24 +124,23 @@ def _note(text: str) -> str:
 
 def _default_micrograph(result: Result) -> tuple[Micrograph, str]:
     """Return the image, and what a reader must know of it."""
-    material, dimension = Material.of(result), result.state.mesh.topological_dimension
-    resolution = PIXELS if dimension == 3 else 3 * PIXELS
-    if (
-        material
-        and material.refractive_index
-        and (dimension != 2 or analyse(result, lambda grid: grid.is_cross_section))
-    ):
-        return material.micrograph(result, WHITE, resolution=resolution), ""
-    axis = "x" if dimension == 1 else "z"
-    depth = 1.0 if dimension == 2 else analyse(result, lambda grid: float(np.ptp(grid.points[:, "xyz".index(axis)])))
-    light: dict[str, Any] = {"birefringence": NOMINAL_BIREFRINGENCE, "wavelength": 2 * NOMINAL_BIREFRINGENCE * depth}
-    image = crossed_polarisers(
-        result, axis=axis, thickness=depth if dimension == 2 else None, resolution=resolution, **light
-    )
-    lacking = "thickness" if material and material.refractive_index else "refractive indices"
-    return image, (
-        f"The run has no {lacking}, so this is a schematic image, of a sample whose full depth retards by half a wave. "
-        "The options of <code>ericksen report</code> give a real one."
+    extents, is_cross_section = analyse(result, lambda grid: (np.ptp(grid.bounds, axis=0), grid.is_cross_section))
+    units, dimension = units_of(result), result.state.mesh.topological_dimension
+    from_above = dimension == 2 and not is_cross_section
+    along, indices = 2 if from_above else dimension - 1, units.get("material", {}).get("refractive_index")
+    view: dict[str, Any] = {"axis": "xyz"[along], "resolution": PIXELS if dimension == 3 else 3 * PIXELS}
+    depth = extents.max() if from_above else extents[along]
+    if indices and not from_above:
+        birefringence, metres = indices[0] - indices[1], units["length"]
+        light = WHITE if abs(birefringence) * depth * metres < COLOURLESS else GREEN / metres
+        return crossed_polarisers(
+            result, birefringence=birefringence, ordinary_index=indices[1], wavelength=light, **view
+        ), ""
+    wavelength = GREEN / units["length"] if units else 2 * NOMINAL_BIREFRINGENCE * depth
+    view |= {"wavelength": wavelength, "thickness": depth if from_above else None}
+    return crossed_polarisers(result, birefringence=wavelength / depth / 2, **view), (
+        f"The run has no {'thickness' if indices else 'refractive indices'}, so this is a schematic image, of a sample "
+        "whose full depth retards by half a wave. The options of <code>ericksen report</code> give a real one."
     )
 
 

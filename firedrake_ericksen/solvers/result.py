@@ -130,8 +130,3 @@ def state_of(source: State | Result) -> State:
     if not isinstance(source, State | Result):
         raise TypeError(f"expected a Result or a State, not {type(source).__name__}; load_run opens a saved folder")
     return source.state if isinstance(source, Result) else source
-
-
-def units_of(source: State | Result) -> dict[str, Any]:
-    """Return the SI units that the Result of a material's problem records. Any other source has none."""
-    return source.parameters["problem"].get("units", {}) if isinstance(source, Result) else {}
