@@ -242,6 +242,7 @@ def test_a_figure_is_saved_in_the_format_of_its_path(tmp_path):
         ({"colour": "twist"}, "colour must be one of"),
         ({"colour": "potential"}, "solved potential"),
         ({"zoom": {"x": (2, 3)}}, "misses the mesh"),
+        ({"zoom": {"x": (1e-7, 2e-7)}}, "mesh's unit"),
         ({"zoom": {"x": (0.5, 0.2)}}, "pair"),
         ({"zoom": {"z": (0, 1)}}, "no extent along z"),
         ({"zoom": {"w": (0, 1)}}, "axis must be"),

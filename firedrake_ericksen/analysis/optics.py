@@ -25,6 +25,9 @@ NOTEBOOK_PIXELS = 400
 """Along the longer side of a micrograph in a notebook, where one pixel for each ray would be too small to see."""
 
 
+SHORTEST_LIGHT = 1e-9
+"""In metres. A shorter wavelength has been given in metres, for a mesh in a smaller unit."""
+
 FREE_SAMPLES = 2000
 """So many cost next to nothing, so a picture with few rays shares them out: a 1D cell is then exact to about 1e-4."""
 
@@ -134,6 +137,11 @@ def crossed_polarisers(
     if white and metres is None:
         raise ValueError("white light needs the mesh's unit of length in metres: give length_unit or --length-unit")
     reference = white_light.GREEN / metres if white else positive(wavelength, "wavelength")
+    if metres and reference * metres < SHORTEST_LIGHT:
+        raise ValueError(
+            f"the wavelength is in the mesh's unit of {metres:g} m, so {reference:g} is no light. "
+            "Material.micrograph takes one in metres"
+        )
     for name, value in (("reference_s", reference_s), ("ordinary_index", ordinary_index)):
         positive(value, name)
     if not np.isfinite([birefringence, polariser_angle]).all():

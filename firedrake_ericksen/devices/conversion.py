@@ -134,7 +134,13 @@ class Conversion:
                 f"the regions {', '.join(map(repr, names or left))} have no permittivity, but only one can be the "
                 "liquid crystal. Choose it with region_mesh (--region), or with electrodes make the others dielectrics"
             )
-        return region_mesh(mesh, left) if others else mesh
+        if not others:
+            return mesh
+        # The same cut each time, so that the state of one problem can start another.
+        known, key = vars(mesh).setdefault("_ericksen_liquid_crystals", {}), tuple(left)
+        if key not in known or chosen_regions(known[key]) is None:
+            known[key] = region_mesh(mesh, left)
+        return known[key]
 
 
 def _on_the_region(value: ufl.core.expr.Expr, mesh: fd.MeshGeometry, name: str) -> ufl.core.expr.Expr:

@@ -98,7 +98,7 @@ def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
                 marks.curves.append(met)
                 met, within = _meetings(met, stretch * heights)
                 marks.stretches.extend(within)
-            is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > defect.size
+            is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > defect.size / 2
             inside = ((met >= view.limits[0] - margin) & (met <= view.limits[1] + margin)).all(axis=1)
             (marks.shadows if is_off else marks.places).extend((place, defect) for place in met[inside])
     return marks

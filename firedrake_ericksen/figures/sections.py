@@ -16,6 +16,9 @@ Zoom: TypeAlias = Mapping[str, Sequence[float]]
 MOST_PERIODS = 12
 """In one direction of a window. More would be too small to see, and slow to draw."""
 
+LEAST_ZOOM = 1e-5
+"""As a share of the mesh. A smaller range is one in metres, for a mesh in micrometres."""
+
 INSIDE = 1e-6
 """A plane that lies in a face of the domain cuts no cell, so it is moved in by this share of the domain's size."""
 
@@ -68,6 +71,8 @@ def window_of(grid: Grid, zoom: Zoom | None) -> Array:
         repeats = (np.abs(grid.periods[:, number]) > SAME_POINT * grid.size).any()
         if not repeats and (given[1] <= low or given[0] >= high):
             raise ValueError(f"the zoom {axis} = {given[0]:g} to {given[1]:g} misses the mesh, at {low:g} to {high:g}")
+        if given[1] - given[0] < LEAST_ZOOM * (high - low):
+            raise ValueError(f"the zoom along {axis} is a tiny part of {low:g} to {high:g}. Is it in the mesh's unit?")
         if repeats and given[1] - given[0] > MOST_PERIODS * (high - low):
             raise ValueError(f"the zoom along {axis} spans more than {MOST_PERIODS} periods")
         window[:, number] = given

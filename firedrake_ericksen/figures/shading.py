@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.defects import defects_of
 from ..analysis.distortion import elastic_density
 from ..analysis.grid import Grid, axis_number
 from ..model.cores import MELTED
@@ -54,18 +55,24 @@ def shading_of(
         return _potential(electric)
     if colour == "s" or (colour is None and any(grid.s.min() < MELTED * grid.s.max() for grid in grids)):
         return _order(liquid, logarithmic)
-    if colour == "energy":
+    # A wall has no mark of its own.
+    if colour == "energy" or (colour is None and any(d.kind == "wall" for grid in grids for d in defects_of(grid))):
         return _energy(liquid, logarithmic)
     normal = 1 if grids[0].is_cross_section else 2
     tilt = _tilt(liquid, normal if colour in (None, "tilt") else axis_number(colour[-1]))
-    if colour is not None or np.ptp(_visible(tilt.cuts)) > NOTICEABLE_TILT:
+    if colour is not None or _is_noticeable(tilt):
         return tilt
     energy = _energy(liquid, False)
     if (density := _visible(energy.cuts)).max() > max(NOTICEABLE_RATIO * density.min(), _least_density(grids[0])):
         return energy
     # An even twist has the same energy everywhere, and shows in the tilt towards another axis.
     others = (_tilt(liquid, axis) for axis in range(3))
-    return next((each for each in others if np.ptp(_visible(each.cuts)) > NOTICEABLE_TILT), tilt)
+    return next((each for each in others if _is_noticeable(each)), tilt)
+
+
+def _is_noticeable(tilt: Shading) -> bool:
+    """Leave out the few vertices at a defect, around which the director may tilt any way."""
+    return bool(np.ptp(np.quantile(_visible(tilt.cuts), [0.03, 0.97])) > NOTICEABLE_TILT)
 
 
 def _cuts(sections: Sequence[Section], values: Callable[[Grid], Array]) -> list[list[Cut]]:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.setting import Setting
+from ..geometry.pieces import components
 from ..geometry.seams import faces_of, row_classes
-from ..numerics.vertices import Array, Mask
+from ..numerics.vertices import Array, Mask, lengths
 from .labels import literally
 from .scene import particle_facets
 from .sections import Section
@@ -89,10 +90,24 @@ def _draw_electrode(axes: "Axes", whole: Section, on_it: Mask) -> None:
     segments = segments[np.unique(row_classes(segments.reshape(-1, 4)), return_index=True)[1]]
     _draw_segments(axes, [segments], colors=ELECTRODE_COLOUR, clip_on=False, **style)
     if np.ptp(volts := grid.s[on_it]) < 1e-9:
-        middles = segments.mean(axis=1)
-        nearest = np.abs((middles - middles.mean(axis=0)) / (high - low)).sum(axis=1).argmin()
-        place = middles[nearest] if is_cut else (segments.min(axis=(0, 1)) + segments.max(axis=(0, 1))) / 2
+        place = (
+            _middle_of_a_piece(segments, high - low)
+            if is_cut
+            else (segments.min(axis=(0, 1)) + segments.max(axis=(0, 1))) / 2
+        )
         _tag(axes, place, f"{round(volts[0], 9) + 0:.3g} V", dark=True)
+
+
+def _middle_of_a_piece(segments: Array, extents: Array) -> Array:
+    """Return the middle of the longest connected piece, where a label hides no edge."""
+    ends = row_classes((segments.reshape(-1, 2) / extents * 1e6).round().astype(int)).reshape(-1, 2)
+    pieces, spans = components(ends, ends.max() + 1)[ends[:, 0]], lengths((segments[:, 1] - segments[:, 0]) / extents)
+    longest = pieces == np.bincount(pieces, spans).round(6).argmax()
+    middles, centre = (
+        segments[longest].mean(axis=1),
+        np.average(segments[longest].mean(axis=1), 0, spans[longest] + 1e-12),
+    )
+    return middles[lengths((middles - centre) / extents).argmin()]
 
 
 def _tag(axes: "Axes", place: Array, text: str, *, dark: bool = False) -> None:

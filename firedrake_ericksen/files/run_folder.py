@@ -87,7 +87,9 @@ def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
 def require_run(folder: Path) -> None:
     """Raise unless a run has been saved in the folder."""
     if not (folder / STATE).is_file():
-        raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}")
+        inner = sorted(each.parent.name for each in folder.glob(f"*/{STATE}"))
+        hint = f". Its subfolders hold runs, such as {folder / inner[0]}" if inner else ""
+        raise FileNotFoundError(f"{folder} is not a run's folder: there is no {folder / STATE}{hint}")
 
 
 def forget_run(folder: Path) -> None:

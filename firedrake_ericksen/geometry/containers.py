@@ -13,7 +13,7 @@ from mpi4py import MPI
 from ..numerics.checks import positive
 from ..numerics.vertices import Array, Mask, dots
 from .boundaries import boundary_names, name_boundaries
-from .meshing import CELLS_IN_A_PERIOD, mesh_shape
+from .meshing import CELLS_IN_A_PERIOD, TOO_SMALL, mesh_shape
 from .normals import NormalField, attach_exact_normals
 from .particles import CLEARANCE, Ellipsoid
 
@@ -88,6 +88,8 @@ class Container:
         for seam in self.seams:
             seam.identify(shape)
             cell_size = min(positive(cell_size, "the cell size"), (seam.high - seam.low) / CELLS_IN_A_PERIOD)
+        if lost := [name for name in names if name not in {face.name for face in shape.faces}]:
+            raise ValueError(f"{lost[0]} could not be cut out of the container. {TOO_SMALL}")
         mesh = mesh_shape(shape, 3, cell_size, comm, periodic=bool(self.seams))
         ids = boundary_names(mesh)
         attach_exact_normals(mesh, {each: normals[name] for name in normals for each in ids[name]})

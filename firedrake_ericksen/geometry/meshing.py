@@ -18,6 +18,11 @@ BYTES_PER_VERTEX = 10_000
 """The memory that a solve in 3D takes, as measured in docs/performance.md."""
 
 
+SMALLEST_SAFE_CELL = 1e-4
+"""OpenCASCADE takes points within 1e-7 of each other for one, whatever the unit."""
+
+TOO_SMALL = "Netgen's geometry cannot take lengths as small as a cell's in metres, so give them in micrometres"
+
 CELLS_IN_A_PERIOD = 3
 """With fewer, many edges reach around the period and have to be halved, which gives poor cells."""
 
@@ -43,8 +48,9 @@ def mesh_shape(
 
     pieces = shape.solids if dimension == 3 else shape.faces
     require_room(sum(abs(piece.mass) for piece in pieces), dimension, cell_size, comm)
+    hint = f". {TOO_SMALL}" if cell_size < SMALLEST_SAFE_CELL else ""
     with shared_errors(comm):
-        failure = ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}")
+        failure = ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}{hint}")
         try:
             netgen_mesh = OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=cell_size)
         except Exception as error:  # Netgen's exceptions have no common base

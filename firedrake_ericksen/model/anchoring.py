@@ -33,7 +33,8 @@ class StrongAnchoring:
         if n is None:
             raise TypeError("StrongAnchoring needs a director, as in StrongAnchoring(where, n=(1, 0, 0))")
         if isinstance(n, str) and n not in NORMAL_DIRECTIONS:
-            raise ValueError(f"the anchored director must be a vector or one of {NORMAL_DIRECTIONS}, not {n!r}")
+            hint = ". For any direction within the wall, use PlanarAnchoring" * (n in ("planar", "tangential"))
+            raise ValueError(f"the anchored director must be a vector or one of {NORMAL_DIRECTIONS}, not {n!r}{hint}")
         self.where = where
         self.s = as_expression(s, "the anchored s")
         self.n = n if isinstance(n, str) else as_expression(n, "the anchored director")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..analysis.defects import Defect, defects_of
+from ..analysis.defects import Defect, defects_of, doubt_about
 from ..analysis.grid import Grid, analyse, gathered
 from ..analysis.optics import Micrograph, crossed_polarisers
 from ..analysis.setting import units_of
@@ -95,11 +95,13 @@ def write_page(
     drawn = plot_micrograph(image, comm=result.state.mesh.comm)
 
     def write(grid: Grid) -> None:
+        defects = defects_of(grid, threshold)
         hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
         sections = {
             "Results": html_table(facts_of(result)),
-            "Warnings": html_list(_warnings(result)[:MOST_ROWS]) or "<p>None.</p>",
-            "Defects": _defect_table(grid, defects_of(grid, threshold)),
+            "Warnings": html_list(filter(None, [*_warnings(result)[:MOST_ROWS], doubt_about(grid, defects)]))
+            or "<p>None.</p>",
+            "Defects": _defect_table(grid, defects),
             "In space": hint + viewer_html(grid, threshold),
             "State": image_tag(pictures["state"], "the director on planes"),
             "Micrograph": _note(remark) + image_tag(drawn, "the view between polarisers"),
@@ -140,7 +142,8 @@ def _default_micrograph(result: Result) -> tuple[Micrograph, str]:
     view |= {"wavelength": wavelength, "thickness": depth if from_above else None}
     return crossed_polarisers(result, birefringence=wavelength / depth / 2, **view), (
         f"The run has no {'thickness' if indices else 'refractive indices'}, so this is a schematic image, of a sample "
-        "whose full depth retards by half a wave. The options of <code>ericksen report</code> give a real one."
+        "whose full depth retards by half a wave. For a real one, pass a <code>micrograph</code> to "
+        "<code>write_report</code>, or a wavelength to <code>ericksen report</code>."
     )
 
 

@@ -13,7 +13,7 @@ from ..files import atomic
 from ..numerics.checks import PathName
 from ..numerics.html_tables import html_list, html_table
 from ..numerics.parallel import on_root
-from ..solvers.result import Result, Row
+from ..solvers.result import Result, Row, per_extent
 from .sweep_route import Value, spelled
 
 LABELS = {
@@ -126,7 +126,10 @@ class Sweep:
 
     def _drawn(self, path: PathName | None, columns: tuple[str, ...]) -> Picture:
         present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
-        panels = {AXIS_LABELS.get(key, literally(key)): self[key] for key in columns or (*self.observed, *present)}
+        labels = dict(AXIS_LABELS)
+        if self.result.joules is not None:
+            labels["capacitance"] += f" (F{per_extent(self.result)})".replace("^2", "²")
+        panels = {labels.get(key, literally(key)): self[key] for key in columns or (*self.observed, *present)}
         if (tilt := AXIS_LABELS["mean_tilt"]) in panels:
             panels[tilt] = panels[tilt].round(2)  # or the solver's tolerance fills the panel of a flat state
         marks = [(each.kind, each.position, each.row) for each in self.events]

@@ -86,7 +86,7 @@ class Result:
             unit = "" if self.joules is None else " s"
             status = f"{'reached' if self.converged else 'stopped at'} t = {self.time:.6g}{unit}"
         if self.joules is not None:
-            per = _per_extent(self)
+            per = per_extent(self)
             verdict += f"; {self.joules:.6g} J{per}" + (f", {self.capacitance:.5g} F{per}" if self.capacitance else "")
         return (
             f"{status} after {self.iterations} iterations{steps} in "
@@ -98,13 +98,14 @@ class Result:
         return html_table(facts_of(self)) + html_list(self.warnings)
 
 
-def _per_extent(result: Result) -> str:
+def per_extent(result: Result) -> str:
+    """Return what an energy or a capacitance is counted per, along the axes that the mesh lacks."""
     return {1: "/m^2", 2: "/m", 3: ""}[result.state.mesh.topological_dimension]
 
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
     """Return the numbers that a result has, by their names in words."""
-    per, words = _per_extent(result).replace("^2", "²"), {True: "yes", False: "no", None: "not tested"}
+    per, words = per_extent(result).replace("^2", "²"), {True: "yes", False: "no", None: "not tested"}
     in_time = result.time is not None
     facts = [
         ("reached its end" if in_time else "converged", words[result.converged], "{}"),

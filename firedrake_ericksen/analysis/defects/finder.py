@@ -10,6 +10,7 @@ from ...geometry.seams import faces_of
 from ...model.cores import MELTED
 from ...model.point_cores import signs_without_lines
 from ...model.topology import OBLIQUE
+from ...numerics.cautions import warn
 from ...numerics.vertices import Array, Mask, normalised
 from ..grid import Grid, Source, analyse
 from .boojums import Skin
@@ -36,7 +37,21 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     """
     if threshold is not None and not np.isfinite(threshold):
         raise ValueError(f"threshold must be finite, not {threshold}")
-    return analyse(source, lambda grid: defects_of(grid, threshold))
+    defects, doubt = analyse(source, lambda grid: (found := defects_of(grid, threshold), doubt_about(grid, found)))
+    if doubt:
+        warn(doubt)
+    return defects
+
+
+def doubt_about(grid: Grid, defects: list[Defect]) -> str:
+    """Return a warning if the mesh is so coarse that one defect has fallen apart into points without a charge."""
+    pieces = sum(each.kind == "point" and not each.resolved and not each.charge for each in defects)
+    if not (grid.line_field and grid.dimension == 3 and pieces > 1):
+        return ""
+    return (
+        f"the mesh is too coarse to tell these defects apart: {pieces} of them are only places where the director "
+        "turns within one cell. Refine the mesh there before you trust the list, or the state"
+    )
 
 
 def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
@@ -99,7 +114,9 @@ class _Finder:
         if grid.dimension == 2:
             clusters = map(self.survey.mask, self.survey.connected(self.survey.mask(self.survey.pierced[0])))
             parts = [each for each in clusters if members[each].any() and self._is_in_the_bulk(each)]
-        if core.kind == "wall" and (not parts or self._has_a_wall(members)):
+        # In cells that are too coarse for s to fall, a ring has sharp turns all around it, which look like a wall.
+        is_ring = any(chain.is_loop for chain in lines) and grid.s[members].min() >= self.level
+        if core.kind == "wall" and not is_ring and (not parts or self._has_a_wall(members)):
             yield core.described("wall", None)
         elif lines and self._is_tiny(lines, members):
             yield self._point_or_boojum(core, members, on_wall=not all(chain.is_loop for chain in lines))

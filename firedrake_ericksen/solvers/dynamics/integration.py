@@ -48,7 +48,8 @@ SHORTEST_RETRY, SHORTEST_FIRST_RETRY, LONGEST_RETRY = 0.2, 0.01, 0.7
 """Shares of a rejected step. A first step may shrink further than the others, since it was only a guess."""
 
 STANDSTILL = 10
-"""A first step that changes the state this many times less than tol has found it at rest, perhaps on a saddle."""
+"""A first step that changes the state this many times less than tol has found it at rest, perhaps on a saddle.
+So has a run whose last speed, kept up for as long again, would add this many times less than it has moved."""
 
 SAME_ENERGY = 1e-3
 """As a share of the energy's scale. A state this close to the last one tested is spared another eigenvalue solve."""
@@ -93,7 +94,7 @@ class Integration:
         stepper = self._stepper = TimeStep(point.landscape, positive(self._discrete.problem.viscosity, "viscosity"))
         if not monitor.history:
             self._record(origin, point, step=None, error=None, descent_iterations=0)
-        past = deque([(origin, point)], maxlen=3)
+        first, past = point, deque([(origin, point)], maxlen=3)
         time, tau, descents = origin, control.fixed or FIRST_STEP * (until - origin), 0
         while (
             time < until
@@ -115,7 +116,9 @@ class Integration:
                 shortest = SHORTEST_FIRST_RETRY if order == 1 else SHORTEST_RETRY
                 tau = (end - time) * float(np.clip(factor, shortest, LONGEST_RETRY))
                 continue
-            if order == 1 and error < control.tol / STANDSTILL:
+            if (order == 1 and error < control.tol / STANDSTILL) or (
+                end >= until and self._has_settled(first, point, reached, (until - origin) / (end - time))
+            ):
                 self._warn_on_a_saddle(end, reached)
             self._record(end, reached, step=end - time, error=error, descent_iterations=descents)
             tau = control.fixed or (end - time) * min(factor, GROWTH)
@@ -154,8 +157,13 @@ class Integration:
             return False
         return abs(before.landscape.evaluate(before.values).energy - before.energy) <= 10 * noise
 
+    def _has_settled(self, first: Point, before: Point, last: Point, steps: float) -> bool:
+        """Tell whether so many steps like the last would add little to the change that the whole run has made."""
+        whole, step = (self._discrete.vertices.max(np.abs(last.values - each.values)) for each in (first, before))
+        return steps * step < whole / STANDSTILL
+
     def _warn_on_a_saddle(self, time: float, point: Point) -> None:
-        """Warn if a state that is at rest, at the start or after a jump, is a saddle. Only rounding would move it."""
+        """Warn if a state that is at rest, at the start, after a jump or at the end, is a saddle."""
         if abs(point.energy - self._tested_energy) < SAME_ENERGY * point.scale or not has_eigensolver():
             return
         self._tested_energy, second = point.energy, SecondVariation(point.landscape)
