@@ -132,7 +132,7 @@ def draw_defects(axes: "Axes", grid: Grid, defects: Iterable[Defect], view: View
     axes.add_collection(lines, autolim=False)
     is_crowded = len(places) + len(shadows) + len(curves) > MOST_LABELS
     if curves := [] if is_crowded else curves:
-        axes.add_collection(LineCollection(curves, colors=DEFECT_COLOUR, linewidths=1.2, alpha=0.4), autolim=False)
+        axes.add_collection(LineCollection(curves, colors=DEFECT_COLOUR, linewidths=1.4, alpha=0.5), autolim=False)
     shadows, halo = [] if is_crowded else shadows, [withStroke(linewidth=3, foreground="white")]
     for marks, alpha in ((shadows, 0.45), (places, 1.0)):
         for place, defect in marks:
