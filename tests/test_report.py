@@ -19,12 +19,15 @@ from firedrake_ericksen import (
     StrongAnchoring,
     Study,
     box_mesh,
+    crossed_polarisers,
     load_run,
     name_boundaries,
     save_run,
     sweep,
     write_report,
 )
+from firedrake_ericksen.analysis.grid import gathered
+from firedrake_ericksen.analysis.preview import preview_of
 from firedrake_ericksen.frontends import commands
 from firedrake_ericksen.frontends.cli import build_parser
 
@@ -82,6 +85,20 @@ def test_the_page_stays_small_whatever_the_record_holds(tmp_path):
     large = replace(result, parameters=result.parameters | {"problem": problem}, warnings=("w" * 10_000,) * 5000)
     write_report(large, tmp_path / "large.html")
     assert (tmp_path / "large.html").stat().st_size < 7e6
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_preview_of_a_large_mesh_is_close_to_the_micrograph(folder, monkeypatch):
+    mesh = box_mesh((-2, -2, -2), (2, 2, 2), cell_size=0.35, particles=[Sphere((0, 0, 0), 1)])
+    problem = EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring("on_boundary", n=(1, 1, 0))])
+    result = gathered(EnergyMinimizer(problem, check_stability=False).solve())
+    light = {"birefringence": 0.1, "wavelength": 0.8, "resolution": 21, "layers": 100}
+    exact, rough = (crossed_polarisers(each, **light).intensity for each in (result, preview_of(result)))
+    assert exact[10, 10] == pytest.approx(0.5, abs=0.03), "half of the way lies in the particle"
+    assert np.abs(rough - exact).mean() < 0.03 and rough[10, 10] == pytest.approx(exact[10, 10])
+    monkeypatch.setattr("firedrake_ericksen.runs.report.LARGE_MESH", 100)
+    write_report(result, folder / "large.html")
+    assert "preview" in section((folder / "large.html").read_text(), "micrograph")
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from .. import __version__
 from ..analysis.defects import Defect, defects_of, doubt_about
 from ..analysis.grid import Grid, analyse, gathered
 from ..analysis.optics import Micrograph, crossed_polarisers
+from ..analysis.preview import preview_of
 from ..analysis.setting import units_of
 from ..analysis.white_light import GREEN
 from ..figures.canvas import Picture, image_tag
@@ -34,6 +35,9 @@ NOMINAL_BIREFRINGENCE = 0.2
 
 COLOURLESS = 20e-6
 """A sample that retards by more metres than this is shown in green light, since white would show no fringes."""
+
+LARGE_MESH, PREVIEW_LAYERS = 1_000_000, 100
+"""With more tetrahedra, an exact micrograph would take as long as all the rest of a report."""
 
 PIXELS = 101
 """Along the default micrograph, which takes most of a report's time in 3D."""
@@ -131,16 +135,19 @@ def _default_micrograph(result: Result) -> tuple[Micrograph, str]:
     from_above = dimension == 2 and not is_cross_section
     along, indices = 2 if from_above else dimension - 1, units.get("material", {}).get("refractive_index")
     view: dict[str, Any] = {"axis": "xyz"[along], "resolution": PIXELS if dimension == 3 else 3 * PIXELS}
-    depth = extents.max() if from_above else extents[along]
+    depth, remark = extents.max() if from_above else extents[along], ""
+    if dimension == 3 and analyse(result, lambda grid: len(grid.cells)) > LARGE_MESH:
+        result, view["layers"] = preview_of(result), PREVIEW_LAYERS
+        remark = f"The mesh is large, so this is a preview, from the nearest vertices in {PREVIEW_LAYERS} layers. "
     if indices and not from_above:
         birefringence, metres = indices[0] - indices[1], units["length"]
         light = WHITE if abs(birefringence) * depth * metres < COLOURLESS else GREEN / metres
         return crossed_polarisers(
             result, birefringence=birefringence, ordinary_index=indices[1], wavelength=light, **view
-        ), ""
+        ), remark
     wavelength = GREEN / units["length"] if units else 2 * NOMINAL_BIREFRINGENCE * depth
     view |= {"wavelength": wavelength, "thickness": depth if from_above else None}
-    return crossed_polarisers(result, birefringence=wavelength / depth / 2, **view), (
+    return crossed_polarisers(result, birefringence=wavelength / depth / 2, **view), remark + (
         f"The run has no {'thickness' if indices else 'refractive indices'}, so this is a schematic image, of a sample "
         "whose full depth retards by half a wave. For a real one, pass a <code>micrograph</code> to "
         "<code>write_report</code>, or a wavelength to <code>ericksen report</code>."
