@@ -48,15 +48,13 @@ def _read(file: h5py.File, record: dict[str, Any]) -> Grid:
         potential = scalar_grid(around, _renumbered(whole.values(POTENTIAL), whole_numbers)[:, 0])
     values = _renumbered(values, numbers)
     grid = state_grid(mesh, values[:, 0], values[:, 1:], record.get("line_field", False), potential)
-    grid.setting = (
-        Setting(record["parameters"]["problem"]) if potential is None else _setting(whole, whole_numbers, record)
-    )
+    grid.setting = _setting(whole, whole_numbers, record)
     return grid
 
 
 def _setting(whole: StoredMesh, numbers: np.ndarray, record: dict[str, Any]) -> Setting:
     """Find the electrodes and the dielectrics. One that is not given by names or ids raises a LookupError."""
-    problem, names = record["parameters"]["problem"], record.get("whole_mesh", record)
+    problem, names = record.get("parameters", {}).get("problem", {}), record.get("whole_mesh", record)
 
     def ids(where: Any, table: str) -> list[int]:
         return [each for part in as_list(where) for each in ([part] if isinstance(part, int) else names[table][part])]

@@ -193,7 +193,7 @@ def _parameter_tables(parameters: Mapping[str, Any]) -> str:
         "Material, in SI units": units.pop("material", {}),
         "The model's units, in SI units": units,
         "Problem" + ", in the model's units" * bool(units): problem,
-        "Solver": parameters["solver"],
+        "Solver": parameters.get("solver", {}),
     }
     return "".join(f"<h3>{name}</h3>{html_table(_flattened(part)[:MOST_ROWS])}" for name, part in parts.items() if part)
 
