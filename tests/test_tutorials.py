@@ -20,7 +20,8 @@ TUTORIALS = ROOT / "docs" / "tutorials"
 
 
 def pictures(page):
-    return {Path(link).name for link in re.findall(r"!\[[^\]]*\]\(([^)]+)\)", page.read_text())}
+    """Those that the page's code draws. The report's screenshot is a browser's, and lies in another folder."""
+    return {Path(link).name for link in re.findall(r"!\[[^\]]*\]\(\.\./images/tutorials/([^)]+)\)", page.read_text())}
 
 
 @pytest.fixture

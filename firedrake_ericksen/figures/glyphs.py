@@ -91,14 +91,15 @@ def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
         if defect.curve is None and defect.kind not in ("point", "boojum"):
             continue
         points = padded(np.array([defect.position]) if defect.curve is None else defect.curve)
-        box = np.array([points.min(axis=0), points.max(axis=0)]) + np.array([[-1], [1]]) * defect.size
+        reach = defect.size / 2 if defect.curve is None else 1e-3 * defect.size
+        box = np.array([points.min(axis=0), points.max(axis=0)]) + np.array([[-1], [1]]) * reach
         for shift in copies(grid.periods, box, view.window):
             heights, met = (points + shift)[:, view.along] - view.position, (points + shift)[:, view.across]
             if defect.curve is not None:
                 marks.curves.append(met)
                 met, within = _meetings(met, stretch * heights)
                 marks.stretches.extend(within)
-            is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > defect.size / 2
+            is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > reach
             inside = ((met >= view.limits[0] - margin) & (met <= view.limits[1] + margin)).all(axis=1)
             (marks.shadows if is_off else marks.places).extend((place, defect) for place in met[inside])
     return marks

@@ -18,6 +18,9 @@ RODS_ACROSS = 28
 """More would hide what lies behind them."""
 
 
+FACING = {"x": 0.6, "y": 1.0, "z": 0.8}
+"""How well the first position of the camera shows each plane, which decides between planes that are alike."""
+
 MOST_POINTS = 5000
 """Of a 2D state's defects and of its outline, so that the page has a bounded size."""
 
@@ -34,7 +37,7 @@ def viewer_html(grid: Grid, level: float | None) -> str:
     scales = np.where(extents > 0, extents / sides, extents.max())
     traces = _solids(grid, level) if grid.dimension == 3 else _flat_marks(grid, level)
     planes = {axis: _rods(grid, axis, scales) for axis in ("zyx" if grid.dimension == 3 else "z")}
-    shown = max(planes, key=lambda axis: round(_variety(planes[axis][1], axis_number(axis)), 2))
+    shown = max(planes, key=lambda axis: FACING[axis] * _variety(planes[axis][1], axis_number(axis)))
     metres, middle = grid.setting.units.get("length"), grid.bounds.mean(axis=0)
     for axis, (points, n) in planes.items():
         name = "director" + f", {axis} = {coordinate(middle[axis_number(axis)], grid.size)}" * (len(planes) > 1)
