@@ -25,7 +25,9 @@ with Script(__doc__, solvers=["minimizer"], own_options={"strength": 1000.0}) as
     )
     result = script.solve(script.solver(problem))
     plot_state(result, script.output / "state.png", [("z", 0)])
-    # A radius of 3 micrometres, in daylight.
-    light = {"birefringence": 0.18, "wavelength": "white", "length_unit": 3e-6}
-    image = crossed_polarisers(result, **light, resolution=41 if script.quick else 201)
+    # A radius of 5.5 micrometres in green light, and one of 3 micrometres in daylight.
+    light = {"birefringence": 0.18, "resolution": 41 if script.quick else 201}
+    image = crossed_polarisers(result, wavelength=0.1, **light)
     plot_micrograph(image, script.output / "micrograph.png")
+    in_colour = crossed_polarisers(result, wavelength="white", length_unit=3e-6, **light)
+    plot_micrograph(in_colour, script.output / "white_light.png")
