@@ -29,13 +29,18 @@ def elastic_density(grid: Grid) -> Array:
         splay * np.einsum("cii->c", of_n) ** 2 + twist * (turning + q0) ** 2 + bend * (dots(curl, curl) - turning**2)
     )
     density = (grid.setting.problem.get("kappa", 1.0) * dots(of_s, of_s) + s.mean(axis=1) ** 2 * frank) / 2
-    volumes, units = np.abs(np.linalg.det(edges)), grid.setting.units
+    volumes = np.abs(np.linalg.det(edges))
     total, around = (
         np.bincount(grid.cells.ravel(), np.repeat(each, s.shape[1]), len(grid.s))
         for each in (volumes * density, volumes)
     )
-    unit = units["energy"] / units["length"] ** grid.dimension if units else 1.0
-    return unit * np.maximum(total, 0) / np.maximum(around, np.finfo(float).tiny)
+    return density_unit(grid) * np.maximum(total, 0) / np.maximum(around, np.finfo(float).tiny)
+
+
+def density_unit(grid: Grid) -> float:
+    """Return the model's unit of energy density in J/m^3, or 1 without a material."""
+    units = grid.setting.units
+    return units["energy"] / units["length"] ** grid.dimension if units else 1.0
 
 
 def _frank_constants(grid: Grid) -> list[float]:

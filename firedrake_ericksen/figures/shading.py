@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.defects import defects_of
-from ..analysis.distortion import elastic_density
+from ..analysis.distortion import density_unit, elastic_density
 from ..analysis.grid import Grid, axis_number
 from ..model.cores import MELTED
 from ..numerics.vertices import Array, normalised
@@ -126,5 +126,4 @@ def _energy(sections: Sequence[Section], logarithmic: bool) -> Shading:
 
 
 def _least_density(grid: Grid) -> float:
-    units = grid.setting.units
-    return LEAST_DENSITY / grid.size**2 * (units["energy"] / units["length"] ** grid.dimension if units else 1)
+    return LEAST_DENSITY / grid.size**2 * density_unit(grid)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.defects import defects_of
 from ..analysis.grid import Grid, Source, analyse_all, axis_number
+from ..analysis.sampling import slice_position
 from ..model.conventions import COLOURS
 from ..numerics.checks import PathName
 from ..numerics.vertices import Array, padded
@@ -148,11 +149,10 @@ def _default_planes(grid: Grid, zoom: Zoom | None) -> Slices:
 
 def _view(grid: Grid, axis: str, position: float | None, zoom: Zoom | None) -> View:
     window, along = window_of(grid, zoom), axis_number(axis)
-    low, high = (grid.potential or grid).bounds[:, along]
     if position is None:
         position = (window if axis in (zoom or {}) else grid.bounds)[:, along].mean()
-    elif not low - 1e-9 * grid.size <= position <= high + 1e-9 * grid.size:
-        raise ValueError(f"the slice {axis} = {position:g} misses the mesh, which spans {low:g} to {high:g}")
+    else:
+        position = slice_position(grid.potential or grid, axis, position)
     return View(axis, float(position), window)
 
 

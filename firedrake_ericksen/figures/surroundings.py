@@ -77,8 +77,7 @@ def _draw_electrode(axes: "Axes", whole: Section, on_it: Mask) -> None:
     parts, margin = whole.traces(facets), 1e-6 * (high - low)
     style: dict[str, Any] = {"linewidths": 4.5, "capstyle": "butt", "zorder": 4}
     if not (is_cut := grid.dimension == 2 or any(map(len, parts))):
-        classes = grid.face_classes(edges := faces_of(facets, 2))
-        parts = whole.projections(edges[np.bincount(classes)[classes] == 1])
+        parts = whole.projections(grid.unshared(faces_of(facets, 2)))
         style = {"linewidths": 1.2, "alpha": 0.6, "zorder": 4}
         if np.ptp(grid.points[on_it], axis=0)[whole.view.across].min() < 1e-6 * grid.size:
             return

@@ -112,18 +112,19 @@ class StoredMesh:
 
     def labelled_cells(self, label: str, ids: Sequence[int]) -> np.ndarray:
         """Return the cells that have one of these ids, in ascending order."""
-        points = np.concatenate([_column(self._root[f"labels/{label}/{each}/indices"]) for each in ids])
-        cells = points - self._first[self.dimension]
-        return np.unique(cells[(cells >= 0) & (cells < self._counts[-1])])
+        return np.unique(self._labelled(label, ids, self.dimension))
 
     def labelled_vertices(self, label: str, ids: Sequence[int]) -> np.ndarray:
         """Return the vertices of the facets that have one of these ids."""
-        points = np.concatenate([_column(self._root[f"labels/{label}/{each}/indices"]) for each in ids])
-        faces = points - self._first[self.dimension - 1]
-        faces = faces[(faces >= 0) & (faces < self._counts[-2])]
+        faces = self._labelled(label, ids, self.dimension - 1)
         for depth in range(self.dimension - 1, 0, -1):
             faces = np.unique(_column(self._root[f"topology/strata/{depth}/cones"]).reshape(-1, depth + 1)[faces])
         return faces
+
+    def _labelled(self, label: str, ids: Sequence[int], depth: int) -> np.ndarray:
+        points = np.concatenate([_column(self._root[f"labels/{label}/{each}/indices"]) for each in ids])
+        numbers = points - self._first[depth]
+        return numbers[(numbers >= 0) & (numbers < self._counts[depth])]
 
     def _function(self, name: str) -> tuple[h5py.Dataset, int]:
         """Return the values of a P1 function as they are stored, and its number of components."""
