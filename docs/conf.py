@@ -32,7 +32,7 @@ API_SECTIONS = {
     "Meshes": ["geometry"],
     "Solvers": ["solvers"],
     "Sweeps, studies and scripts": ["runs", "frontends"],
-    "Analysis": ["analysis"],
+    "Analysis": ["analysis", "optics"],
     "Figures and files": ["figures", "files"],
 }
 

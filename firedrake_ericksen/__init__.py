@@ -15,7 +15,7 @@ __version__ = "0.1.0"
 
 def __getattr__(name: str) -> Any:
     if name == "__all__" or not name.startswith("_"):
-        import_module(".numerics.installation", __name__).check_firedrake()
+        import_module(".support.installation", __name__).check_firedrake()
         api = import_module(".api", __name__)
         if name == "__all__" or name in api.__all__:
             return getattr(api, name)

@@ -18,7 +18,7 @@ from firedrake_ericksen import (
     sample_line,
     solve_adaptively,
 )
-from firedrake_ericksen.geometry.refinement import refine, uniform_refinements
+from firedrake_ericksen.geometry.refinement.refine import refine, uniform_refinements
 
 untested = partial(EnergyMinimizer, check_stability=False)
 

@@ -15,7 +15,7 @@ from cases import MESHES, ROOT, G, environment, point_defect, run
 from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, sample_line, save_run
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.translation import problem_from
-from firedrake_ericksen.runs.rebuilding import rebuild_solver
+from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
 from firedrake_ericksen.solvers.solver import solve_record
 
 CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"

@@ -40,9 +40,9 @@ from firedrake_ericksen import (
     plot_state,
 )
 from firedrake_ericksen.analysis.distortion import elastic_density
-from firedrake_ericksen.analysis.grid import analyse, analyse_all
-from firedrake_ericksen.figures import scene
-from firedrake_ericksen.figures.slices import Style, state_figures
+from firedrake_ericksen.analysis.snapshot import analyse, analyse_all
+from firedrake_ericksen.figures.slices.panels import Style, state_figures
+from firedrake_ericksen.figures.space import scene
 
 MINUS = "\N{MINUS SIGN}"
 

@@ -13,7 +13,7 @@ from cases import OVERSUBSCRIBE, ROOT, environment
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from firedrake_ericksen.numerics.installation import NEWEST_TRIED_FIREDRAKE, OLDEST_FIREDRAKE
+from firedrake_ericksen.support.installation import NEWEST_TRIED_FIREDRAKE, OLDEST_FIREDRAKE
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 TOOLS = "bash", "cksum", "cmp", "cut", "dirname", "env", "flock", "grep", "id", "mkdir", "rm", "tail", "tee", "touch"

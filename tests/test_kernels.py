@@ -19,10 +19,10 @@ from firedrake_ericksen import (
     layered_mesh,
     region_mesh,
 )
-from firedrake_ericksen.model.fields import Fields
+from firedrake_ericksen.model.discrete.fields import Fields
+from firedrake_ericksen.numerics import assemblers as forms
+from firedrake_ericksen.numerics.assemblers import Matrix, Numbers, ProjectedMatrix, Vector
 from firedrake_ericksen.numerics.assembly import multiply
-from firedrake_ericksen.numerics.kernels import forms
-from firedrake_ericksen.numerics.kernels.forms import Matrix, Numbers, ProjectedMatrix, Vector
 from firedrake_ericksen.numerics.vertices import Vertices
 
 EXACTLY = {"rel": 1e-11, "abs": 1e-12}

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from firedrake_ericksen import boundary_names, region_mesh, region_names
-from firedrake_ericksen.geometry.layered import layered_mesh
-from firedrake_ericksen.geometry.mesh_arrays import MeshArrays
+from firedrake_ericksen.geometry.arrays.mesh_arrays import MeshArrays
+from firedrake_ericksen.geometry.builders.layered.mesh import layered_mesh
 from firedrake_ericksen.geometry.seams import gather_mesh
 from firedrake_ericksen.numerics.vertices import Vertices
 

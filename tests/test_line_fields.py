@@ -50,8 +50,8 @@ from firedrake_ericksen import (
     solve_coarse_to_fine,
     solve_with_checkpoints,
 )
-from firedrake_ericksen.model.kinds import director_kind
-from firedrake_ericksen.solvers.minimizer.descent.order_parameters import OrderParameter
+from firedrake_ericksen.model.director.kinds import director_kind
+from firedrake_ericksen.solvers.minimizer.order_parameters import OrderParameter
 
 G, KAPPA = 0.75, 1 / 3
 pytestmark = [pytest.mark.filterwarnings("ignore:the cores are not resolved"), pytest.mark.slow_in_parallel]

@@ -11,7 +11,7 @@ from netgen import occ
 from netgen.meshing import IdentificationType
 
 from firedrake_ericksen import boundary_measure, boundary_names, read_mesh, region_mesh, region_names
-from firedrake_ericksen.geometry.pieces import piece_count
+from firedrake_ericksen.geometry.arrays.pieces import piece_count
 from firedrake_ericksen.numerics.vertices import Vertices
 
 VARIANTS = MESHES / "gmsh_variants"

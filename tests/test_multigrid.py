@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from firedrake import BoxMesh, UnitCubeMesh
 
-from firedrake_ericksen.geometry.boundaries import boundary_vertices
-from firedrake_ericksen.numerics.elliptic_solver import EllipticSolver
-from firedrake_ericksen.numerics.solver_options import SolverOptions
+from firedrake_ericksen.geometry.names.boundaries import boundary_vertices
+from firedrake_ericksen.numerics.linear.elliptic_solver import EllipticSolver
+from firedrake_ericksen.numerics.linear.options import SolverOptions
 from firedrake_ericksen.numerics.vertices import Vertices
 
 

@@ -41,11 +41,11 @@ from firedrake_ericksen import (
     save_run,
     solve_adaptively,
 )
-from firedrake_ericksen.analysis.grid import analyse
-from firedrake_ericksen.figures.scene import particle_facets
-from firedrake_ericksen.geometry.refinement import refine, uniform_refinements
+from firedrake_ericksen.analysis.snapshot import analyse
+from firedrake_ericksen.figures.space.scene import particle_facets
+from firedrake_ericksen.geometry.refinement.refine import refine, uniform_refinements
+from firedrake_ericksen.geometry.refinement.transfer import move_values
 from firedrake_ericksen.geometry.seams import cell_corners
-from firedrake_ericksen.geometry.transfer import move_values
 from firedrake_ericksen.numerics.vertices import Vertices
 
 CASES, LAYERS = ROOT / "tests" / "meshes", MESHES / "layered_cell.msh"

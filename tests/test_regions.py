@@ -43,10 +43,10 @@ from firedrake_ericksen import (
     solve_with_checkpoints,
     study_h,
 )
-from firedrake_ericksen.geometry.pieces import piece_labels
-from firedrake_ericksen.geometry.refinement import refine
+from firedrake_ericksen.geometry.arrays.pieces import piece_labels
+from firedrake_ericksen.geometry.refinement.refine import refine
+from firedrake_ericksen.geometry.refinement.transfer import extend_to_whole, move_values, restrict_to_part
 from firedrake_ericksen.geometry.surprises import warn_of_surprises
-from firedrake_ericksen.geometry.transfer import extend_to_whole, move_values, restrict_to_part
 from firedrake_ericksen.numerics.vertices import Vertices
 
 CASES = ROOT / "tests" / "meshes"

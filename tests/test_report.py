@@ -26,8 +26,8 @@ from firedrake_ericksen import (
     sweep,
     write_report,
 )
-from firedrake_ericksen.analysis.grid import gathered
 from firedrake_ericksen.analysis.preview import preview_of
+from firedrake_ericksen.analysis.snapshot import gathered
 from firedrake_ericksen.frontends import commands
 from firedrake_ericksen.frontends.cli import build_parser
 

@@ -36,7 +36,7 @@ from firedrake_ericksen import (
     study_tau,
 )
 from firedrake_ericksen.files.run_folder import FORMAT_VERSION, load_for_analysis
-from firedrake_ericksen.runs.checkpointing import resume_without_script
+from firedrake_ericksen.runs.checkpoints.saving import resume_without_script
 
 VERSION_1 = Path(__file__).with_name("run_version_1")
 

@@ -22,7 +22,7 @@ from firedrake import (
 from scipy.linalg import block_diag, eigh, null_space
 
 from firedrake_ericksen import DoubleWell, EnergyMinimizer, EricksenProblem, ExternalField, State, StrongAnchoring
-from firedrake_ericksen.solvers.minimizer.stability import verdict
+from firedrake_ericksen.solvers.stability import verdict
 
 S = 0.75
 

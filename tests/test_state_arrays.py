@@ -22,14 +22,14 @@ from firedrake_ericksen import (
     region_mesh,
     save_run,
 )
-from firedrake_ericksen.analysis.grid import GatheredState, Grid, analyse
+from firedrake_ericksen.analysis.snapshot import GatheredState, Grid, analyse
 from firedrake_ericksen.files import run_folder
 from firedrake_ericksen.files.run_folder import load_for_analysis
 from firedrake_ericksen.frontends import commands
 from firedrake_ericksen.frontends.cli import build_parser
-from firedrake_ericksen.geometry.region_meshes import whole_mesh
-from firedrake_ericksen.numerics.parallel import on_root
+from firedrake_ericksen.geometry.names.region_meshes import whole_mesh
 from firedrake_ericksen.numerics.vertices import Vertices, lengths, normalised
+from firedrake_ericksen.support.parallel import on_root
 
 WORLD = MPI.COMM_WORLD
 STORED = [Path(__file__).with_name(f"run_version_{name}") for name in ("1", "1_weak", "2")]

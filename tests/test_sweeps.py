@@ -25,8 +25,8 @@ from firedrake_ericksen import (
     WeakAnchoring,
     load_run,
 )
-from firedrake_ericksen.runs.branches import Branch, Break, Stop
-from firedrake_ericksen.runs.sweeps import sweep
+from firedrake_ericksen.runs.sweeps.sweep import sweep
+from firedrake_ericksen.solvers.continuation.branches import Branch, Break, Stop
 
 S, SPLAY, TWIST, BEND, ANISOTROPY = 0.75, 1.1, 0.6, 1.7, 2.0
 THRESHOLD = np.pi * np.sqrt(SPLAY * S / ANISOTROPY)

@@ -5,7 +5,7 @@ import pytest
 from firedrake import TestFunction, UnitCubeMesh, UnitSquareMesh, assemble, dx, grad, inner
 
 from firedrake_ericksen.numerics.assembly import multiply
-from firedrake_ericksen.numerics.tangent_planes import TangentPlanes, TangentSystem
+from firedrake_ericksen.numerics.linear.tangent_planes import TangentPlanes, TangentSystem
 from firedrake_ericksen.numerics.vertices import Vertices, normalised, tangential
 
 

@@ -8,7 +8,7 @@ from cases import G
 from firedrake import IntervalMesh, SpatialCoordinate, cos, pi, sin
 
 from firedrake_ericksen import EricksenProblem, Material, crossed_polarisers
-from firedrake_ericksen.analysis.white_light import _colour_science
+from firedrake_ericksen.optics.white_light import _colour_science
 
 pytestmark = pytest.mark.filterwarnings("ignore:Aligning")
 

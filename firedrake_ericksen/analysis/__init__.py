@@ -1,1 +1,1 @@
-"""What a state shows: defects, samples and micrographs."""
+"""What a state shows: its defects, samples of its fields, and its errors."""

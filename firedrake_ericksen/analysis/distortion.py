@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.vertices import Array, dots, normalised
-from .grid import Grid
+from .snapshot import Grid
 
 
 def elastic_density(grid: Grid) -> Array:

@@ -7,10 +7,10 @@ from typing import cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..geometry.pieces import point_tree
+from ..geometry.arrays.pieces import point_tree
 from ..numerics.vertices import Array, lengths
 from ..solvers.result import Result
-from .grid import GatheredState, Grid
+from .snapshot import GatheredState, Grid
 
 REACH = 0.62
 """No point of a tetrahedron is further from its nearest corner than sqrt(3 / 8) times its longest edge."""

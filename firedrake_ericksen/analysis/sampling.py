@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.checks import whole_number
-from ..numerics.parallel import memory_of_this_node
 from ..numerics.vertices import Array, padded
-from .grid import Grid, Source, analyse, axes_across, axis_number
+from ..support.checks import whole_number
+from ..support.parallel import memory_of_this_node
+from .snapshot import Grid, Source, analyse, axes_across, axis_number
 
 BYTES_PER_SAMPLE = 200
 """A sample's point, s and n take 56 bytes, and probing holds several copies of them."""

@@ -7,8 +7,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..geometry.boundaries import boundary_vertices
-from ..geometry.regions import region_cells, resolve_regions
+from ..geometry.names.boundaries import boundary_vertices
+from ..geometry.names.regions import region_cells, resolve_regions
 from ..model.state import State
 from ..numerics.vertices import Mask, Vertices
 from ..solvers.result import Result

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..numerics.html_tables import html_table
 from ..solvers.result import Row
+from ..support.tables import html_table
 from .convergence import order_of_errors, order_of_values
 
 LABELS = {

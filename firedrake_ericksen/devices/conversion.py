@@ -9,16 +9,16 @@ import numpy as np
 import ufl
 from scipy.constants import epsilon_0, mu_0
 
-from ..geometry.region_meshes import chosen_regions, region_mesh, whole_mesh
-from ..geometry.regions import region_ids, region_names, resolve_regions
+from ..geometry.names.region_meshes import chosen_regions, region_mesh, whole_mesh
+from ..geometry.names.regions import region_ids, region_names, resolve_regions
 from ..model.anchoring import StrongAnchoring
-from ..model.conventions import ORDERED
-from ..model.electrostatics import Electrostatics, Volts
-from ..model.potentials import DoubleWell
+from ..model.electric.electrostatics import Electrostatics, Volts
+from ..model.energy.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
+from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
-from ..model.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
-from ..numerics.checks import Scalar, Vector, as_expression, positive
 from ..numerics.vertices import Vertices
+from ..support.checks import Scalar, Vector, as_expression, positive
+from ..support.conventions import ORDERED
 from . import ranges
 
 if TYPE_CHECKING:

@@ -7,16 +7,16 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..analysis.grid import Source
-from ..analysis.optics import Micrograph, crossed_polarisers
 from ..analysis.setting import units_of
-from ..geometry.labels import as_list
+from ..analysis.snapshot import Source
+from ..geometry.names.labels import as_list
 from ..model.anchoring import StrongAnchoring
-from ..model.electrostatics import Volts
+from ..model.electric.electrostatics import Volts
+from ..model.energy.terms import Term
 from ..model.problem import EricksenProblem
-from ..model.terms import Term
-from ..numerics.checks import Scalar, Vector
+from ..optics.micrograph import Micrograph, crossed_polarisers
 from ..solvers.result import Result, state_of
+from ..support.checks import Scalar, Vector
 from . import ranges
 from .catalogue import MATERIALS
 from .conversion import Conversion

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ..numerics.checks import as_expression, present_number
+from ..support.checks import as_expression, present_number
 
 
 class Range(NamedTuple):

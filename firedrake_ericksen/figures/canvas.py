@@ -7,7 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..numerics.checks import PathName
+from ..support.checks import PathName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.grid import Grid, analyse_all
-from ..numerics.checks import PathName, positive, whole_number
+from ..analysis.snapshot import Grid, analyse_all
 from ..solvers.result import Result
+from ..support.checks import PathName, positive, whole_number
 from .canvas import Picture, saved
 from .labels import time_unit
 from .sections import Zoom
-from .slices import Slices, Style, state_figures
+from .slices.panels import Slices, Style, state_figures
 
 DOTS_PER_INCH = 90
 """Less than a still has, since a film has many frames."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..analysis.defects import Defect
-from ..analysis.grid import Grid
+from ..analysis.snapshot import Grid
 from ..numerics.vertices import Array, lengths, padded
 from .labels import charge_label
 from .sections import View, copies

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..analysis.grid import Grid, axes_across, axis_number
+from ..analysis.snapshot import Grid, axes_across, axis_number
 from ..geometry.seams import SAME_POINT
 from ..numerics.vertices import Array, Mask, normalised
 

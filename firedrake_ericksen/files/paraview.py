@@ -7,10 +7,10 @@ from pathlib import Path
 import firedrake as fd
 from pyadjoint import no_annotations
 
-from ..geometry.transfer import restrict_to_part
+from ..geometry.refinement.transfer import restrict_to_part
 from ..model.state import State
-from ..numerics.parallel import on_root, shared_errors
 from ..numerics.vertices import Vertices
+from ..support.parallel import on_root, shared_errors
 from . import atomic
 
 STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pvd"

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.grid import Grid, Source, add_point_data, analyse
 from ..analysis.sampling import grid_lines
-from ..numerics.checks import PathName
+from ..analysis.snapshot import Grid, Source, add_point_data, analyse
 from ..numerics.vertices import normalised
+from ..support.checks import PathName
 from . import atomic
 
 

@@ -11,13 +11,13 @@ from mpi4py import MPI
 from pyadjoint import no_annotations
 
 from .. import __version__
-from ..analysis.grid import GatheredState, MeshOutline
+from ..analysis.snapshot import GatheredState, MeshOutline
 from ..model.state import State
-from ..numerics.checks import PathName
-from ..numerics.parallel import on_root, shared_errors
 from ..solvers.result import Result
+from ..support.checks import PathName
+from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
-from .folder_lock import folder_lock
+from .output_folder import folder_lock
 from .state_arrays import read_grid
 from .state_file import read_record, read_state, state_record, write_state
 

@@ -6,9 +6,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..analysis.grid import Grid, scalar_grid, state_grid
 from ..analysis.setting import Setting, places_of
-from ..geometry.labels import BOUNDARIES, REGIONS, as_list
+from ..analysis.snapshot import Grid, scalar_grid, state_grid
+from ..geometry.names.labels import BOUNDARIES, REGIONS, as_list
 from ..geometry.seams import OpenMesh, cut_open
 from ..numerics.vertices import Array
 from .state_file import FIELDS_ON_WHOLE, MESH, POTENTIAL, WHOLE_MESH

@@ -12,15 +12,15 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from ..geometry.gluing import restore_cell_coordinates
-from ..geometry.labels import BOUNDARIES, REGIONS
-from ..geometry.region_meshes import chosen_regions, region_mesh, whole_mesh
-from ..geometry.regions import region_names
+from ..geometry.arrays.gluing import restore_cell_coordinates
+from ..geometry.names.labels import BOUNDARIES, REGIONS
+from ..geometry.names.region_meshes import chosen_regions, region_mesh, whole_mesh
+from ..geometry.names.regions import region_names
+from ..geometry.refinement.transfer import extend_to_whole, restrict_to_part
 from ..geometry.seams import may_have_seam
-from ..geometry.transfer import extend_to_whole, restrict_to_part
 from ..model.state import State, state_from_arrays
-from ..numerics.parallel import on_root, shared_errors
 from ..numerics.vertices import Vertices
+from ..support.parallel import on_root, shared_errors
 from . import atomic
 from .plain_data import require_plain_data
 

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from ..model.conventions import NORMAL_DIRECTIONS, WHITE
+from ..support.conventions import NORMAL_DIRECTIONS, WHITE
 
 
 def number(text: str) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..model.conventions import COLOURS, ORDERED
+from ..support.conventions import COLOURS, ORDERED
 from . import argument_types as types
 from .device_options import DEVICE_OPTIONS, MODEL_OPTIONS, add_device_options, add_transmission_options
 from .messages import brief_messages, warn_of_unused_petsc_options
@@ -33,7 +33,7 @@ def main() -> None:
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
     sys.argv[:] = map(types.as_utf8, sys.argv)  # PETSc reads them as it starts
     with brief_messages():
-        from ..numerics.installation import check_firedrake
+        from ..support.installation import check_firedrake
 
         check_firedrake()
         from . import commands

@@ -9,14 +9,13 @@ from typing import Any, TypeAlias
 import firedrake as fd
 
 from ..analysis.defects import find_defects
-from ..analysis.grid import gathered
-from ..analysis.optics import crossed_polarisers
+from ..analysis.snapshot import gathered
 from ..devices.material import Material
 from ..figures.canvas import Picture
-from ..figures.charts import plot_history, plot_micrograph
+from ..figures.charts.history import plot_history, plot_micrograph
 from ..figures.film import Film
-from ..figures.isosurfaces import plot_isosurface
-from ..figures.slices import plot_state
+from ..figures.slices.panels import plot_state
+from ..figures.space.isosurfaces import plot_isosurface
 from ..files.regular_grid import export_vti
 from ..files.run_folder import (
     ANIMATION,
@@ -29,14 +28,15 @@ from ..files.run_folder import (
     load_for_analysis,
 )
 from ..geometry.overview import overview
-from ..model.records import problem_record
-from ..numerics.parallel import on_root
-from ..runs.checkpointing import resume_without_script, solve_with_checkpoints
+from ..model.record import problem_record
+from ..optics.micrograph import crossed_polarisers
+from ..runs.checkpoints.saving import resume_without_script, solve_with_checkpoints
 from ..runs.equilibria import save_equilibria
 from ..runs.report import NOMINAL_BIREFRINGENCE, write_page
-from ..runs.sweeps import sweep
+from ..runs.sweeps.sweep import sweep
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
+from ..support.parallel import on_root
 from .messages import say
 from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
 from .translation import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from

@@ -9,16 +9,16 @@ from typing import Any
 import firedrake as fd
 
 from ..analysis.defects import find_defects
-from ..figures.charts import plot_history
+from ..figures.charts.history import plot_history
 from ..files.run_folder import STATE, load_run, save_run
 from ..model.problem import EricksenProblem
 from ..model.state import State
-from ..numerics.parallel import on_root
-from ..runs.checkpointing import solve_with_checkpoints
+from ..runs.checkpoints.saving import solve_with_checkpoints
 from ..solvers.flow.gradient_flow import GradientFlow
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from ..solvers.solver import Solver
+from ..support.parallel import on_root
 from .messages import brief_messages, say, warn_of_unused_petsc_options
 from .options import Parser, add_checkpoint_options, checkpoint_keywords, default_folder, limit_keywords
 

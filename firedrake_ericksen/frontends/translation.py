@@ -8,16 +8,16 @@ from typing import Any
 import firedrake as fd
 
 from ..devices.material import Material, indices_at
-from ..geometry.boundaries import boundary_names
+from ..geometry.names.boundaries import boundary_names
+from ..geometry.names.region_meshes import region_mesh, whole_mesh
+from ..geometry.names.regions import region_names
 from ..geometry.readers.mesh_files import read_mesh
-from ..geometry.region_meshes import region_mesh, whole_mesh
-from ..geometry.regions import region_names
 from ..model.anchoring import StrongAnchoring
-from ..model.potentials import DoubleWell
+from ..model.energy.terms import ExternalField, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
+from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
-from ..model.records import problem_record
+from ..model.record import problem_record
 from ..model.state import State
-from ..model.terms import ExternalField, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..solvers.dynamics.dynamics import Dynamics
 from ..solvers.flow.gradient_flow import GradientFlow, default_step_and_tol
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer

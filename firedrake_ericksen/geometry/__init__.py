@@ -1,1 +1,1 @@
-"""Meshes and their named boundaries."""
+"""Meshes: their names and walls, and how they are built, read and refined."""

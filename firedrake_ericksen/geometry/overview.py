@@ -6,12 +6,12 @@ from math import factorial
 import firedrake as fd
 import numpy as np
 
-from ..numerics.parallel import on_root
-from .boundaries import WHOLE_BOUNDARY
-from .labels import Names
-from .mesh_arrays import MeshArrays
-from .pieces import components
-from .regions import listed_regions, region_ids, region_names
+from ..support.parallel import on_root
+from .arrays.mesh_arrays import MeshArrays
+from .arrays.pieces import components
+from .names.boundaries import WHOLE_BOUNDARY
+from .names.labels import Names
+from .names.regions import listed_regions, region_ids, region_names
 from .seams import OpenMesh, faces_of, row_classes
 from .surprises import loose_pieces, spelt_point, unchosen_regions
 

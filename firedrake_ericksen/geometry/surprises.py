@@ -2,11 +2,11 @@
 
 import firedrake as fd
 
-from ..numerics.cautions import warn
 from ..numerics.vertices import Array, Vertices
-from .labels import coarser_mesh
-from .pieces import contact_of_pieces, piece_count
-from .regions import listed_regions, region_cells, region_ids, region_names
+from ..support.warnings import warn
+from .arrays.pieces import contact_of_pieces, piece_count
+from .names.labels import coarser_mesh
+from .names.regions import listed_regions, region_cells, region_ids, region_names
 
 
 def warn_of_surprises(mesh: fd.MeshGeometry) -> None:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.boundaries import Where, boundary_vertices
-from ..geometry.normals import agreeing_signs, vertex_normals
-from ..numerics.cautions import warn
-from ..numerics.checks import Scalar, Vector, as_expression
+from ..geometry.names.boundaries import Where, boundary_vertices
+from ..geometry.walls.normals import agreeing_signs, vertex_normals
 from ..numerics.vertices import Array, Mask, Vertices, lengths, normalised, padded
-from .conventions import NORMAL_DIRECTIONS, ORDERED
-from .kinds import DirectorKind
+from ..support.checks import Scalar, Vector, as_expression
+from ..support.conventions import NORMAL_DIRECTIONS, ORDERED
+from ..support.warnings import warn
+from .director.kinds import DirectorKind
 
 
 class StrongAnchoring:

@@ -11,20 +11,20 @@ from pyadjoint import annotate_tape, no_annotations
 from ufl.core.expr import Expr
 
 from ..geometry.surprises import warn_of_surprises
-from ..numerics.cautions import noting_warnings
-from ..numerics.checks import Scalar, Vector, as_expression, positive
 from ..numerics.vertices import Array, Vertices, normalised
+from ..support.checks import Scalar, Vector, as_expression, positive
+from ..support.warnings import noting_warnings
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
-from .electrostatics import Electrostatics
-from .fields import Fields
-from .kinds import director_kind
-from .point_cores import signed_twin, signs_around_point_cores
-from .potentials import SplitPotential
+from .cores.point_cores import signed_twin, signs_around_point_cores
+from .director.kinds import director_kind
+from .discrete.fields import Fields
+from .electric.electrostatics import Electrostatics
+from .energy.terms import FrankElasticity, Term, elastic_energy, term_name
+from .energy.users_terms import term_form, warn_if_meant_for_a_vector
+from .energy.wells import SplitPotential
 from .scales import material_scales
-from .starts import StartBuilder
+from .starts.default import StartBuilder
 from .state import State, require_state, state_from_arrays
-from .terms import FrankElasticity, Term, elastic_energy, term_name
-from .users_terms import term_form, warn_if_meant_for_a_vector
 
 
 class EricksenProblem:

@@ -8,11 +8,11 @@ import numpy as np
 import ufl
 from pyadjoint import no_annotations
 
-from ..numerics.checks import Scalar, present_number
 from ..numerics.vertices import Vertices
-from .conventions import ORDERED
-from .potentials import DoubleWell, SplitPotential
-from .terms import FrankElasticity
+from ..support.checks import Scalar, present_number
+from ..support.conventions import ORDERED
+from .energy.terms import FrankElasticity
+from .energy.wells import DoubleWell, SplitPotential
 
 if TYPE_CHECKING:
     from .problem import EricksenProblem

@@ -1,1 +1,1 @@
-"""Checks, MPI helpers, vertex arrays and PETSc solves: what every other layer stands on."""
+"""Fields as vertex arrays, the assembly of forms, and linear solves."""

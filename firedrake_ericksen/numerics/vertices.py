@@ -9,11 +9,11 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from pyadjoint import no_annotations
 
+from ..support.checks import present_number
+from .accelerated.sparsity import Pattern
 from .arrays import Array as Array
 from .arrays import Mask as Mask
-from .checks import present_number
-from .kernels.forms import Matrix, Vector
-from .kernels.sparsity import Pattern
+from .assemblers import Matrix, Vector
 
 
 def dots(first: Array, second: Array) -> Array:

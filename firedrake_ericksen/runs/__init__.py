@@ -1,1 +1,1 @@
-"""Solves that keep their work in a folder: checkpoints, resuming and studies."""
+"""Solves that keep their work in a folder: checkpoints, sweeps, studies and the report."""

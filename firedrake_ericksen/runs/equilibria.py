@@ -5,12 +5,12 @@ from typing import Any
 
 import firedrake as fd
 
-from ..files.folder_lock import folder_lock
+from ..files.output_folder import folder_lock
 from ..files.run_folder import claim_folder, forget_run, save_run
 from ..model.problem import EricksenProblem
-from ..numerics.parallel import on_root
 from ..solvers.minimizer.equilibria import find_equilibria
 from ..solvers.result import Result
+from ..support.parallel import on_root
 
 
 def save_equilibria(

@@ -10,22 +10,22 @@ import numpy as np
 
 from .. import __version__
 from ..analysis.defects import Defect, defects_of, doubt_about
-from ..analysis.grid import Grid, analyse, gathered
-from ..analysis.optics import Micrograph, crossed_polarisers
 from ..analysis.preview import preview_of
 from ..analysis.setting import units_of
-from ..analysis.white_light import GREEN
+from ..analysis.snapshot import Grid, analyse, gathered
 from ..figures.canvas import Picture, image_tag
-from ..figures.charts import plot_history, plot_micrograph
+from ..figures.charts.history import plot_history, plot_micrograph
 from ..figures.glyphs import has_signs
 from ..figures.labels import charge_label, coordinate, with_unit
-from ..figures.slices import plot_state
-from ..figures.viewer import viewer_html
+from ..figures.slices.panels import plot_state
+from ..figures.space.viewer import viewer_html
 from ..files import atomic
-from ..model.conventions import WHITE
-from ..numerics.checks import PathName
-from ..numerics.html_tables import as_text, html_list, html_table
+from ..optics.micrograph import Micrograph, crossed_polarisers
+from ..optics.white_light import GREEN
 from ..solvers.result import Result, facts_of
+from ..support.checks import PathName
+from ..support.conventions import WHITE
+from ..support.tables import as_text, html_list, html_table
 
 MOST_ROWS = 200
 """In one table, so that the page has a bounded size."""

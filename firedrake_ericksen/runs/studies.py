@@ -10,17 +10,17 @@ import firedrake as fd
 
 from ..analysis.convergence import ExactSolution
 from ..analysis.study import Study, with_orders
-from ..figures.study_charts import plot_study
+from ..figures.charts.study import plot_study
 from ..files import atomic
-from ..files.folder_lock import folder_lock
+from ..files.output_folder import folder_lock
 from ..files.run_folder import WAYS_TO_GO_ON, forget_run
-from ..geometry.refinement import uniform_refinements
+from ..geometry.refinement.refine import uniform_refinements
 from ..model.state import State
-from ..numerics.checks import PathName, positive, whole_number
-from ..numerics.parallel import on_root
 from ..numerics.vertices import Vertices
 from ..solvers.solver import Solver
-from .checkpointing import solve_with_checkpoints
+from ..support.checks import PathName, positive, whole_number
+from ..support.parallel import on_root
+from .checkpoints.saving import solve_with_checkpoints
 
 Case: TypeAlias = Solver | tuple[Solver, State]
 TABLE, PLOT = "study.csv", "study.png"

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.conventions import ISOTROPIC
-from ..model.cores import rough_cells
-from ..model.discretisation import Discretisation
-from ..model.kinds import director_kind
-from ..model.orientation import BoundaryPatches
-from ..numerics.cautions import warn
+from ..model.cores.missing_energy import rough_cells
+from ..model.director.kinds import director_kind
+from ..model.director.orientation import BoundaryPatches
+from ..model.discrete.discretisation import Discretisation
 from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
+from ..support.conventions import ISOTROPIC
+from ..support.warnings import warn
 from .result import Row
 
 PARALLEL = np.cos(np.radians(35))

@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 import firedrake as fd
 import numpy as np
 
-from ..model.cores import missing_energy
-from ..model.discretisation import Discretisation
-from ..model.fields import Fields
+from ..model.cores.missing_energy import missing_energy
+from ..model.discrete.discretisation import Discretisation
+from ..model.discrete.fields import Fields
 from ..model.state import state_from_arrays
-from ..numerics.cautions import warn
-from ..numerics.compile_notice import on_first_compilation
-from ..numerics.parallel import shared_errors
 from ..numerics.vertices import Array, dots
+from ..support.parallel import shared_errors
+from ..support.progress import on_first_compilation
+from ..support.warnings import warn
 from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
 from .result import Result, Row
 

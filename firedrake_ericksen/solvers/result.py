@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ..model.state import State
-from ..numerics.html_tables import html_list, html_table
+from ..support.tables import html_list, html_table
 
 Row: TypeAlias = dict[str, Any]
 

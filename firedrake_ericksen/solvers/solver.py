@@ -7,11 +7,11 @@ from typing import Any
 import petsctools
 from pyadjoint import annotate_tape
 
-from ..model.discretisation import Discretisation
+from ..model.discrete.discretisation import Discretisation
 from ..model.problem import EricksenProblem
-from ..model.records import problem_record
+from ..model.record import problem_record
 from ..model.state import State
-from ..numerics.cautions import noting_warnings
+from ..support.warnings import noting_warnings
 from .monitor import Callbacks, Monitor, announcing_compilation
 from .result import Result, Row, state_of
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.pieces import components
+from ...geometry.arrays.pieces import components
 from ...geometry.seams import faces_of
-from ...geometry.surfaces import CREASE_ANGLE
+from ...geometry.walls.surfaces import CREASE_ANGLE
 from ...numerics.vertices import Array, Mask, dots, lengths, normalised, tangential
 from .defect import as_charge
 from .survey import Survey

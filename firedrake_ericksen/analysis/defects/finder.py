@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.pieces import point_tree
+from ...geometry.arrays.pieces import point_tree
 from ...geometry.seams import faces_of
-from ...model.cores import MELTED
-from ...model.point_cores import signs_without_lines
-from ...model.topology import OBLIQUE
-from ...numerics.cautions import warn
+from ...model.cores.missing_energy import MELTED
+from ...model.cores.point_cores import signs_without_lines
+from ...model.director.topology import OBLIQUE
 from ...numerics.vertices import Array, Mask, normalised
-from ..grid import Grid, Source, analyse
+from ...support.warnings import warn
+from ..snapshot import Grid, Source, analyse
 from .boojums import Skin
 from .curves import Chain, arc_length, centre_line, chains, smoothed
 from .defect import Defect

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.pieces import point_tree
+from ...geometry.arrays.pieces import point_tree
 from ...geometry.seams import faces_of
-from ...model.cores import MELTED
-from ...model.topology import comb, solid_angles
+from ...model.cores.missing_energy import MELTED
+from ...model.director.topology import comb, solid_angles
+from ...numerics.simplices import subsimplices
 from ...numerics.vertices import Array, Mask
-from ..simplices import subsimplices
 from .defect import Defect, as_charge
 from .survey import Survey, regions
 

@@ -6,14 +6,14 @@ from math import factorial
 
 import numpy as np
 
-from ...geometry.pieces import components
+from ...geometry.arrays.pieces import components
 from ...geometry.seams import faces_of, row_classes
-from ...model.conventions import ISOTROPIC
-from ...model.cores import SHARP_TURN
-from ...model.kinds import director_kind
-from ...model.topology import is_pierced, piercing_points, untied
+from ...model.cores.missing_energy import SHARP_TURN
+from ...model.director.kinds import director_kind
+from ...model.director.topology import is_pierced, piercing_points, untied
 from ...numerics.vertices import Array, Mask, normalised
-from ..grid import Grid
+from ...support.conventions import ISOTROPIC
+from ..snapshot import Grid
 
 DEFAULT_THRESHOLD = 0.3
 """A core is where s is below this fraction of its largest value. Ordered liquid stays well above it."""

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..labels import Names
-from ..mesh_arrays import MeshArrays
+from ..arrays.mesh_arrays import MeshArrays
+from ..names.labels import Names
 from .gmsh_formats import GmshModel
 from .gmsh_sections import Encoding, Numbers, sections
 from .native_input import contents

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..mesh_arrays import NOT_SIMPLICIAL
+from ..arrays.mesh_arrays import NOT_SIMPLICIAL
 from .gmsh_sections import Numbers
 from .native_input import decode
 

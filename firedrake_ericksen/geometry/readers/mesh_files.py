@@ -8,10 +8,10 @@ from pathlib import Path
 import firedrake as fd
 from mpi4py import MPI
 
-from ...numerics.checks import PathName
-from ...numerics.parallel import shared_errors
-from ..distribution import distribute
-from ..mesh_arrays import MeshArrays
+from ...support.checks import PathName
+from ...support.parallel import shared_errors
+from ..arrays.distribution import distribute
+from ..arrays.mesh_arrays import MeshArrays
 from .gmsh_files import read_gmsh
 from .native_input import silenced
 from .netgen_files import read_netgen

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from ..labels import group_by_name
-from ..mesh_arrays import MeshArrays
-from ..netgen_meshes import netgen_arrays
+from ..arrays.mesh_arrays import MeshArrays
+from ..builders.netgen_meshes import netgen_arrays
+from ..names.labels import group_by_name
 from .native_input import contents, decode, plain_lines, temporary_copy
 
 

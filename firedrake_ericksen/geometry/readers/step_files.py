@@ -12,9 +12,9 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ...numerics.parallel import shared_errors
-from ..meshing import mesh_shape
-from ..regions import NETGENS_BLANK
+from ...support.parallel import shared_errors
+from ..builders.meshing import mesh_shape
+from ..names.regions import NETGENS_BLANK
 from .native_input import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")

@@ -9,12 +9,12 @@ import numpy as np
 from pyadjoint import annotate_tape, no_annotations, stop_annotating
 from ufl.core.expr import Expr
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
 from ...model.problem import EricksenProblem
 from ...model.state import State
-from ...numerics.cautions import warn
-from ...numerics.checks import is_uniform, positive, whole_number
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear.options import SolverOptions
+from ...support.checks import is_uniform, positive, whole_number
+from ...support.warnings import warn
 from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..monitor import Callbacks, Monitor
 from ..result import Result

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from ufl.core.expr import Expr
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
 from ...model.state import State
-from ...numerics.cautions import warn
-from ...numerics.checks import positive
-from ...numerics.parallel import shared_errors
-from ...numerics.solver_options import SolverOptions
-from ..minimizer.descent.lbfgs import Point
-from ..minimizer.descent.unit_length import UnitLengthLandscape
+from ...numerics.linear.options import SolverOptions
+from ...support.checks import positive
+from ...support.parallel import shared_errors
+from ...support.warnings import warn
+from ..descent.lbfgs import Point
+from ..descent.unit_length import UnitLengthLandscape
 from ..minimizer.minimization import given_start
 from ..minimizer.search import missing_at
-from ..minimizer.stability.eigensolver import EigensolverError, has_eigensolver
-from ..minimizer.stability.second_variation import SecondVariation
-from ..minimizer.stability.verdict import lowest_mode
 from ..monitor import Monitor
 from ..result import Result
+from ..stability.eigensolver import EigensolverError, has_eigensolver
+from ..stability.second_variation import SecondVariation
+from ..stability.verdict import lowest_mode
 from .signals import Signals, depends_on, set_clocks
 from .time_step import TimeStep
 

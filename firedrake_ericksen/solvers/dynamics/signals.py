@@ -10,8 +10,8 @@ from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 from ufl.utils.stacks import StackDict
 
-from ...numerics.checks import is_uniform
 from ...numerics.vertices import Array
+from ...support.checks import is_uniform
 
 SAMPLES = 4000
 """The signals are looked at so many times. A pulse that falls between two of them is missed."""

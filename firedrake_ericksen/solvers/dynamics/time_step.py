@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.vertices import Array, normalised
-from ..minimizer.descent.lbfgs import Point, descend
-from ..minimizer.descent.unit_length import UnitLengthLandscape
+from ..descent.lbfgs import Point, descend
+from ..descent.unit_length import UnitLengthLandscape
 
 ORDER_VISCOSITY = 1 / 3
 """That of s over that of n, as in Landau-de Gennes theory."""

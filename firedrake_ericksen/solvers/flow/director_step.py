@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from firedrake.petsc import PETSc
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
 from ...model.state import State
-from ...numerics.sequence_solver import SequenceSolver
+from ...numerics.linear.sequence_solver import SequenceSolver
 from ...numerics.vertices import Array
 from .metrics import Metric
 from .settings import LinearSettings

@@ -9,16 +9,16 @@ import ufl
 from pyadjoint import annotate_tape, stop_annotating
 from ufl.algorithms import estimate_total_polynomial_degree
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
+from ...model.energy.terms import term_name
 from ...model.problem import EricksenProblem
-from ...model.records import callable_record
+from ...model.record import callable_record
 from ...model.state import State, state_from_arrays
-from ...model.terms import term_name
-from ...numerics.cautions import warn
-from ...numerics.checks import positive, whole_number
-from ...numerics.kernels.forms import Numbers
-from ...numerics.solver_options import SolverOptions
+from ...numerics.assemblers import Numbers
+from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import Vertices
+from ...support.checks import positive, whole_number
+from ...support.warnings import warn
 from ..monitor import Monitor
 from ..result import Result
 from ..solver import Solver

@@ -9,7 +9,7 @@ import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
-from ...geometry.pieces import unreached_by
+from ...geometry.arrays.pieces import unreached_by
 from ...numerics.vertices import Mask, Vertices
 
 Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]

@@ -5,16 +5,16 @@ from collections import ChainMap
 import firedrake as fd
 from firedrake.petsc import PETSc
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
+from ...model.energy.terms import without_potential
 from ...model.state import State
-from ...model.terms import without_potential
-from ...numerics import presets
 from ...numerics.assembly import RepeatedForm, decouple, unit_for
-from ...numerics.form_solver import FormSolver
-from ...numerics.hierarchy import Hierarchy
-from ...numerics.linear_solver import LinearSolver
-from ...numerics.sequence_solver import SequenceSolver
-from ...numerics.solver_options import options_needing_a_form
+from ...numerics.linear import presets
+from ...numerics.linear.form_solver import FormSolver
+from ...numerics.linear.hierarchy import Hierarchy
+from ...numerics.linear.linear_solver import LinearSolver
+from ...numerics.linear.options import options_needing_a_form
+from ...numerics.linear.sequence_solver import SequenceSolver
 from ..variations import second_derivative
 from .settings import LinearSettings, anchored_boundaries
 

@@ -2,9 +2,9 @@
 
 import firedrake as fd
 
-from ...numerics import presets
-from ...numerics.presets import Parameters, within
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear import presets
+from ...numerics.linear.options import SolverOptions
+from ...numerics.linear.presets import Parameters, within
 
 KRYLOV = {"ksp_type": "fgmres", "ksp_rtol": 1e-10, "ksp_max_it": 2000, "ksp_gmres_restart": 100}
 

@@ -5,10 +5,10 @@ from collections import ChainMap
 import firedrake as fd
 import numpy as np
 
-from ...model.terms import without_potential
+from ...model.energy.terms import without_potential
 from ...numerics.assembly import RepeatedForm, unit_for
-from ...numerics.form_solver import FormSolver
-from ...numerics.sequence_solver import SequenceSolver
+from ...numerics.linear.form_solver import FormSolver
+from ...numerics.linear.sequence_solver import SequenceSolver
 from ...numerics.vertices import Array
 from .director_step import DirectorStep
 from .metrics import Metric

@@ -4,9 +4,9 @@ from collections.abc import MutableMapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...geometry.boundaries import resolve
+from ...geometry.names.boundaries import resolve
 from ...model.problem import EricksenProblem
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear.options import SolverOptions
 
 
 @dataclass(frozen=True)

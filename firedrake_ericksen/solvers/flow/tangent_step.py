@@ -6,13 +6,13 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...model.terms import elastic_energy, term_forms
-from ...numerics import presets
+from ...model.energy.terms import elastic_energy, term_forms
 from ...numerics.assembly import RepeatedForm, multiply, unit_for
-from ...numerics.linear_solver import LinearSolver
-from ...numerics.sequence_solver import SequenceSolver
-from ...numerics.tangent_hierarchy import TangentHierarchy
-from ...numerics.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
+from ...numerics.linear import presets
+from ...numerics.linear.linear_solver import LinearSolver
+from ...numerics.linear.sequence_solver import SequenceSolver
+from ...numerics.linear.tangent_hierarchy import TangentHierarchy
+from ...numerics.linear.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
 from ...numerics.vertices import Array
 from ..variations import second_derivative
 from .director_step import DirectorStep

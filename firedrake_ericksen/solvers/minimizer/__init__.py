@@ -1,1 +1,1 @@
-"""The minimizer, its stability test, and derivatives through it."""
+"""The search for the lowest equilibrium."""

@@ -6,21 +6,21 @@ from typing import Any
 
 from pyadjoint import annotate_tape, no_annotations, stop_annotating
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
 from ...model.problem import EricksenProblem
+from ...model.starts.suggestions import Start, Suggestions
 from ...model.state import State
-from ...numerics.cautions import warn
-from ...numerics.checks import positive, whole_number
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear.options import SolverOptions
+from ...support.checks import positive, whole_number
+from ...support.warnings import warn
+from ..derivatives.adjoint import EquilibriumBlock
+from ..derivatives.sensitivity import Sensitivity
 from ..monitor import Monitor
 from ..result import Result, state_of
 from ..solver import Solver
-from .derivatives.adjoint import EquilibriumBlock
-from .derivatives.sensitivity import Sensitivity
+from ..stability.eigensolver import NO_EIGENSOLVER, has_eigensolver
+from ..stability.verdict import Stability
 from .minimization import Minimization, given_start
-from .stability.eigensolver import NO_EIGENSOLVER, has_eigensolver
-from .stability.verdict import Stability
-from .suggestions import Start, Suggestions
 
 TAPED_TOL = 1e-11
 """A derivative through the equilibrium is only as good as the equilibrium."""

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from pyadjoint import no_annotations
 
-from ...model.kinds import director_kind
+from ...model.director.kinds import director_kind
 from ...model.problem import EricksenProblem
 from ...model.state import State
-from ...numerics.cautions import warn
 from ...numerics.vertices import Array, Vertices, dots
+from ...support.warnings import warn
 from ..diagnostics import UnresolvedCoreWarning
 from ..result import Result
+from ..stability.verdict import ZERO_EIGENVALUE
 from .energy_minimizer import EnergyMinimizer, solve_from_each
-from .stability.verdict import ZERO_EIGENVALUE
 
 SAME_ENERGY = 0.02
 SAME_SHAPE = 0.05

@@ -9,20 +9,20 @@ import ufl
 from firedrake.petsc import PETSc
 from tsfc.ufl_utils import extract_firedrake_constants
 
-from ...model.discretisation import Discretisation
+from ...model.discrete.discretisation import Discretisation
+from ...model.starts.suggestions import Start, Suggestions
 from ...model.state import State
-from ...numerics.cautions import warn
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import normalised
+from ...support.warnings import warn
+from ..descent.lbfgs import Point
+from ..descent.unit_length import UnitLengthLandscape
 from ..monitor import Monitor
 from ..result import Result
-from .descent.lbfgs import Point
-from .descent.unit_length import UnitLengthLandscape
+from ..stability.eigensolver import EigensolverError
+from ..stability.second_variation import SecondVariation
+from ..stability.verdict import Stability, lowest_mode
 from .search import GIVEN, Search, missing_at
-from .stability.eigensolver import EigensolverError
-from .stability.second_variation import SecondVariation
-from .stability.verdict import Stability, lowest_mode
-from .suggestions import Start, Suggestions
 
 MAX_SADDLES = 20
 """Each escape lowers the energy, so this only ends a crawl through the many shallow saddles of a pinned line."""

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...model.cores import missing_energy
-from ...model.kinds import director_kind
+from ...model.cores.missing_energy import missing_energy
+from ...model.director.kinds import director_kind
+from ...model.starts.suggestions import Start
 from ...model.state import State
-from ...numerics.solver_options import SolverOptions
+from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import lengths
+from ..descent.lbfgs import Point, descend
+from ..descent.unit_length import UnitLengthLandscape
 from ..monitor import Monitor
-from .descent.first_stage import FirstStage, core_cell_size, has_wide_cores, strains_walls
-from .descent.lbfgs import Point, descend
-from .descent.unit_length import UnitLengthLandscape
-from .suggestions import Start
+from .first_stage import FirstStage, core_cell_size, has_wide_cores, strains_walls
 
 GIVEN = "given"
 """The name of a user's start."""

@@ -1,0 +1,1 @@
+"""The fields on planes and along lines."""

@@ -1,0 +1,1 @@
+"""Defects and particles in three dimensions."""

@@ -1,0 +1,1 @@
+"""Making meshes: containers with particles in them, and layered cells."""

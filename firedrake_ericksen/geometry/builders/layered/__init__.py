@@ -1,0 +1,1 @@
+"""Flat cells made of layers, with patterned electrodes."""

@@ -1,0 +1,87 @@
+"""Meshing a CAD shape with Netgen."""
+
+import math
+from typing import Any
+
+import firedrake as fd
+from mpi4py import MPI
+
+from ...support.checks import positive
+from ...support.parallel import memory_of_this_node, shared_errors
+from ..arrays.distribution import distribute
+from ..arrays.mesh_arrays import MeshArrays
+from ..names.labels import BOUNDARIES, REGIONS
+from ..names.regions import label_lone_region
+from .netgen_meshes import netgen_arrays
+
+BYTES_PER_VERTEX = 10_000
+"""The memory that a solve in 3D takes, as measured in docs/performance.md."""
+
+
+SMALLEST_SAFE_CELL = 1e-4
+"""OpenCASCADE takes points within 1e-7 of each other for one, whatever the unit."""
+
+TOO_SMALL = "Netgen's geometry cannot take lengths as small as a cell's in metres, so give them in micrometres"
+
+CELLS_IN_A_PERIOD = 3
+"""With fewer, many edges reach around the period and have to be halved, which gives poor cells."""
+
+
+def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Comm) -> None:
+    """Refuse a cell size at which a solve on a domain of this area or volume cannot fit in memory."""
+    positive(cell_size, "the cell size")
+    log_vertices = math.log10(measure) - dimension * math.log10(cell_size)
+    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), memory_of_this_node()))).values())
+    if log_vertices > math.log10(memory / BYTES_PER_VERTEX):
+        smallest = (measure * BYTES_PER_VERTEX / memory) ** (1 / dimension)
+        raise ValueError(
+            f"the cell size {cell_size:g} gives about 1e{log_vertices:.0f} vertices, which do not fit in "
+            f"{memory / 1e9:.0f} GB of memory; use a cell size above {smallest:.2g}"
+        )
+
+
+def mesh_shape(
+    shape: Any, dimension: int, cell_size: float, comm: MPI.Comm, *, periodic: bool = False
+) -> fd.MeshGeometry:
+    """Mesh an OCC shape. With `periodic`, the faces that it identifies are glued."""
+    from netgen.occ import OCCGeometry
+
+    pieces = shape.solids if dimension == 3 else shape.faces
+    require_room(sum(abs(piece.mass) for piece in pieces), dimension, cell_size, comm)
+    hint = f". {TOO_SMALL}" if cell_size < SMALLEST_SAFE_CELL else ""
+    with shared_errors(comm):
+        failure = ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}{hint}")
+        try:
+            netgen_mesh = OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=cell_size)
+        except Exception as error:  # Netgen's exceptions have no common base
+            raise failure from error
+        if len(netgen_mesh.Elements3D() if dimension == 3 else netgen_mesh.Elements2D()) == 0:
+            raise failure
+    return from_netgen(netgen_mesh, comm, periodic=periodic)
+
+
+def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshGeometry:
+    """Convert a Netgen mesh that every rank has. They all keep its geometry, so that refinement can follow it."""
+    if not periodic:
+        mesh = fd.Mesh(netgen_mesh, comm=comm)
+        label_lone_region(mesh)
+        for label in (BOUNDARIES, REGIONS):
+            # Into its labels, from which a RelabeledMesh takes them.
+            label.set_names(mesh, label.names(mesh))
+        return mesh
+    with shared_errors(comm):
+        arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
+    mesh = distribute(arrays, comm)
+    # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
+    mesh._ericksen_geometry = netgen_mesh.GetGeometry()
+    return mesh
+
+
+def cad_geometry(mesh: fd.MeshGeometry) -> Any:
+    """Return the OCC geometry that a mesh with straight cells was made of, if every rank knows it, or else None."""
+    if not hasattr(mesh, "netgen_mesh") or mesh.ufl_coordinate_element().degree() > 1:
+        return getattr(mesh, "_ericksen_geometry", None)
+    from netgen.occ import OCCGeometry
+
+    geometry = mesh.netgen_mesh.GetGeometry()
+    return geometry if all(mesh.comm.allgather(isinstance(geometry, OCCGeometry))) else None

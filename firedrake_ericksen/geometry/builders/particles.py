@@ -1,0 +1,86 @@
+"""Colloidal particles, to be cut out of a container."""
+
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ...numerics.vertices import Array, normalised
+from ...support.checks import positive
+
+CLEARANCE = 1e-3
+"""A gap below this fraction of a particle's size counts as contact."""
+
+
+def point(value: Sequence[float], name: str) -> Array:
+    """Return three finite coordinates as an array."""
+    coordinates = np.asarray(value, dtype=float)
+    if coordinates.shape != (3,) or not np.isfinite(coordinates).all():
+        raise ValueError(f"{name} must be three finite numbers, not {value!r}")
+    return coordinates
+
+
+class Ellipsoid:
+    """An ellipsoidal particle.
+
+    Parameters
+    ----------
+    semi_axes
+        The three half lengths.
+    axes
+        Their three orthogonal directions, by default x, y and z.
+    name
+        The name of its surface, by default "particle_1", "particle_2" and so on.
+    """
+
+    def __init__(
+        self,
+        centre: Sequence[float],
+        semi_axes: Sequence[float],
+        *,
+        axes: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+        name: str | None = None,
+    ) -> None:
+        self.centre = point(centre, "a particle's centre")
+        self.semi_axes = np.array([positive(each, "a semi-axis") for each in point(semi_axes, "semi_axes")])
+        directions = np.array([point(axis, "an axis") for axis in axes])
+        self.axes = normalised(directions)
+        if len(self.axes) != 3 or not np.allclose(self.axes @ self.axes.T, np.eye(3), atol=1e-6):
+            raise ValueError(f"axes must be three orthogonal directions, not {axes!r}")
+        self.name = name
+        # The surface is (x - centre) . shape^-1 (x - centre) = 1.
+        self._shape: np.ndarray = self.axes.T @ np.diag(self.semi_axes**2) @ self.axes
+        self._half_widths = np.sqrt(np.diag(self._shape))
+
+    def _moved(self, shift: Array) -> "Ellipsoid":
+        moved = copy(self)
+        moved.centre = self.centre + shift
+        return moved
+
+    def _normals(self, points: Array) -> Array:
+        return np.linalg.solve(self._shape, (points - self.centre).T).T
+
+    def _surface_samples(self) -> Array:
+        """Return points all over the surface, after growing it by the clearance."""
+        polar, azimuth = (angle.ravel() for angle in np.meshgrid(*np.radians([range(181), range(0, 361, 2)])))
+        sphere = np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
+        return self.centre + (1 + CLEARANCE) * (sphere * self.semi_axes) @ self.axes
+
+    def _touches(self, other: "Ellipsoid") -> bool:
+        """Use Perram and Wertheim's contact function: the square of the factor by which both can grow."""
+        offset = other.centre - self.centre
+        if np.linalg.norm(offset) > (1 + CLEARANCE) * (self.semi_axes.max() + other.semi_axes.max()):
+            return False
+
+        def negative_contact(t: float) -> float:
+            return -t * (1 - t) * float(offset @ np.linalg.solve((1 - t) * self._shape + t * other._shape, offset))
+
+        return -minimize_scalar(negative_contact, bounds=(0, 1), method="bounded").fun < (1 + CLEARANCE) ** 2
+
+
+class Sphere(Ellipsoid):
+    """A spherical particle. `name` is the name of its surface, by default "particle_1", "particle_2" and so on."""
+
+    def __init__(self, centre: Sequence[float], radius: float, *, name: str | None = None) -> None:
+        super().__init__(centre, [positive(radius, "radius")] * 3, name=name)

@@ -1,0 +1,1 @@
+"""Finer meshes, and moving fields between meshes."""

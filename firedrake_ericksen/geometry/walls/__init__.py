@@ -1,0 +1,1 @@
+"""The boundary as a surface, with its normals and its integrals."""

@@ -1,0 +1,1 @@
+"""The cores of defects, and what follows where the mesh does not resolve them."""

@@ -1,0 +1,1 @@
+"""A problem as vertex arrays, which is how the solvers see it."""

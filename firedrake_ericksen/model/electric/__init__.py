@@ -1,0 +1,1 @@
+"""The electric potential phi."""

@@ -1,0 +1,179 @@
+"""The electric potential phi, which is solved for together with the director."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ...geometry.names.boundaries import Where, boundary_vertices
+from ...geometry.names.region_meshes import chosen_regions, whole_mesh
+from ...geometry.names.regions import region_ids, region_names, resolve_regions
+from ...numerics.vertices import Array, Mask, Vertices
+from ...support.checks import Scalar, as_expression, coefficient, describe, present_number
+from ...support.conventions import ORDERED
+from ...support.warnings import warn
+from ..anchoring import scalar_values
+from ..energy.invariants import invariants
+from ..energy.terms import flexoelectric_density
+
+Volts: TypeAlias = Scalar | Sequence[tuple[float, float]]
+
+
+class Electrostatics:
+    """The energy -eps_0/2 int grad phi . eps grad phi, which the equilibrium maximises in phi.
+
+    In the liquid crystal eps = mean I + (parallel - perpendicular) (s / 0.75) (n x n - I / 3), and in each dielectric
+    it is a constant. phi is P1 on the whole mesh and is given on the electrodes. Other walls carry no charge.
+
+    Parameters
+    ----------
+    vacuum
+        eps_0, in the model's units.
+    electrodes
+        The voltage of each surface of the whole mesh. It may also be a list of (time, voltage), for a voltage that is
+        zero at first and steps to each value at its time.
+    dielectrics
+        The relative permittivity of each other region of the whole mesh.
+    flexoelectric
+        The coefficients of splay and bend, as in `Flexoelectricity`.
+
+    Attributes
+    ----------
+    clock
+        The time that lists of steps see.
+    switched_on
+        While this is False, all electrodes are at zero.
+    """
+
+    _SIGNS = ("parallel", "positive"), ("perpendicular", "positive")
+
+    def __init__(
+        self,
+        vacuum: float,
+        permittivity: Sequence[Scalar],
+        electrodes: Mapping[Any, Volts],
+        dielectrics: Mapping[Any, Scalar],
+        flexoelectric: Sequence[Scalar] | None = None,
+    ) -> None:
+        self.vacuum, self.clock = fd.Constant(vacuum), fd.Constant(0.0)
+        self.parallel, self.perpendicular = (
+            coefficient(each, "a permittivity", sign="positive") for each in permittivity
+        )
+        self.flexoelectric = flexoelectric and [
+            coefficient(each, "a flexoelectric coefficient") for each in flexoelectric
+        ]
+        self.dielectrics = {
+            where: as_expression(each, f"the permittivity of {where!r}") for where, each in dielectrics.items()
+        }
+        self._given, self.switched_on = dict(electrodes), True
+        self.electrodes = {where: self._voltage(where, volts) for where, volts in electrodes.items()}
+        if len(electrodes) == 1 and not flexoelectric and present_number(*self.electrodes.values()) is not None:
+            warn("a single electrode makes no field: add the one that its voltage is measured against")
+
+    def _voltage(self, where: Where, volts: Volts) -> Expr:
+        if not isinstance(volts, list | tuple):
+            return coefficient(volts, f"the voltage of {where!r}")
+        steps = np.array([each if np.shape(each) == (2,) else (np.nan, np.nan) for each in volts], dtype=float)
+        if not (len(steps) and np.isfinite(steps).all() and all(a < b for a, b in pairwise(steps[:, 0]))):
+            raise ValueError(f"the steps of {where!r} must be pairs (time, volts) at increasing times, not {volts!r}")
+        voltage = fd.Constant(0.0)
+        for time, value in steps.tolist():
+            voltage = ufl.conditional(self.clock >= fd.Constant(time), fd.Constant(value), voltage)
+        return voltage
+
+    def forms(self, mesh: fd.MeshGeometry, s: Expr, n: Expr, phi: Expr) -> dict[str, ufl.Form]:
+        """Return the parts "electric", and where there are any "flexoelectric" and "dielectric"."""
+        whole, director = whole_mesh(mesh), invariants(n)
+        dx = fd.Measure("dx", mesh, intersect_measures=None if whole is mesh else (fd.Measure("dx", whole),))
+        gradient = ufl.grad(phi)
+        field = ufl.as_vector([-gradient[i] if i < len(gradient) else 0 for i in range(director.dimension)])
+        strength = ufl.inner(gradient, gradient)
+        density = (self.parallel + 2 * self.perpendicular) / 3 * strength
+        density += (self.parallel - self.perpendicular) * s / ORDERED * (director.along(field) - strength / 3)
+        forms = {"electric": -self.vacuum / 2 * density * dx(degree=2)}
+        if self.flexoelectric:
+            splay, bend = self.flexoelectric
+            forms["flexoelectric"] = flexoelectric_density(splay, bend, s, director, field) * dx(
+                metadata=director.dx.metadata()
+            )
+        parts = []
+        for where, given in self.dielectrics.items():
+            permittivity = coefficient(given, f"the permittivity of {where!r}", sign="positive")
+            region = fd.dx(tuple(resolve_regions(whole, where)), domain=whole)
+            parts.append(-self.vacuum / 2 * permittivity * strength * region)
+        return forms | ({"dielectric": sum(parts)} if parts else {})
+
+    def require_all_regions(self, mesh: fd.MeshGeometry) -> None:
+        """Raise unless each region of the whole mesh is either the liquid crystal or one dielectric."""
+        whole = whole_mesh(mesh)
+        names = {each: repr(name) for name, ids in region_names(whole).items() for each in ids}
+        taken = dict.fromkeys(chosen_regions(mesh) or region_ids(whole), "the liquid crystal")
+        for where in self.dielectrics:
+            for region in resolve_regions(whole, where):
+                if region in taken:
+                    raise ValueError(f"the region {names.get(region, region)} is both a dielectric and {taken[region]}")
+                taken[region] = f"part of the dielectric {where!r}"
+        if missing := [str(names.get(each, each)) for each in region_ids(whole) if each not in taken]:
+            raise ValueError(f"the region {', '.join(missing)} has no permittivity: add it to the dielectrics")
+
+    def record(self) -> dict[str, Any]:
+        """Return the data, as a saved run holds them."""
+        voltages = {
+            where: given if isinstance(given, list | tuple) else self.electrodes[where]
+            for where, given in self._given.items()
+        }
+        return {
+            "vacuum": describe(self.vacuum),
+            "permittivity": describe([self.parallel, self.perpendicular]),
+            "electrodes": describe(list(voltages.items())),
+            "dielectrics": describe(list(self.dielectrics.items())),
+            "flexoelectric": describe(self.flexoelectric),
+        }
+
+    def driven(self) -> list[int]:
+        """Return the numbers of the last electrode and, unless all share it, of those with the same voltage."""
+        *others, last = self._given.values()
+        wired = [
+            i
+            for i, each in enumerate(others)
+            if each is last or (isinstance(each, int | float | list) and each == last)
+        ]
+        return [*(wired if len(wired) < len(others) else []), len(others)]
+
+
+@dataclass(frozen=True)
+class Electrodes:
+    """The electrodes at the vertices of the whole mesh."""
+
+    data: Electrostatics
+    vertices: Vertices
+    masks: list[Mask]
+
+    @classmethod
+    def on(cls, mesh: fd.MeshGeometry, data: Electrostatics) -> "Electrodes":
+        """Find the electrodes of a problem on this mesh."""
+        vertices = Vertices(whole_mesh(mesh))
+        return cls(data, vertices, [boundary_vertices(vertices, where) for where in data.electrodes])
+
+    @property
+    def mask(self) -> Mask:
+        """Which vertices lie on an electrode."""
+        return np.any(self.masks, axis=0)
+
+    def voltages(self) -> Array:
+        """Return the voltages as they are now, and zero at the other vertices."""
+        vertices, names = self.vertices, list(self.data.electrodes)
+        volts, source = np.zeros(vertices.owned), np.full(vertices.owned, -1)
+        for index, (where, mask) in enumerate(zip(names, self.masks, strict=True)):
+            values = scalar_values(vertices, self.data.electrodes[where], f"the voltage of {where!r}")
+            vertices.refuse(mask & ~np.isfinite(values), f"the voltage of {where!r} is NaN or infinite")
+            if vertices.any(clash := mask & (source >= 0) & ~np.isclose(values, volts, rtol=1e-9, atol=1e-12)):
+                other = names[int(vertices.max(source[clash].astype(float)))]
+                vertices.refuse(clash, f"the electrodes {other!r} and {where!r} touch, but have different voltages")
+            volts[mask], source[mask] = values[mask], index
+        return volts * self.data.switched_on

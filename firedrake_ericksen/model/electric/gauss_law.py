@@ -1,0 +1,83 @@
+"""Gauss's law, as the maximum of the energy in phi."""
+
+from collections.abc import Iterable
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ...geometry.arrays.pieces import unreached_by
+from ...numerics.assemblers import Matrix, Vector
+from ...numerics.assembly import multiply
+from ...numerics.linear.elliptic_solver import EllipticSolver
+from ...numerics.linear.options import SolverOptions
+from ...numerics.vertices import Array
+from .electrostatics import Electrodes
+
+RTOL = 1e-7
+"""Relative to the charges on the electrodes. The energy's error is the square of this, which is rounding."""
+
+LOOSEST = 1e-3
+"""Each solve corrects the last phi and gains at least this, so that its error shrinks with the steps of a descent."""
+
+STALE = 12
+"""The preconditioner is made anew once a solve to RTOL would take this many iterations more than its first."""
+
+
+class PotentialSolver:
+    """Keeps the Function phi at the maximum of an energy that is quadratic in it, with the Hessian -A."""
+
+    def __init__(
+        self, electrodes: Electrodes, forms: Iterable[ufl.Form], phi: fd.Function, options: SolverOptions
+    ) -> None:
+        self.phi, self.electrodes, self.vertices = phi, electrodes, electrodes.vertices
+        self.forms = [form for form in forms if phi in form.coefficients()]
+        energy = sum(self.forms)
+        self._fixed = electrodes.mask | unreached_by(self.vertices, electrodes.mask)
+        self._charges = Vector(fd.derivative(energy, phi))
+        self._matrix = Matrix(-fd.derivative(fd.derivative(energy, phi), phi))
+        self._solver = EllipticSolver(self.vertices, self._fixed, options, "phi", RTOL)
+        self._first_count = 0.0
+
+    def take_voltages(self) -> None:
+        """Give the electrodes their present voltages."""
+        self.phi.dat.data[self._fixed] = self.electrodes.voltages()[self._fixed]
+
+    @PETSc.Log.EventDecorator("EricksenPotential")
+    def solve(self) -> None:
+        """Solve for the fields as they are now. The energy is quadratic, so one step of Newton's method does it."""
+        self._solver.update(self._matrix(), keep_preconditioner=True)
+        charges = self._charges()
+        held, stray = (self.vertices.max(np.abs(charges[mask])) for mask in (self._fixed, ~self._fixed))
+        # In two statements, or the assembly would mark the ghosts of phi as current before it changes.
+        correction = self.response(charges, RTOL * held / stray if stray > 0 else 0.0)
+        self.phi.dat.data[...] += correction
+
+    def response(self, charges: Array, enough: float = 0.0) -> Array:
+        """Return A^-1 q, which is zero on the electrodes, with the matrix of the last solve.
+
+        A relative residual that is `enough` replaces RTOL.
+        """
+        solver, is_fresh = self._solver, not self._solver.has_preconditioner
+        rtol = min(max(enough, RTOL), LOOSEST)
+        solution = solver.solve((charges * ~self._fixed)[:, None], rtol)[:, 0] * ~self._fixed
+        count = solver.last_iterations * np.log(RTOL) / np.log(solver.last_rtol)
+        self._first_count = count if is_fresh else self._first_count
+        if count > self._first_count + STALE:
+            solver.forget_preconditioner()
+        return solution
+
+    def prepare_for_many_responses(self) -> None:
+        """Have the preconditioner fit the present matrix."""
+        self._solver.forget_preconditioner()
+
+    def capacitance(self) -> float | None:
+        """Return u . A u, where u is 1 on the driven electrodes and 0 on the others. None for a single electrode."""
+        masks, driven = self.electrodes.masks, self.electrodes.data.driven()
+        if len(masks) == 1:
+            return None
+        unit = np.any([masks[each] for each in driven], axis=0).astype(float)
+        charges = multiply(matrix := self._matrix(), unit)
+        self._solver.update(matrix, keep_preconditioner=True)
+        return self.vertices.dot(charges, unit - self.response(charges))

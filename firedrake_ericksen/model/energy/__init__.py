@@ -1,0 +1,1 @@
+"""The energy in UFL, term by term."""

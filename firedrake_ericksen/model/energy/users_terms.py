@@ -1,0 +1,77 @@
+"""Calling a term, with a clear message where it does not suit the director."""
+
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
+from ufl.corealg.traversal import unique_pre_traversal
+
+from ...numerics.accelerated.integrand import estimated_degree
+from ...support.warnings import warn
+from .terms import BUILT_IN_TERMS, Term, term_name
+
+TENSOR_HINT = (
+    "With line_field=True a term's second argument is the tensor N = n x n, and not the vector n: write "
+    "dot(e, N * e) for (n . e)^2, and inner(grad(N), grad(N)) / 2 for |grad n|^2"
+)
+
+
+def term_form(term: Term, s: Expr, n: Expr) -> ufl.Form:
+    """Return the term's energy."""
+    try:
+        form = term(s, n)
+    except Exception as error:
+        if len(n.ufl_shape) == 2 and _with_a_vector(term, s, n[0, :]) is not None:
+            raise ValueError(f"the term {term_name(term)} takes the tensor for a vector. {TENSOR_HINT}") from error
+        raise
+    if not isinstance(form, ufl.Form) or form.arguments():
+        name = term_name(term)
+        raise TypeError(f"the term {name} must return an integral such as s**2 * dx, not {type(form).__name__}")
+    return form if type(term) in BUILT_IN_TERMS else _with_its_degrees(form)
+
+
+def _with_its_degrees(form: ufl.Form) -> ufl.Form:
+    """Name the degree of quadrature that Firedrake would give each integral of the term.
+
+    It guesses one for all integrals that it meets on a domain. So the term alone, in a sum and differentiated could
+    each have another rule, and where those are not exact the gradient would not belong to the energy.
+    """
+    is_curved = any(mesh.ufl_coordinate_element().embedded_superdegree > 1 for mesh in form.ufl_domains())
+    if is_curved or any("Quadrature" in each.ufl_element().family() for each in form.coefficients()):
+        return form
+    degrees = {each: estimated_degree(each.integrand()) for each in form.integrals() if not each.metadata()}
+
+    def named(integral: ufl.Integral) -> ufl.Integral:
+        place = integral.ufl_domain(), integral.integral_type()
+        degree = max(
+            degree
+            for other, degree in degrees.items()
+            if (other.ufl_domain(), other.integral_type()) == place
+            and other.subdomain_id() in ("everywhere", integral.subdomain_id())
+        )
+        return integral.reconstruct(metadata={"quadrature_degree": degree})
+
+    return ufl.Form([named(each) if each in degrees else each for each in form.integrals()])
+
+
+def warn_if_meant_for_a_vector(term: Term, s: Expr, n: Expr) -> None:
+    """Point out a formula such as div(n)**2, which UFL takes for both kinds of director, with different meanings."""
+    form = None if getattr(term, "reads_tensor", False) else _with_a_vector(term, s, n)
+    if form is not None and differentiates(form, n):
+        warn(
+            f"the term {term_name(term)} may have been written for a vector. {TENSOR_HINT}. If it was written for N, "
+            "set its attribute reads_tensor = True"
+        )
+
+
+def differentiates(form: ufl.Form, field: Expr) -> bool:
+    """Tell whether the form holds a derivative of the field in space."""
+    nodes = (node for part in expand_derivatives(form).integrals() for node in unique_pre_traversal(part.integrand()))
+    return any(isinstance(node, ufl.classes.Grad) and node.ufl_operands[0] is field for node in nodes)
+
+
+def _with_a_vector(term: Term, s: Expr, n: Expr) -> ufl.Form | None:
+    try:
+        form = term(s, n)
+    except Exception:  # UFL refuses a wrong shape with errors of many types
+        return None
+    return form if isinstance(form, ufl.Form) else None

@@ -1,0 +1,1 @@
+"""Initial values for the solvers."""

@@ -1,0 +1,67 @@
+"""What the boundaries ask of the director, whether by strong anchoring or by terms."""
+
+import numpy as np
+
+from ...geometry.names.boundaries import WHOLE_BOUNDARY
+from ...geometry.walls.surfaces import Surface
+from ...numerics.vertices import Array, normalised, padded
+from ..director.topology import OBLIQUE
+from ..discrete.discretisation import Discretisation
+
+FELT = 0.5
+"""A surface term suggests a start if W times the diameter of the domain is above this."""
+
+DEGENERATE = 0.3
+"""A wall has an easy plane and not an axis if one way of turning costs less than this share of the other."""
+
+
+class Walls:
+    """The easy axes and planes at the vertices.
+
+    Parameters
+    ----------
+    surface
+        The matrices B with which the surface terms are like s^2 n . B n / 2.
+
+    Attributes
+    ----------
+    weak, planar
+        Where terms prefer one axis, and where all directions across `hard_axes`.
+    source
+        The number of the strong anchoring, one more for all weak anchoring, or -1 where there is no easy axis.
+    """
+
+    def __init__(self, discrete: Discretisation, surface: Array) -> None:
+        self._vertices = vertices = discrete.vertices
+        anchored = discrete.anchored
+        self.areas = areas = vertices.weights ** (1 - 1 / vertices.mesh.topological_dimension)
+        values, axes = np.zeros(surface.shape[:2]), np.zeros_like(surface)
+        on_a_wall = surface.any(axis=(1, 2))
+        values[on_a_wall], axes[on_a_wall] = np.linalg.eigh(surface[on_a_wall])
+        soft, stiff = (values[:, [1, -1]] - values[:, :1]).T
+        felt = (stiff * vertices.diameter > FELT * discrete.scales.typical * areas) & ~anchored.mask
+        self.weak, self.planar = felt & (soft > DEGENERATE * stiff), felt & (soft <= DEGENERATE * stiff)
+        self.source = np.where(self.weak, len(discrete.problem.anchoring), anchored.source)
+        self.easy_axes = np.where(self.weak[:, None], axes[:, :, 0], anchored.n)
+        self.hard_axes = axes[:, :, -1] * self.planar[:, None]
+
+    def a_vertex(self, n: Array) -> tuple[Array, Array]:
+        """Return the position and the value of n at one vertex, on a wall if there is one, whatever the ranks."""
+        vertices, held = self._vertices, self.source >= 0
+        points = padded(vertices.points)
+        chosen = np.flatnonzero(held | (not vertices.any(held)))
+        first = chosen[np.argsort(points[chosen] @ OBLIQUE)[:1]]
+        _, point, director = min(
+            vertices.comm.allreduce([(points[i] @ OBLIQUE, *map(tuple, (points[i], n[i]))) for i in first])
+        )
+        return np.array(point), np.array(director)
+
+    def likely_helix_axes(self) -> list[Array]:
+        """Return the axes of the mesh, and the normal of its largest walls if they are oblique."""
+        vertices = self._vertices
+        axes = list(np.eye(3)[: vertices.points.shape[1]])
+        if vertices.comm.allreduce(vertices.mesh.exterior_facets.set.size):
+            normals = padded(Surface.of(vertices, WHOLE_BOUNDARY).normals)
+            dominant = np.linalg.eigh(normals.T @ normalised(normals))[1][:, -1]
+            axes += [dominant] * bool(np.abs(dominant).max() < 0.999)
+        return axes

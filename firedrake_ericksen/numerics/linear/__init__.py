@@ -1,0 +1,1 @@
+"""PETSc's linear solves, their presets, and users' options for them."""

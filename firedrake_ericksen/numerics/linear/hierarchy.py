@@ -1,0 +1,97 @@
+"""The levels of a `MeshHierarchy`, for geometric multigrid on a matrix that no form describes.
+
+Firedrake's multigrid assembles the form again on each mesh. Here PETSc takes the Galerkin product P^T A P with the
+prolongation P, which also sees a defect's core that is narrower than a coarse cell.
+"""
+
+from functools import cached_property, reduce
+from itertools import pairwise
+
+import firedrake as fd
+import numpy as np
+from firedrake.mg.interface import assemble_prolongation_aij
+from firedrake.mg.utils import get_level
+from firedrake.petsc import PETSc
+from pyadjoint import no_annotations
+from scipy.sparse import csr_array
+
+from ..vertices import Array, Mask, Vertices
+
+ROUNDING = 1e-10
+"""Smaller weights of a prolongation are zeros but for rounding, and would only fill the coarse matrices."""
+
+
+def count_levels(mesh: fd.MeshGeometry, prefix: str) -> int:
+    """Return the number of meshes up to this one in its hierarchy, or raise for the solve with this prefix."""
+    hierarchy, level = get_level(mesh)
+    if hierarchy is None or len(hierarchy) == 1 or level != int(level):
+        raise ValueError(
+            f"geometric multigrid (pc_type mg) in the solve -{prefix}* needs a mesh that is a level of a "
+            "MeshHierarchy, such as MeshHierarchy(coarse_mesh, 3)[-1]. Algebraic multigrid (pc_type gamg) needs none"
+        )
+    return int(level) + 1
+
+
+class Hierarchy:
+    """The scalar P1 spaces on a mesh and on those below it. Nothing is computed until multigrid asks.
+
+    Parameters
+    ----------
+    fixed
+        The vertices whose rows and columns `decouple` has cleared.
+    """
+
+    def __init__(self, vertices: Vertices, fixed: Mask) -> None:
+        self.mesh, self._fixed = vertices.mesh, fixed
+
+    def prolongations(self) -> list[PETSc.Mat]:
+        """Return the matrix from each level to the next, beginning with the coarsest."""
+        return self._prolongations
+
+    @no_annotations
+    def injected(self, values: Array) -> list[Array]:
+        """Return the vertex values of a scalar field on each level, beginning with the coarsest."""
+        fields = [fd.Function(Vertices(mesh).space) for mesh in self._meshes]
+        fields[-1].dat.data_wo[:] = values
+        for fine, coarse in pairwise(reversed(fields)):
+            fd.inject(fine, coarse)
+        return [field.dat.data_ro.copy() for field in fields]
+
+    @cached_property
+    def _meshes(self) -> list[fd.MeshGeometry]:
+        hierarchy, level = get_level(self.mesh)
+        return [*hierarchy[: int(level)], self.mesh]
+
+    @cached_property
+    @no_annotations
+    def _prolongations(self) -> list[PETSc.Mat]:
+        fixed = [share > 0.5 for share in self.injected(self._fixed.astype(float))]
+        return [
+            _keeping_apart(_interpolation(*meshes), *masks)
+            for meshes, masks in zip(pairwise(self._meshes), pairwise(fixed), strict=True)
+        ]
+
+
+def _interpolation(coarse: fd.MeshGeometry, fine: fd.MeshGeometry) -> PETSc.Mat:
+    """Return the P1 interpolation from one level to the next, which may be several refinements away."""
+    hierarchy, level = get_level(coarse)
+    steps = hierarchy.refinements_per_level
+    spaces = [Vertices(mesh).space for mesh in (coarse, *hierarchy._meshes[level * steps + 1 :][: steps - 1], fine)]
+    matrices = [assemble_prolongation_aij(*pair).petscmat for pair in pairwise(spaces)]
+    return reduce(lambda first, second: second.matMult(first), matrices)
+
+
+def _keeping_apart(matrix: PETSc.Mat, coarse_fixed: Mask, fine_fixed: Mask) -> PETSc.Mat:
+    """Drop the weights between a fixed and a free vertex.
+
+    The fixed vertices then stay a block of their own on every level, and no coarse matrix has an empty row.
+    """
+    coarse_signs, fine_signs = matrix.createVecs()
+    coarse_signs.array[:], fine_signs.array[:] = np.where(coarse_fixed, -1, 1), np.where(fine_fixed, -1, 1)
+    signed = matrix.copy()
+    signed.diagonalScale(fine_signs, coarse_signs)
+    starts, columns, weights = matrix.getValuesCSR()
+    weights[(signed.getValuesCSR()[2] != weights) | (np.abs(weights) < ROUNDING)] = 0
+    kept = csr_array((weights, columns, starts), shape=(len(fine_fixed), matrix.getSize()[1]))
+    kept.eliminate_zeros()
+    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=(kept.indptr, kept.indices, kept.data), comm=matrix.comm)

@@ -1,0 +1,185 @@
+"""PETSc solves on vertex arrays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from types import SimpleNamespace
+from typing import Any
+
+import petsctools
+from firedrake import ConvergenceError, dmhooks
+from firedrake.petsc import PETSc
+from firedrake.solving_utils import KSPReasons
+
+from ..assembly import unit_for
+from ..vertices import Array
+from .hierarchy import Hierarchy
+from .options import (
+    MATRIX_TYPES,
+    multigrid_options,
+    options_needing_a_form,
+    require_levels,
+    with_command_line,
+    with_gamg_safeguard,
+)
+from .presets import Parameters
+
+SMALL_DIAGONAL = 1e-4
+"""PETSc takes a pivot below 2e-14 for zero. A larger diagonal leaves ten digits of room, and saves a scaled copy."""
+
+
+def failed_solve(prefix: str, cause: str) -> ConvergenceError:
+    """Return the error for a linear solve that went wrong."""
+    return ConvergenceError(f"the linear solve -{prefix}* failed: {cause}")
+
+
+def petsc_cause(error: PETSc.Error) -> str:
+    """Return the last line of PETSc's stack of messages, which is the one that says why."""
+    origin: BaseException = error
+    while isinstance(origin, PETSc.Error) and origin.__cause__ is not None:
+        origin = origin.__cause__
+    if not isinstance(origin, PETSc.Error):  # It was raised in Python, perhaps by a user's preconditioner.
+        return f"{type(origin).__name__}: {origin}"
+    return str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
+
+
+@contextmanager
+def naming_the_solve(prefix: str) -> Iterator[None]:
+    """Turn a PETSc error into one line that names the solve."""
+    try:
+        yield
+    except PETSc.Error as error:
+        raise failed_solve(prefix, petsc_cause(error)) from error
+
+
+class KrylovSolver(ABC):
+    """A KSP that answers to PETSc's options and raises when it fails.
+
+    Attributes
+    ----------
+    iterations
+        The Krylov iterations of all solves so far.
+    needs_setup
+        Set this to have the next solve rebuild the preconditioner.
+    """
+
+    def __init__(
+        self, matrix: PETSc.Mat, parameters: Parameters, prefix: str, preconditioned_by: PETSc.Mat | None = None
+    ) -> None:
+        self.matrix = matrix
+        self.prefix = prefix
+        self.iterations = 0
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOperators(matrix, preconditioned_by)
+        self._options = petsctools.OptionsManager(with_gamg_safeguard(parameters, prefix), prefix)
+        self._solution, self._right_side = matrix.createVecs()
+        self.needs_setup = True
+        with self._options.inserted_options():
+            for key in MATRIX_TYPES:  # We have honoured them, so PETSc must not list them as unused.
+                PETSc.Options(prefix).getString(key, "")
+
+    @abstractmethod
+    def configure(self) -> "KrylovSolver":
+        """Read the options."""
+
+    @abstractmethod
+    def _surroundings(self) -> AbstractContextManager[object]:
+        """Return the context in which PETSc solves."""
+
+    def solve(self, right_side: Array, guess: Array | None = None) -> Array:
+        """Return the solution in the shape of `right_side`. The preconditioner is rebuilt only if `needs_setup`."""
+        self._right_side.array[:] = right_side.reshape(-1)
+        self.ksp.setInitialGuessNonzero(guess is not None)
+        if guess is not None:
+            self._solution.array[:] = guess.reshape(-1)
+        self.ksp.getPC().setReusePreconditioner(not self.needs_setup)
+        with naming_the_solve(self.prefix), self._surroundings():
+            self.ksp.solve(self._right_side, self._solution)
+        self.iterations += self.ksp.getIterationNumber()
+        reason = self.ksp.getConvergedReason()
+        if reason < 0 and not self.needs_setup:
+            # A smoother's old bounds on the eigenvalues can make it indefinite for the present matrix.
+            self.needs_setup = True
+            return self.solve(right_side, guess)
+        self.needs_setup = False
+        if reason < 0:
+            raise failed_solve(self.prefix, f"{KSPReasons[reason]} after {self.ksp.getIterationNumber()} iterations")
+        return self._solution.array_r.reshape(right_side.shape).copy()
+
+
+class LinearSolver(KrylovSolver):
+    """Solves with a PETSc matrix that no form describes.
+
+    Parameters
+    ----------
+    preconditioned_by
+        The assembled matrix for an operator that is not. The caller then keeps both of order one.
+    hierarchy
+        The levels for `pc_type mg`, which is refused without them.
+    appctx
+        What a Python preconditioner gets from `get_appctx`.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        parameters: Parameters,
+        prefix: str,
+        preconditioned_by: PETSc.Mat | None = None,
+        *,
+        hierarchy: Hierarchy | None = None,
+        appctx: Mapping[str, Any] | None = None,
+    ) -> None:
+        options = with_command_line(parameters, prefix)
+        if refused := options_needing_a_form(options):
+            raise ValueError(
+                f"the solve -{prefix}* has a matrix that no form describes, so it cannot take {', '.join(refused)}. "
+                'GradientFlow(..., formulation="saddle_point") takes all of Firedrake\'s options'
+            )
+        self._hierarchy = None
+        if multigrid_options(options):
+            if hierarchy is None:
+                raise ValueError(f"the solve -{prefix}* has no geometric multigrid (pc_type mg)")
+            if options.get("pc_mg_galerkin") == "none":
+                raise ValueError(f"-{prefix}pc_mg_galerkin cannot be none: there is no form for the coarse levels")
+            levels = require_levels(hierarchy.mesh, options, "pc_type", prefix)
+            self._hierarchy, parameters = hierarchy, {"pc_mg_levels": levels, "pc_mg_galerkin": "both", **parameters}
+        super().__init__(matrix, parameters, prefix, preconditioned_by)
+        self._unit = None if preconditioned_by is None and matrix.getType().endswith("aij") else 1.0
+        self._copied_state: int | None = None
+        if options.get("pc_type") == "python":
+            # Asking for the context of a missing DM is a segmentation fault.
+            self.ksp.getPC().setDM(dm := PETSc.DMShell().create(matrix.comm))
+            dmhooks.push_appctx(dm, SimpleNamespace(appctx={} if appctx is None else appctx))
+
+    def configure(self) -> "LinearSolver":
+        """Read the options."""
+        with naming_the_solve(self.prefix):
+            self._options.set_from_options(self.ksp)
+        return self
+
+    def _surroundings(self) -> AbstractContextManager[object]:
+        if self._unit != 1:
+            self._rescale()
+        if not self.needs_setup:
+            return nullcontext()
+        if self._hierarchy is not None:
+            pc, prolongations = self.ksp.getPC(), self._hierarchy.prolongations()
+            for level in range(1, pc.getMGLevels()):
+                pc.setMGInterpolation(level, prolongations[level - pc.getMGLevels()])
+        return self._options.inserted_options()
+
+    def _rescale(self) -> None:
+        """Give PETSc a system of order one in place of a small one, as from a mesh in metres."""
+        if self._unit is None:
+            size = self.matrix.getDiagonal().norm(PETSc.NormType.INFINITY)
+            self._unit = unit_for(size) if size < SMALL_DIAGONAL else 1.0
+            if self._unit == 1:
+                return
+            self.ksp.setOperators(self.matrix.duplicate())
+        if self._copied_state != self.matrix.stateGet():
+            scaled, _ = self.ksp.getOperators()
+            self.matrix.copy(scaled, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            scaled.scale(1 / self._unit)
+            self._copied_state = self.matrix.stateGet()
+        self._right_side.scale(1 / self._unit)

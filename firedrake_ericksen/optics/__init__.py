@@ -1,0 +1,1 @@
+"""Polarised light on its way through a cell."""

@@ -1,0 +1,1 @@
+"""An equilibrium followed through the values of a Constant, as a table and a folder."""

@@ -1,0 +1,183 @@
+"""The equilibrium as one block on pyadjoint's tape."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
+from pyadjoint.block_variable import BlockVariable
+
+from ...model.discrete.discretisation import Discretisation
+from ...model.state import State, state_from_arrays
+from ...numerics.vertices import Array
+from ..result import Result
+from ..stability.verdict import ZERO_EIGENVALUE
+from .sensitivity import Seed, Sensitivity
+
+Replay: TypeAlias = Callable[[Discretisation, State], Result]
+Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
+
+
+class EquilibriumBlock(Block):
+    """Maps the Functions in a problem's data to s, n, the energy and any phi. Each `prepare_*` computes them all."""
+
+    def __init__(self, result: Result, sensitivity: Sensitivity, replay: Replay) -> None:
+        super().__init__()
+        self._sensitivity, self._replay = sensitivity, replay
+        self._minimization = sensitivity.minimization
+        self._vertices = self._minimization.landscape.vertices
+        self._result, self._point = replace(result, state=result.state.copy()), self._minimization.last
+        # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
+        self._untaped = [*sensitivity.constants, self._vertices.mesh.coordinates]
+        self._untaped_values = _values_of(self._untaped)
+        for dependency in [*sensitivity.data, self._vertices.mesh]:
+            self.add_dependency(dependency)
+
+    @classmethod
+    def record(cls, result: Result, sensitivity: Sensitivity, replay: Replay) -> Result:
+        """Put a finished solve on the tape, and return its result with the energy as a taped number."""
+        with stop_annotating():
+            block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
+        get_working_tape().add_block(block)
+        potential = [] if result.state.potential is None else [result.state.potential]
+        for output in (result.state.s, result.state.n, energy, *potential):
+            block.add_output(output.create_block_variable())
+        return replace(result, energy=energy)
+
+    def __str__(self) -> str:
+        """Return the block's label in a drawing of the tape."""
+        return "EnergyMinimizer.solve"
+
+    def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> dict[int, Any]:
+        """Solve again, from the last equilibrium."""
+        with self._data_from_the_tape(inputs):
+            result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
+        _require_converged(result)
+        self._result, self._point = result, self._minimization.last
+        phi = np.zeros(0) if result.state.potential is None else result.state.potential.dat.data_ro
+        return self._outputs_from(Seed(self._point.values, result.energy, phi))
+
+    def prepare_evaluate_tlm(
+        self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
+    ) -> dict[int, Any]:
+        """Return the derivatives of the outputs in a direction of the data."""
+        with self._linearised(inputs):
+            return self._outputs_from(self._sensitivity.output_dots(tlm_inputs[:-1]))
+
+    @PETSc.Log.EventDecorator("EricksenAdjoint")
+    def prepare_evaluate_adj(
+        self, inputs: Sequence[fd.Function], adj_inputs: Sequence[Any], relevant_dependencies: Relevant
+    ) -> dict[int, fd.Cofunction]:
+        """Return the derivative for each control."""
+        with self._linearised(inputs):
+            gradient = self._sensitivity.gradient(self._arrays(adj_inputs), self._wanted(relevant_dependencies))
+        return self._cofunctions(gradient)
+
+    def prepare_evaluate_hessian(
+        self,
+        inputs: Sequence[fd.Function],
+        hessian_inputs: Sequence[Any],
+        adj_inputs: Sequence[Any],
+        relevant_dependencies: Relevant,
+    ) -> dict[int, fd.Cofunction]:
+        """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
+        seed, seed_rate = self._arrays(adj_inputs), self._arrays(hessian_inputs)
+        direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
+        rate = self._arrays([each.tlm_value for each in self.get_outputs()]).z
+        with self._linearised(inputs):
+            action = self._sensitivity.gradient_dot(
+                seed, seed_rate, direction, rate, self._wanted(relevant_dependencies)
+            )
+        return self._cofunctions(action)
+
+    def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
+        """Pick an output."""
+        return prepared[idx]
+
+    def evaluate_adj_component(self, inputs: Any, seeds: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
+        """Pick the derivative of an output, or that for a control."""
+        return prepared.get(idx)
+
+    evaluate_tlm_component = evaluate_adj_component
+
+    def evaluate_hessian_component(
+        self, inputs: Any, seeds: Any, adj_inputs: Any, block_variable: Any, idx: int, relevant: Any, prepared: Any
+    ) -> Any:
+        """Pick the action for a control."""
+        return prepared.get(idx)
+
+    @contextmanager
+    def _data_from_the_tape(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
+        """Lend the tape's values to the user's Functions, Constants and mesh, which the compiled forms refer to."""
+        if self.get_dependencies()[-1].is_control_dependent:
+            raise NotImplementedError("the mesh depends on a control, but there are no shape derivatives")
+        holders = [*self._sensitivity.data, *self._untaped]
+        originals = _values_of(holders)
+        _assign(holders, [*_values_of(inputs[:-1]), *self._untaped_values])
+        try:
+            yield
+        finally:
+            _assign(holders, originals)
+
+    @contextmanager
+    def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
+        _require_converged(self._result)
+        for variable in self.get_dependencies()[:-1]:
+            if variable.is_control_dependent and (obstacle := self._sensitivity.obstacles.get(variable.output)):
+                raise NotImplementedError(f"there is no derivative through {obstacle}")
+        with self._data_from_the_tape(inputs):
+            self._point.landscape.energy.take_data()
+            if (eigenvalue := self._result.lowest_eigenvalue) is None:
+                eigenvalue = self._minimization.stability(self._point).lowest_eigenvalue
+                self._result = replace(self._result, lowest_eigenvalue=eigenvalue)
+            if eigenvalue * self._vertices.diameter**2 < ZERO_EIGENVALUE:
+                raise fd.ConvergenceError(
+                    f"the second variation is singular or indefinite (lowest eigenvalue {eigenvalue:.2g}), so the "
+                    "equilibrium has no derivative. Break its symmetry, or move away from the bifurcation"
+                )
+            self._sensitivity.linearise(self._point.values)
+            yield
+
+    def _wanted(self, relevant: Relevant) -> list[int]:
+        """Return the numbers of the data whose derivatives are asked for. The last dependency is the mesh."""
+        return [index for index, _ in relevant if index < len(self._sensitivity.data)]
+
+    def _arrays(self, per_output: Sequence[Any]) -> Seed:
+        """Join what pyadjoint holds for the outputs, where None stands for zero."""
+        joined = np.zeros_like(self._point.values)
+        joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
+        potential = self._result.state.potential
+        phi = np.zeros(0) if potential is None else np.zeros_like(potential.dat.data_ro)
+        phi += sum(each.dat.data_ro for each in per_output[3:] if each is not None)
+        return Seed(joined, float(per_output[2] or 0.0), phi)
+
+    def _outputs_from(self, arrays: Seed) -> dict[int, Any]:
+        state = state_from_arrays(self._vertices, arrays.z[:, 0], arrays.z[:, 1:])
+        outputs = {0: state.s, 1: state.n, 2: AdjFloat(arrays.energy)}
+        if (potential := self._result.state.potential) is not None:
+            outputs[3] = fd.Function(potential.function_space())
+            outputs[3].dat.data_wo[...] = arrays.phi
+        return outputs
+
+    def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
+        cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}
+        _assign(list(cofunctions.values()), list(derivatives.values()))
+        return cofunctions
+
+
+def _values_of(holders: Sequence[Any]) -> list[Array]:
+    return [part.dat.data_ro.copy() for holder in holders for part in holder.subfunctions]
+
+
+def _assign(holders: Sequence[Any], arrays: Sequence[Array]) -> None:
+    for part, values in zip([part for holder in holders for part in holder.subfunctions], arrays, strict=True):
+        part.dat.data_wo[...] = values
+
+
+def _require_converged(result: Result) -> None:
+    if not result.converged:
+        raise fd.ConvergenceError(f"the minimizer has not converged, so its state has no derivative ({result})")

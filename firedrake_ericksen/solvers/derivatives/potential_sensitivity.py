@@ -1,0 +1,56 @@
+"""The solved potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
+
+import firedrake as fd
+import numpy as np
+from tsfc.ufl_utils import extract_firedrake_constants
+from ufl.algorithms import extract_coefficients
+
+from ...model.discrete.fields import Fields
+from ...numerics.vertices import Array
+from ..variations import Functional
+
+
+class PotentialSensitivity:
+    """Adds -E_phi . psi + q . V to the Lagrangian, for Gauss's law and for the voltages V of the electrodes.
+
+    With B = E_wphi, A = -E_phiphi and j = dJ/dphi, the multipliers are those of (11): psi = A^-1 (B^T P - j), which
+    vanishes on the electrodes, and there the charge q = j + dL/dphi.
+
+    Attributes
+    ----------
+    data, constants
+        The Functions and the Constants in the voltages.
+    """
+
+    def __init__(self, fields: Fields) -> None:
+        assert fields.electric is not None
+        self._solver = solver = fields.electric
+        vertices, electrodes = solver.vertices, solver.electrodes
+        self._adjoint = fd.Function(vertices.space)
+        self.lagrangian_parts = [-fd.derivative(form, solver.phi, self._adjoint) for form in solver.forms]
+        voltages = list(electrodes.data.electrodes.values())
+        self.data = list({each: None for voltage in voltages for each in extract_coefficients(voltage)})
+        self.constants = [each for voltage in voltages for each in extract_firedrake_constants(voltage)]
+        self._densities: list[tuple[fd.Function, Array]] = []
+        for index, voltage in enumerate(voltages):
+            if extract_coefficients(voltage):
+                # As an integral over cells with vertex quadrature, which serves electrodes on inner surfaces too.
+                density, overwritten = fd.Function(vertices.space), np.any(electrodes.masks[index + 1 :], axis=0)
+                self.lagrangian_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
+                self._densities.append((density, (electrodes.masks[index] & ~overwritten) / vertices.weights))
+
+    def set_multipliers(self, lagrangian: Functional, induced: Array, load: Array) -> None:
+        """Set psi and q, from the `induced` charges B^T P and the `load` j, once P and e are set."""
+        self._adjoint.dat.data_wo[...] = self._solver.response(induced - load)
+        if self._densities:
+            charges = load + lagrangian.derivative(self._solver.phi)
+            for density, per_volume in self._densities:
+                density.dat.data_wo[...] = charges * per_volume
+
+    def set_phi_dot(self, lagrangian_dot: Functional, phi_dot: fd.Function) -> None:
+        """Set phi_dot by (12), once w_dot and m_dot are set."""
+        phi_dot.dat.data_wo[...] = sum(
+            lagrangian_dot.derivative(each) * per_volume for each, per_volume in self._densities
+        )
+        inner = self._solver.response(lagrangian_dot.derivative(self._adjoint))
+        phi_dot.dat.data[...] -= inner

@@ -1,0 +1,85 @@
+"""An approximate inverse of the second variation in n, made of scalar solves."""
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...model.discrete.discretisation import Discretisation
+from ...numerics.linear.elliptic_solver import EllipticSolver
+from ...numerics.linear.options import SolverOptions
+from ...numerics.vertices import Array, tangential
+
+TOLERATED_ANISOTROPY = 60.0
+"""Local terms that are stiffer one way than the other by less than this, in 1 / diameter^2, are taken for isotropic."""
+
+CONFINEMENT = 15.0
+"""The soft matrix lets all directors turn together for free, which a curved wall forbids. This is that turn's cost in
+1 / diameter^2, and brings the largest eigenvalue for a droplet from 14 to below 2."""
+
+
+class DirectorPreconditioner:
+    """Inverts K + C, for a scalar stiffness matrix K and the curvature C of local terms in each tangent plane.
+
+    A tangent vector is lifted to the field, solved for component by component, and restricted, which needs no signs.
+    Where C is isotropic, it joins the diagonal of K. Planar anchoring is not: it is stiff for tilting out of the wall
+    and soft for turning within it. With the projector M on the stiff direction, extended smoothly into the domain,
+    the inverse is then M (K + stiff)^-1 M + (I - M) (K + soft)^-1 (I - M).
+    """
+
+    def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
+        self._kind, self._vertices, self._free = discrete.kind, discrete.vertices, ~discrete.anchored.mask
+        self._soft, self._stiff = (EllipticSolver(self._vertices, ~self._free, options, "n") for _ in range(2))
+        self._curvatures = np.zeros((self._vertices.owned, 2))
+        self._stiff_axes: Array | None = None
+        self._projectors: Array | None = None
+
+    def take_local_terms(self, blocks: Array, elastic_constant: float) -> None:
+        """Take the matrices B with which the local terms are like s^2 n . B n / 2."""
+        vertices = self._vertices
+        values, axes = np.linalg.eigh(blocks)
+        # The curvatures at the easy axis, which is where the director is heading.
+        self._curvatures = (values[:, [1, -1]] - values[:, :1]) * self._free[:, None]
+        soft, stiff = (vertices.sum(column) for column in self._curvatures.T)
+        anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * elastic_constant * vertices.energy_scale
+        self._confinement = CONFINEMENT * elastic_constant * vertices.weights / vertices.diameter**2
+        self._stiff_axes, self._projectors = axes[:, :, -1] if anisotropic else None, None
+
+    def update(self, stiffness: PETSc.Mat, weight: Array, floor: Array) -> None:
+        """Take K, the weight s^2, and a small diagonal that keeps K regular."""
+        soft, stiff = (weight[:, None] * (self._curvatures + floor[:, None])).T
+        if self._stiff_axes is None:
+            self._soft.update(stiffness, (soft + stiff) / 2)
+            return
+        self._soft.update(stiffness, soft + weight * self._confinement)
+        self._stiff.update(stiffness, stiff)
+        if self._projectors is None:
+            self._projectors = self._extended(self._stiff_axes[:, :, None] * self._stiff_axes[:, None], stiff - soft)
+
+    def apply(self, n: Array, vector: Array) -> Array:
+        """Return the solution for a tangent vector."""
+        if (projectors := self._projectors) is None:
+            return self._solve(self._soft, n, vector)
+
+        def stiff_part(vectors: Array) -> Array:
+            return tangential(np.einsum("vij,vj->vi", projectors, tangential(vectors, n)), n)
+
+        stiff = stiff_part(vector)
+        soft = self._solve(self._soft, n, vector - stiff)
+        return soft + stiff_part(self._solve(self._stiff, n, stiff) - soft)
+
+    @property
+    def iterations(self) -> int:
+        """The Krylov iterations so far."""
+        return self._soft.iterations + self._stiff.iterations
+
+    def _solve(self, solver: EllipticSolver, n: Array, vector: Array) -> Array:
+        return self._kind.pull(n, solver.solve(self._kind.push(n, vector)))
+
+    def _extended(self, dyads: Array, excess: Array) -> Array:
+        """Return the mean of the dyads that each vertex feels, which is the response to them over that to 1."""
+        rows, columns = np.triu_indices(3)
+        responses = np.zeros_like(dyads)
+        responses[:, rows, columns] = responses[:, columns, rows] = self._stiff.solve(
+            excess[:, None] * dyads[:, rows, columns]
+        )
+        total = np.abs(np.trace(responses, axis1=1, axis2=2))
+        return responses / np.maximum(total, 1e-6 * self._vertices.max(total))[:, None, None]

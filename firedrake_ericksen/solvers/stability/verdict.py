@@ -1,0 +1,76 @@
+"""The lowest eigenvalue of the second variation, between two bounds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...model.state import State, state_from_arrays
+from ...numerics.linear.options import SolverOptions
+from ...numerics.vertices import Array
+from .certificate import UndecidedError, vector_below
+from .eigensolver import EigensolverError, low_eigenpair
+from .second_variation import SecondVariation
+
+ZERO_EIGENVALUE = 1e-3
+"""Eigenvalues within this of zero, in units of 1 / diameter^2, count as zero."""
+
+MARGIN = 0.1
+"""No eigenvalue lies lower than the reported one by more than this share of its size, or by ZERO_EIGENVALUE."""
+
+MAX_ROUNDS = 30
+"""Each round finds an eigenvalue that is lower by the MARGIN, and most tests take one."""
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The lowest eigenpair of the second variation.
+
+    Attributes
+    ----------
+    stable
+        Whether no variation lowers the energy to second order. A zero mode, as a symmetry gives, counts as stable.
+    lowest_eigenvalue
+        The least value of E''(v, v) / int ds^2 + s^2 |dn|^2 over tangent variations v = (ds, dn), in 1 / length^2.
+    mode
+        The variation that attains it, scaled to a largest entry of 1.
+    """
+
+    stable: bool
+    lowest_eigenvalue: float
+    mode: State = field(repr=False)
+
+
+@PETSc.Log.EventDecorator("EricksenStability")
+def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
+    """Find a low eigenpair, and go on from any vector that is well below it until there is none."""
+    vertices, lower = second.landscape.vertices, _first_guess(second)
+    for seed in range(MAX_ROUNDS):
+        eigenvalue, vector = low_eigenpair(second, lower, options)
+        # The bound must not leave in doubt whether the state is stable, or whether the operator is singular.
+        thresholds = [each for each in (-ZERO_EIGENVALUE, ZERO_EIGENVALUE) if each < eigenvalue]
+        bound = max([eigenvalue - max(MARGIN * abs(eigenvalue), ZERO_EIGENVALUE), *thresholds])
+        try:
+            with second.resolving(eigenvalue - bound):
+                if (found := vector_below(second, bound, seed)) is None:
+                    break
+        except UndecidedError as error:
+            raise EigensolverError(f"the eigensolver's result cannot be confirmed: {error}") from None
+        lower = found
+    else:
+        raise EigensolverError(f"the eigensolver missed the lowest eigenvalue {MAX_ROUNDS} times")
+    mode = second.variation(vector)
+    mode /= max(vertices.max(np.abs(mode)), np.finfo(float).tiny)
+    state = state_from_arrays(vertices, mode[:, 0], mode[:, 1:])
+    return Stability(eigenvalue > -ZERO_EIGENVALUE, eigenvalue / vertices.diameter**2, state)
+
+
+def _first_guess(second: SecondVariation) -> Array:
+    """Return smoothed noise. It has no symmetry, and as a function of position is the same on any number of ranks."""
+    landscape = second.landscape
+    vertices = landscape.vertices
+    waves = np.random.default_rng(0).normal(size=(vertices.points.shape[1], len(landscape.energy.field)))
+    phases = vertices.points / vertices.diameter @ waves
+    noise = landscape.energy.pull(second.values, np.cos(3 * phases + 1) + np.cos(997 * phases))
+    guess = second.precondition(second.force(landscape.mass[:, None] * noise))
+    return guess if vertices.any(guess != 0) else np.ones_like(guess)
