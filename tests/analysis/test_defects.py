@@ -1,0 +1,186 @@
+"""Defects of line fields, on periodic meshes and on surfaces, in fields that are given in closed form."""
+
+import numpy as np
+import pytest
+from firedrake import PeriodicBoxMesh, PeriodicUnitSquareMesh, UnitCubeMesh, UnitSquareMesh
+
+from firedrake_ericksen import (
+    EnergyMinimizer,
+    EricksenProblem,
+    Material,
+    Sphere,
+    StrongAnchoring,
+    ball_mesh,
+    box_mesh,
+    cylinder_mesh,
+    find_defects,
+)
+from firedrake_ericksen.numerics.vertices import Vertices
+
+from support.closed_forms import norm, ring, state_from
+
+
+def field(mesh, director, *, s=lambda *x: 0.75, line_field=True):
+    """Return a state from functions of the coordinates. A line field gets random signs."""
+    points = Vertices(mesh).points
+    n = np.column_stack(np.broadcast_arrays(points[:, 0], *director(*points.T))[1:])
+    state = EricksenProblem(mesh, 1.0, director_dim=n.shape[1], line_field=line_field).state()
+    signs = np.random.default_rng(1).choice([-1, 1] if line_field else [1], (len(n), 1))
+    state.s.dat.data[:], state.n.dat.data[:] = s(*points.T), signs * n / np.linalg.norm(n, axis=1)[:, None]
+    return state
+
+
+def turned(angle):
+    return np.cos(angle), np.sin(angle)
+
+
+@pytest.fixture(scope="module")
+def cube():
+    return UnitCubeMesh(16, 16, 16)
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("core", [1e-3, 0.6])
+def test_halves_are_told_apart_even_where_their_cores_have_merged(core):
+    a, b = 0.41 + 0.52j, 0.62 + 0.47j
+    state = field(
+        UnitSquareMesh(30, 30),
+        lambda x, y: turned(np.angle((x + 1j * y - a) / (x + 1j * y - b)) / 2),
+        s=lambda x, y: 0.75 * np.tanh(np.minimum(abs(x + 1j * y - a), abs(x + 1j * y - b)) / core),
+    )
+    found = sorted(find_defects(state), key=lambda defect: defect.position)
+    assert [(each.kind, each.charge, each.resolved) for each in found] == [
+        ("point", q, core > 0.1) for q in (0.5, -0.5)
+    ]
+    assert [complex(*each.position) for each in found] == pytest.approx([a, b], abs=0.002 if core > 0.1 else 0.02)
+    assert "charge -1/2" in str(found[1])
+
+
+def test_a_half_defect_is_found_when_its_director_leaves_the_plane():
+    state = field(UnitSquareMesh(20, 20), lambda x, y: (0.1, *turned(np.arctan2(y - 0.51, x - 0.48) / 2)))
+    state.n.dat.data[:, 0] = 0
+    assert [each.charge for each in find_defects(state)] == [0.5]
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("core", [1e-3, 0.1])
+def test_a_loop_is_an_ordered_curve(cube, core):
+    def director(x, y, z):
+        r = norm(x - 0.51, y - 0.49)
+        along, up = turned(np.arctan2(z - 0.52, r - 0.3) / 2)
+        return (along * (x - 0.51) / r * np.tanh(r / 0.15), along * (y - 0.49) / r * np.tanh(r / 0.15), up)
+
+    (loop,) = find_defects(
+        field(cube, director, s=lambda x, y, z: 0.75 * np.tanh(ring(x - 0.51, y - 0.49, z - 0.52) / core))
+    )
+    assert (loop.kind, loop.charge, loop.resolved) == ("loop", 0.5, core > 0.01)
+    offsets = loop.curve - (0.51, 0.49, 0.52)
+    assert ring(*offsets.T).max() < 0.02 and loop.length == pytest.approx(0.6 * np.pi, rel=0.02)
+    steps = np.diff(np.unwrap(np.arctan2(offsets[:, 1], offsets[:, 0])))
+    assert (steps * steps[0] > 0).all() and abs(steps.sum()) == pytest.approx(2 * np.pi)
+
+
+def test_two_lines_run_from_wall_to_wall(cube):
+    def director(x, y, z):
+        w = x + 1j * y
+        return (*turned(np.angle((w - 0.21 - 0.3j - 0.3 * z) * (w - 0.72 - 0.69j)) / 2), 0)
+
+    lines = sorted(find_defects(field(cube, director)), key=lambda defect: defect.length)
+    assert [(each.kind, each.charge) for each in lines] == [("line", 0.5)] * 2
+    assert [each.length for each in lines] == pytest.approx([1, np.hypot(1, 0.3)], rel=0.01)
+    assert sorted(lines[1].curve[[0, -1], 2]) == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_line_fields_hedgehog_is_a_point(cube, sign):
+    (defect,) = find_defects(field(cube, lambda x, y, z: (x - 0.51, y - 0.47, sign * (z - 0.52))))
+    assert (defect.kind, defect.charge, defect.curve) == ("point", 1, None)
+    assert defect.position == pytest.approx((0.51, 0.47, 0.52), abs=1 / 16)
+
+
+def test_a_jump_by_a_right_angle_is_a_wall_and_not_a_row_of_points():
+    state = field(UnitSquareMesh(20, 20), lambda x, y: (y > 0.51, y < 0.51))
+    assert [each.kind for each in find_defects(state)] == ["wall"]
+
+
+def test_the_lines_and_loops_of_a_signed_director_have_curves():
+    mesh = UnitCubeMesh(20, 20, 20)
+    (line,) = find_defects(state_from(mesh, lambda x, y, z: norm(x, y), lambda x, y, z: (x, y, 0)))
+    (loop,) = find_defects(state_from(mesh, ring, lambda x, y, z: (x * z, y * z, x**2 + y**2 - 0.091)))
+    assert (line.length, loop.length) == pytest.approx((1, 0.6 * np.pi), rel=0.03)
+    assert ring(*(loop.curve - 0.5).T).max() < 0.02
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize(("line_field", "core"), [(False, 0.1), (False, 1e-3), (True, 0.1), (True, 1e-3)])
+def test_defects_on_the_seam_are_found_once_with_their_charges(line_field, core):
+    def sines(x, y):
+        return np.sin(2 * np.pi * (x - 0.004)), np.sin(2 * np.pi * (y + 0.007))
+
+    state = field(
+        PeriodicUnitSquareMesh(24, 24),
+        lambda x, y: turned(np.arctan2(*sines(x, y)[::-1]) / (1 + line_field)),
+        s=lambda x, y: 0.75 * np.tanh(norm(*sines(x, y)) / (2 * np.pi * core)),
+        line_field=line_field,
+    )
+    found = {tuple(round(2 * x) % 2 for x in each.position): each for each in find_defects(state)}
+    unit = 0.5 if line_field else 1
+    assert {place: each.charge for place, each in found.items()} == {
+        (0, 0): unit,
+        (1, 1): unit,
+        (0, 1): -unit,
+        (1, 0): -unit,
+    }
+    assert len(find_defects(state)) == 4
+    assert (np.array(found[0, 0].position) + 0.5) % 1 - 0.5 == pytest.approx((0.004, -0.007), abs=0.025)
+
+
+def test_a_line_that_crosses_the_seam_is_one_unbroken_line():
+    def director(x, y, z):
+        across = np.sin(2 * np.pi * (x - z - 0.013)), np.sin(2 * np.pi * (y - 0.011))
+        return (*turned(np.arctan2(*across) / 2), 0)
+
+    lines = find_defects(field(PeriodicBoxMesh(16, 16, 16, 1, 1, 1), director))
+    assert [each.kind for each in lines] == ["line"] * 4
+    assert [each.length for each in lines] == pytest.approx([np.sqrt(2)] * 4, rel=0.01)
+    assert np.abs(lines[0].curve[-1] - lines[0].curve[0]) == pytest.approx((1, 0, 1))
+
+
+@pytest.mark.parametrize("line_field", [False, True])
+@pytest.mark.parametrize("depth", [1.001, 1.15])
+def test_boojums_on_the_wall_or_just_behind_it(line_field, depth):
+    def bipolar(x, y, z):
+        return -2 * x * z, -2 * y * z, depth**2 + x**2 + y**2 - z**2
+
+    found = find_defects(field(ball_mesh(cell_size=0.15), bipolar, line_field=line_field))
+    assert [(each.kind, each.charge) for each in found] == [("boojum", 1)] * 2
+    assert sorted(each.position[2] for each in found) == pytest.approx([-1, 1], abs=0.1)
+
+
+@pytest.mark.parametrize("line_field", [False, True])
+def test_smooth_fields_that_cross_a_wall_have_no_boojums(line_field):
+    ball, can = ball_mesh(cell_size=0.25), cylinder_mesh(1, 1, cell_size=0.1)
+    for mesh, director in [
+        (ball, lambda x, y, z: (0.1, 0.2, 1)),
+        (can, lambda x, y, z: (x, y, 0.3 * np.exp(-5 * (x**2 + y**2)))),
+    ]:
+        assert find_defects(field(mesh, director, line_field=line_field)) == []
+
+
+def two_beads(particle_cell_size, periodic=""):
+    beads = [Sphere((x, 3, 1.5), 0.9) for x in (2.5, 5.5)]
+    mesh = box_mesh(
+        (0, 0, 0), (8, 6, 3), cell_size=0.7, particles=beads, particle_cell_size=particle_cell_size, periodic=periodic
+    )
+    anchoring = [StrongAnchoring(["bottom", "top"], n=(0, 1, 0)), StrongAnchoring("particles", n="normal")]
+    return EnergyMinimizer(Material.named("5CB").problem(mesh, length_unit=1e-6, anchoring=anchoring)).solve()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the cores are not resolved")
+def test_two_beads_have_a_defect_each_or_a_warning_that_the_mesh_cannot_tell():
+    assert [(each.kind, each.charge) for each in find_defects(two_beads(0.15))] == [("point", 1)] * 2
+    assert [(each.kind, each.charge) for each in find_defects(two_beads(0.25, "xy"))] == [("loop", 0.5)] * 2
+    coarse = two_beads(0.25)
+    with pytest.warns(RuntimeWarning, match="too coarse to tell"):
+        find_defects(coarse)
