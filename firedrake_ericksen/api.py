@@ -1,9 +1,8 @@
 """The public names. Each is a promise; all else in the package may change."""
 
-from .analysis.convergence import ExactSolution
+from .analysis.convergence import ExactSolution, Study
 from .analysis.defects import Defect, find_defects
 from .analysis.sampling import Samples, sample_line, sample_slice
-from .analysis.study import Study
 from .devices.material import Material
 from .figures.canvas import Picture
 from .figures.charts.history import plot_history, plot_micrograph
@@ -46,7 +45,7 @@ from .solvers.flow.metrics import L2Metric, WeightedH1Metric
 from .solvers.minimizer.energy_minimizer import EnergyMinimizer
 from .solvers.minimizer.equilibria import find_equilibria
 from .solvers.result import Result
-from .solvers.stability.verdict import Stability
+from .solvers.stability.lowest_mode import Stability
 
 __all__ = [
     "Defect",

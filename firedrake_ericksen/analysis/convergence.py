@@ -1,4 +1,4 @@
-"""Errors against an exact solution, and observed orders of convergence."""
+"""Errors against an exact solution, and the table of a study with its observed orders."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ufl.core.expr import Expr
 
 from ..solvers.result import Result
+from ..support.tables import Row, aligned, html_table, table
 
 ORDERS = 0.01, 12
 """An order is sought between these. At 0 its equation is 0 / 0, and no method here comes near the upper end."""
@@ -59,3 +60,55 @@ def order_of_values(steps: Sequence[float], values: Sequence[float]) -> float | 
         return (coarse**order - 1) / (1 - fine**order) - ratio
 
     return brentq(mismatch, *ORDERS) if math.prod(map(mismatch, ORDERS)) < 0 else None
+
+
+LABELS = {
+    "iterations": "N",
+    "energy": "E",
+    "min_s": "min s",
+    "unit_length_error": "err_n",
+    "energy_error": "|E - exact|",
+    "s_error": "L2 error of s",
+    "n_error": "L2 error of n",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The rows of a study, the same on every rank. It prints as a table.
+
+    Attributes
+    ----------
+    variable
+        The key of what was varied: "h", "tau" or "case".
+    rows
+        Dictionaries with the Result's numbers, the errors, and each error's order under its key plus "_order".
+        Without an exact energy, "energy_order" comes from the last three energies.
+    """
+
+    variable: str
+    rows: list[Row]
+
+    def __str__(self) -> str:
+        """Return the table."""
+        return aligned(self._cells())
+
+    def _repr_html_(self) -> str:
+        headings, *rows = self._cells() or [()]
+        return html_table(rows, headings)
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        orders = [key for row in self.rows[:1] for key in row if key.endswith("_order")]
+        return table(self.rows, LABELS | dict.fromkeys(orders, "order"), dict.fromkeys(orders, ".2f"))
+
+
+def with_orders(variable: str, rows: list[Row]) -> Row:
+    """Return the last row with an order after each quantity that has one."""
+    steps, extended = [row[variable] for row in rows], {}
+    for key, value in rows[-1].items():
+        extended[key] = value
+        if key.endswith("_error"):
+            extended[f"{key}_order"] = order_of_errors(steps, [row[key] for row in rows])
+        elif key == "energy" and "energy_error" not in rows[-1]:
+            extended["energy_order"] = order_of_values(steps, [row[key] for row in rows])
+    return extended

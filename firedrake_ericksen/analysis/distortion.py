@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.vertices import Array, dots, normalised
+from ..numerics.arrays import Array, dots, normalised
 from .snapshot import Grid
 
 

@@ -7,8 +7,7 @@ from typing import cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..geometry.arrays.pieces import point_tree
-from ..numerics.vertices import Array, lengths
+from ..numerics.arrays import Array, lengths, point_tree
 from ..solvers.result import Result
 from .snapshot import GatheredState, Grid
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.vertices import Array, padded
+from ..numerics.arrays import Array, padded
 from ..support.checks import whole_number
 from ..support.parallel import memory_of_this_node
 from .snapshot import Grid, Source, analyse, axes_across, axis_number

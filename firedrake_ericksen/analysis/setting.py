@@ -10,7 +10,8 @@ import numpy as np
 from ..geometry.names.boundaries import boundary_vertices
 from ..geometry.names.regions import region_cells, resolve_regions
 from ..model.state import State
-from ..numerics.vertices import Mask, Vertices
+from ..numerics.arrays import Mask
+from ..numerics.vertices import Vertices
 from ..solvers.result import Result
 
 

@@ -14,8 +14,9 @@ from ..geometry.seams import SAME_POINT, OpenMesh, gather_mesh
 from ..model.director.kinds import director_kind
 from ..model.starts.default import nearest_director
 from ..model.state import State
+from ..numerics.arrays import Array, padded
 from ..numerics.simplices import edges_of, facets_on_the_outside
-from ..numerics.vertices import Array, Vertices, padded
+from ..numerics.vertices import Vertices
 from ..solvers.result import Result, state_of
 from ..support.parallel import on_root
 from .setting import Setting, gather_setting

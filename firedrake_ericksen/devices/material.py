@@ -9,17 +9,48 @@ import numpy as np
 
 from ..analysis.setting import units_of
 from ..analysis.snapshot import Source
-from ..geometry.names.labels import as_list
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Volts
 from ..model.energy.terms import Term
 from ..model.problem import EricksenProblem
 from ..optics.micrograph import Micrograph, crossed_polarisers
 from ..solvers.result import Result, state_of
-from ..support.checks import Scalar, Vector
+from ..support.checks import Scalar, Vector, as_list
 from . import ranges
-from .catalogue import MATERIALS
 from .conversion import Conversion
+
+MATERIALS: dict[str, dict[str, Any]] = {
+    "5CB": {
+        "temperature": 26.0,
+        "splay": 6.2e-12,
+        "twist": 3.9e-12,
+        "bend": 8.2e-12,
+        "permittivity": (18.5, 7.0),
+        "refractive_index": (1.71, 1.53),
+        "viscosity": 0.0777,
+        "magnetic_anisotropy": 1.4e-6,
+    },
+    "E7": {
+        "temperature": 20.0,
+        "splay": 11.1e-12,
+        "twist": 6.5e-12,
+        "bend": 17.1e-12,
+        "permittivity": (19.0, 5.2),
+        "refractive_index": (1.74, 1.52),
+        "viscosity": 0.25,
+    },
+    "MBBA": {
+        "temperature": 25.0,
+        "splay": 6.0e-12,
+        "twist": 3.8e-12,
+        "bend": 7.5e-12,
+        "permittivity": (4.7, 5.4),
+        "refractive_index": (1.77, 1.55),
+        "viscosity": 0.109,
+        "magnetic_anisotropy": 1.2e-6,
+    },
+}
+
 
 _RANGES = {
     **dict.fromkeys(("splay", "twist", "bend"), ranges.ELASTIC),

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.defects import Defect
 from ..analysis.snapshot import Grid
-from ..numerics.vertices import Array, lengths, padded
+from ..numerics.arrays import Array, lengths, padded
 from .labels import charge_label
 from .sections import View, copies
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.snapshot import Grid, axes_across, axis_number
 from ..geometry.seams import SAME_POINT
-from ..numerics.vertices import Array, Mask, normalised
+from ..numerics.arrays import Array, Mask, normalised
 
 Zoom: TypeAlias = Mapping[str, Sequence[float]]
 

@@ -10,6 +10,9 @@ from mpi4py import MPI
 
 from ..support.parallel import on_root
 
+WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
+
+
 LOCK = ".lock"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.sampling import grid_lines
 from ..analysis.snapshot import Grid, Source, add_point_data, analyse
-from ..numerics.vertices import normalised
+from ..numerics.arrays import normalised
 from ..support.checks import PathName
 from . import atomic
 

@@ -17,7 +17,7 @@ from ..solvers.result import Result
 from ..support.checks import PathName
 from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
-from .output_folder import folder_lock
+from .output_folder import WAYS_TO_GO_ON, folder_lock
 from .state_arrays import read_grid
 from .state_file import read_record, read_state, state_record, write_state
 
@@ -27,7 +27,6 @@ STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
 STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
 REPORT, ANIMATION = "report.html", "report_animation.gif"
-WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
 _CHECKPOINT = SUMMARY, STATE, HISTORY
 _FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]

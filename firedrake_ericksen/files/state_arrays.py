@@ -8,9 +8,10 @@ import numpy as np
 
 from ..analysis.setting import Setting, places_of
 from ..analysis.snapshot import Grid, scalar_grid, state_grid
-from ..geometry.names.labels import BOUNDARIES, REGIONS, as_list
+from ..geometry.names.labels import BOUNDARIES, REGIONS
 from ..geometry.seams import OpenMesh, cut_open
-from ..numerics.vertices import Array
+from ..numerics.arrays import Array
+from ..support.checks import as_list
 from .state_file import FIELDS_ON_WHOLE, MESH, POTENTIAL, WHOLE_MESH
 from .stored_mesh import StoredMesh, expect
 

@@ -1,7 +1,9 @@
 """state.h5: a plain Firedrake checkpoint, with a JSON record beside the fields so that one rename saves both."""
 
+import ast
 import json
 import os
+import pickletools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +24,6 @@ from ..model.state import State, state_from_arrays
 from ..numerics.vertices import Vertices
 from ..support.parallel import on_root, shared_errors
 from . import atomic
-from .plain_data import require_plain_data
 
 RECORD = "firedrake_ericksen"
 MESH, WHOLE_MESH, FIELDS_ON_WHOLE = "mesh", "whole_mesh", "s_and_n"
@@ -150,3 +151,41 @@ def _reads_stale_ghosts(mesh: fd.MeshGeometry) -> bool:
     space = mesh.coordinates.function_space()
     nodes = space.cell_node_list[: mesh.cell_set.core_size]
     return any(mesh.comm.allgather(bool((nodes >= space.node_set.size).any())))
+
+
+# CheckpointFile unpickles its tables of names and evaluates the names of elements. In our files these are plain data.
+_TABLE_OPCODES = {"PROTO", "FRAME", "EMPTY_DICT", "MEMOIZE", "MARK", "SETITEM", "SETITEMS", "STOP", "BINGET", "BINPUT"}
+_TEXT_OPCODES = {"SHORT_BINUNICODE", "BINUNICODE"}
+_ELEMENT_NAMES = {"FiniteElement", "VectorElement", "Cell", "interval", "triangle", "tetrahedron"}
+
+
+def require_plain_data(file: h5py.File) -> None:
+    """Raise a ValueError if loading the file could run code or read another file."""
+    links: list[tuple[bytes, int]] = []
+    # This does not follow a link, as any access by name would.
+    file.id.links.visit(lambda name, info: links.append((name, info.type)), info=True)
+    for name, kind in links:
+        if kind != h5py.h5l.TYPE_HARD:
+            raise ValueError(f"its {name.decode(errors='replace')} is a link to another place")
+    for item in [file, *(file[name] for name, _ in links)]:
+        if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual):
+            raise ValueError(f"its {item.name} takes its values from another file")
+        _require_plain_attributes(item.attrs)
+
+
+def _require_plain_attributes(attributes: h5py.AttributeManager) -> None:
+    for key in attributes:
+        if key.endswith(("_map", "_element")):
+            opcodes = {op.name for op, _, _ in pickletools.genops(attributes[key].tobytes())}
+            plain = opcodes <= _TABLE_OPCODES | _TEXT_OPCODES
+        elif key.endswith("_repr"):
+            plain = all(
+                node.id in _ELEMENT_NAMES
+                if isinstance(node, ast.Name)
+                else isinstance(node, ast.Call | ast.Constant | ast.keyword | ast.Load)
+                for node in ast.walk(ast.parse(attributes[key], mode="eval").body)
+            )
+        else:
+            continue
+        if not plain:
+            raise ValueError(f"its attribute {key} holds code")

@@ -10,7 +10,7 @@ from functools import cached_property
 import h5py
 import numpy as np
 
-from ..numerics.vertices import Array
+from ..numerics.arrays import Array
 
 STORAGE_VERSION = b"3.0.0"
 """PETSc's layout in all runs so far. Another one may give the same names other meanings."""

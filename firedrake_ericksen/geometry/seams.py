@@ -5,13 +5,14 @@ A vertex on the seam has one position on each side, and each cell around it know
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..numerics.vertices import Array, Mask, Vertices, lengths
+from ..numerics.arrays import Array, Mask, lengths, row_classes
+from ..numerics.simplices import faces_of
+from ..numerics.vertices import Vertices
 
 SAME_POINT = 1e-6
 """Positions that differ by less than this share of the mesh's size are one. OpenCascade is exact to about 1e-7."""
@@ -35,19 +36,6 @@ def cell_corners(mesh: fd.MeshGeometry, *, ghosts: bool = False) -> Array:
         coordinates = fd.Function(space).interpolate(coordinates)
     positions = coordinates.dat.data_ro_with_halos.reshape(-1, mesh.geometric_dimension)
     return positions[space.cell_node_list[: None if ghosts else mesh.cell_set.size]]
-
-
-def faces_of(cells: np.ndarray, corners: int) -> np.ndarray:
-    """Return the faces with this many corners of one cell after another, so that shared faces are repeated."""
-    return cells[:, list(combinations(range(cells.shape[1]), corners))].reshape(-1, corners)
-
-
-def row_classes(rows: np.ndarray) -> np.ndarray:
-    """Return a number for each row of integers, from 0 up, which equal rows share. `np.unique` is much slower."""
-    order = np.lexsort(rows.T)
-    classes = np.empty(len(rows), dtype=int)
-    classes[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
-    return classes
 
 
 @dataclass

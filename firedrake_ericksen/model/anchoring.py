@@ -7,7 +7,8 @@ import numpy as np
 
 from ..geometry.names.boundaries import Where, boundary_vertices
 from ..geometry.walls.normals import agreeing_signs, vertex_normals
-from ..numerics.vertices import Array, Mask, Vertices, lengths, normalised, padded
+from ..numerics.arrays import Array, Mask, lengths, normalised, padded
+from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression
 from ..support.conventions import NORMAL_DIRECTIONS, ORDERED
 from ..support.warnings import warn

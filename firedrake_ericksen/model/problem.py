@@ -10,8 +10,9 @@ import ufl
 from pyadjoint import annotate_tape, no_annotations
 from ufl.core.expr import Expr
 
-from ..geometry.surprises import warn_of_surprises
-from ..numerics.vertices import Array, Vertices, normalised
+from ..geometry.overview import warn_of_surprises
+from ..numerics.arrays import Array, normalised
+from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression, positive
 from ..support.warnings import noting_warnings
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import firedrake as fd
 
-from ..numerics.vertices import Array, Vertices
+from ..numerics.arrays import Array
+from ..numerics.vertices import Vertices
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,10 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..geometry.seams import faces_of
+
+def faces_of(cells: np.ndarray, corners: int) -> np.ndarray:
+    """Return the faces with this many corners of one cell after another, so that shared faces are repeated."""
+    return cells[:, list(combinations(range(cells.shape[1]), corners))].reshape(-1, corners)
 
 
 def subsimplices(cells: np.ndarray, corners: int) -> np.ndarray:

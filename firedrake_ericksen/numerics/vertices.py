@@ -11,34 +11,8 @@ from pyadjoint import no_annotations
 
 from ..support.checks import present_number
 from .accelerated.sparsity import Pattern
-from .arrays import Array as Array
-from .arrays import Mask as Mask
-from .assemblers import Matrix, Vector
-
-
-def dots(first: Array, second: Array) -> Array:
-    """Return the dot product of each pair of rows."""
-    return np.einsum("...j,...j->...", first, second)
-
-
-def lengths(vectors: Array) -> Array:
-    """Return the length of each row."""
-    return np.sqrt(dots(vectors, vectors))
-
-
-def normalised(vectors: Array) -> Array:
-    """Return the rows scaled to unit length. A row of zeros stays as it is."""
-    return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[..., None]
-
-
-def tangential(vectors: Array, unit_directors: Array) -> Array:
-    """Return v - (v . n) n for each pair of rows."""
-    return vectors - dots(vectors, unit_directors)[:, None] * unit_directors
-
-
-def padded(vectors: Array) -> Array:
-    """Return the rows with zeros appended to make three components."""
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+from .arrays import Array, Mask
+from .assembly import Matrix, Vector
 
 
 def _as_a_number(expression: ufl.core.expr.Expr) -> float | None:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..numerics.vertices import Array
+from ..numerics.arrays import Array
 from ..support.warnings import warn
 
 Plates: TypeAlias = Callable[[np.ndarray, Array], np.ndarray]

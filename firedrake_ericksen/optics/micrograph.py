@@ -12,7 +12,7 @@ from ..analysis.sampling import slice_points
 from ..analysis.setting import units_of
 from ..analysis.snapshot import Grid, Source, analyse, axes_across, axis_number
 from ..geometry.seams import SAME_POINT
-from ..numerics.vertices import Array, dots
+from ..numerics.arrays import Array, dots
 from ..support.checks import positive, whole_number
 from ..support.conventions import ORDERED, WHITE
 from . import jones, white_light

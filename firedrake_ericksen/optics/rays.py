@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..analysis.snapshot import Grid
-from ..numerics.vertices import Array
+from ..numerics.arrays import Array
 
 ROUNDING = 1e-9
 """A ray meets a facet that it misses by this share of its size, and a stretch of this share of the mesh is none."""

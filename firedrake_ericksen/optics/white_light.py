@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.vertices import Array
+from ..numerics.arrays import Array
 
 BLUE_END, GREEN, RED_END = 380e-9, 550e-9, 780e-9
 """In metres: the ends of the visible range, and about where the eye is most sensitive."""

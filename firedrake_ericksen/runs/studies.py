@@ -8,12 +8,11 @@ from typing import Any, TypeAlias
 
 import firedrake as fd
 
-from ..analysis.convergence import ExactSolution
-from ..analysis.study import Study, with_orders
+from ..analysis.convergence import ExactSolution, Study, with_orders
 from ..figures.charts.study import plot_study
 from ..files import atomic
-from ..files.output_folder import folder_lock
-from ..files.run_folder import WAYS_TO_GO_ON, forget_run
+from ..files.output_folder import WAYS_TO_GO_ON, folder_lock
+from ..files.run_folder import forget_run
 from ..geometry.refinement.refine import uniform_refinements
 from ..model.state import State
 from ..numerics.vertices import Vertices

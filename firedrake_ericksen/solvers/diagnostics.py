@@ -8,10 +8,11 @@ from ..model.cores.missing_energy import rough_cells
 from ..model.director.kinds import director_kind
 from ..model.director.orientation import BoundaryPatches
 from ..model.discrete.discretisation import Discretisation
-from ..numerics.vertices import Array, Vertices, dots, lengths, normalised
+from ..numerics.arrays import Array, dots, lengths, normalised
+from ..numerics.vertices import Vertices
 from ..support.conventions import ISOTROPIC
-from ..support.warnings import warn
-from .result import Row
+from ..support.tables import Row
+from ..support.warnings import UnresolvedCoreWarning, warn
 
 PARALLEL = np.cos(np.radians(35))
 """In a cell whose directors all lie within this angle of one line, some of each sign, nothing but the sign changes."""
@@ -26,10 +27,6 @@ NOT_ORIENTABLE = (
 
 SAMPLED_CELLS = 1000
 """On each rank. The mean spacing only decides on a warning, so it needs no more."""
-
-
-class UnresolvedCoreWarning(RuntimeWarning):
-    """Cores are narrower than the cells."""
 
 
 def warn_of_unphysical_order(rows: Sequence[Row], director_dim: int) -> None:

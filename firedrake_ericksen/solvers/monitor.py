@@ -3,7 +3,6 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -14,29 +13,22 @@ from ..model.cores.missing_energy import missing_energy
 from ..model.discrete.discretisation import Discretisation
 from ..model.discrete.fields import Fields
 from ..model.state import state_from_arrays
-from ..numerics.vertices import Array, dots
+from ..numerics.arrays import Array, dots
 from ..support.parallel import shared_errors
-from ..support.progress import on_first_compilation
+from ..support.progress import SECONDS_BETWEEN_REPORTS
+from ..support.tables import Row
 from ..support.warnings import warn
 from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
-from .result import Result, Row
+from .result import Result
 
 Callback: TypeAlias = Callable[[Result], object]
 Callbacks: TypeAlias = Callback | Iterable[Callback]
 Potential: TypeAlias = Callable[[], fd.Function] | None
-SECONDS_BETWEEN_REPORTS = 5.0
-"""A short solve prints no progress, and a long one shows that it is alive without filling the screen."""
 
 
 def callback_list(callbacks: Callbacks) -> list[Callback]:
     """Return one callback, or several, as a list."""
     return [callbacks] if callable(callbacks) else list(callbacks)
-
-
-def announcing_compilation(progress: bool | None) -> AbstractContextManager[None]:
-    """Return a context in which the first kernel that has to be compiled prints a line of progress."""
-    line = "Compiling kernels for this kind of problem. They are kept, so the next solve starts at once."
-    return on_first_compilation(lambda: progress is False or print(line, file=sys.stderr, flush=True))
 
 
 class Monitor:

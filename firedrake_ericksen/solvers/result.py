@@ -1,12 +1,10 @@
 """What a solver returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 from ..model.state import State
-from ..support.tables import html_list, html_table
-
-Row: TypeAlias = dict[str, Any]
+from ..support.tables import Row, html_list, html_table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,11 @@ from ..model.discrete.discretisation import Discretisation
 from ..model.problem import EricksenProblem
 from ..model.record import problem_record
 from ..model.state import State
+from ..support.progress import announcing_compilation
+from ..support.tables import Row
 from ..support.warnings import noting_warnings
-from .monitor import Callbacks, Monitor, announcing_compilation
-from .result import Result, Row, state_of
+from .monitor import Callbacks, Monitor
+from .result import Result, state_of
 
 petsctools.add_citation(
     "NochettoRuggeriYang2022",

@@ -1,7 +1,8 @@
 """The types of users' arguments, checks on their numbers, and conversion to UFL."""
 
+import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, TypeAlias
@@ -120,3 +121,14 @@ def describe(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return value if value is None or isinstance(value, str | int | float) else "field"
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return one name or id, or several, as a list."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def did_you_mean(given: object, names: Iterable[str]) -> str:
+    """Return a hint at the most similar name, to follow a wrong one in a message, or nothing."""
+    similar = difflib.get_close_matches(str(given), names, n=1)
+    return f" (did you mean {similar[0]!r}?)" if similar else ""

@@ -1,8 +1,9 @@
-"""Telling the user that a pause is the compiler's."""
+"""Telling the user that a solve is alive, and that a pause is the compiler's."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 @contextmanager
@@ -23,3 +24,13 @@ def on_first_compilation(notify: Callable[[], object]) -> Iterator[None]:
     finally:
         logger.setLevel(own_level)
         logger.removeFilter(look)
+
+
+SECONDS_BETWEEN_REPORTS = 5.0
+"""A short solve prints no progress, and a long one shows that it is alive without filling the screen."""
+
+
+def announcing_compilation(progress: bool | None) -> AbstractContextManager[None]:
+    """Return a context in which the first kernel that has to be compiled prints a line of progress."""
+    line = "Compiling kernels for this kind of problem. They are kept, so the next solve starts at once."
+    return on_first_compilation(lambda: progress is False or print(line, file=sys.stderr, flush=True))

@@ -1,7 +1,11 @@
-"""Tables for a notebook or a browser, in which all text stays text."""
+"""Tables for a terminal, a notebook or a browser, in which all text stays text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import Any, TypeAlias
+
+Row: TypeAlias = dict[str, Any]
+
 
 LONGEST_TEXT = 400
 """A recorded array or a name may have any length, and a page must not."""
@@ -30,3 +34,21 @@ def html_list(items: Iterable[object]) -> str:
     """Return a list, or nothing for no items."""
     lines = "".join(f"<li>{as_text(item)}</li>" for item in items)
     return lines and f"<ul>{lines}</ul>"
+
+
+def aligned(lines: list[tuple[str, ...]]) -> str:
+    """Return a `table` as text."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def table(rows: list[Row], labels: Mapping[str, str], formats: Mapping[str, str]) -> list[tuple[str, ...]]:
+    """Return the headings and the rows, without the columns that say nothing. Keys may have a heading and a format."""
+    columns, formats = [], {"energy": ".7g", "seconds": ".1f", **formats}
+    for key in dict.fromkeys(key for row in rows for key in row):
+        values = [row.get(key) for row in rows]
+        if any(value is not None for value in values) and not (key == "converged" and all(values)):
+            spec = formats.get(key, ".4g")
+            cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
+            columns.append([labels.get(key, key), *cells])
+    return list(zip(*columns, strict=True))

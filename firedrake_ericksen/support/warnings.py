@@ -5,6 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+
+class UnresolvedCoreWarning(RuntimeWarning):
+    """Cores are narrower than the cells."""
+
+
 _NOT_THE_USERS = "firedrake_ericksen", "pyadjoint", "contextlib"
 _LISTENERS: list[list[str]] = []
 

@@ -43,9 +43,9 @@ from firedrake_ericksen import (
     study_h,
 )
 from firedrake_ericksen.geometry.arrays.pieces import piece_labels
+from firedrake_ericksen.geometry.overview import warn_of_surprises
 from firedrake_ericksen.geometry.refinement.refine import refine
 from firedrake_ericksen.geometry.refinement.transfer import extend_to_whole, move_values, restrict_to_part
-from firedrake_ericksen.geometry.surprises import warn_of_surprises
 from firedrake_ericksen.numerics.vertices import Vertices
 
 from support.paths import DATA, MESHES

@@ -49,7 +49,7 @@ from firedrake_ericksen import (
     solve_with_checkpoints,
 )
 from firedrake_ericksen.model.director.kinds import director_kind
-from firedrake_ericksen.solvers.minimizer.order_parameters import OrderParameter
+from firedrake_ericksen.solvers.minimizer.relaxed import OrderParameter
 
 from support.nematics import KAPPA, G, well
 from support.results import column, flipped

@@ -20,9 +20,9 @@ from firedrake_ericksen import (
     region_mesh,
 )
 from firedrake_ericksen.model.discrete.fields import Fields
-from firedrake_ericksen.numerics import assemblers as forms
-from firedrake_ericksen.numerics.assemblers import Matrix, Numbers, ProjectedMatrix, Vector
-from firedrake_ericksen.numerics.assembly import multiply
+from firedrake_ericksen.numerics import assembly as forms
+from firedrake_ericksen.numerics.assembly import Matrix, Numbers, ProjectedMatrix, Vector
+from firedrake_ericksen.numerics.matrices import multiply
 from firedrake_ericksen.numerics.vertices import Vertices
 
 EXACTLY = {"rel": 1e-11, "abs": 1e-12}

@@ -9,8 +9,8 @@ from firedrake import PeriodicUnitCubeMesh, PeriodicUnitSquareMesh, UnitCubeMesh
 from firedrake_ericksen import State, box_mesh
 from firedrake_ericksen.analysis.defects.shapes import point_tree
 from firedrake_ericksen.analysis.snapshot import analyse
-from firedrake_ericksen.geometry.seams import OpenMesh, faces_of
-from firedrake_ericksen.numerics.simplices import subsimplices
+from firedrake_ericksen.geometry.seams import OpenMesh
+from firedrake_ericksen.numerics.simplices import faces_of, subsimplices
 from firedrake_ericksen.numerics.vertices import Vertices
 
 

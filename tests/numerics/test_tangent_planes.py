@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from firedrake import TestFunction, UnitCubeMesh, UnitSquareMesh, assemble, dx, grad, inner
 
-from firedrake_ericksen.numerics.assembly import multiply
+from firedrake_ericksen.numerics.arrays import normalised, tangential
 from firedrake_ericksen.numerics.linear.tangent_planes import TangentPlanes, TangentSystem
-from firedrake_ericksen.numerics.vertices import Vertices, normalised, tangential
+from firedrake_ericksen.numerics.matrices import multiply
+from firedrake_ericksen.numerics.vertices import Vertices
 
 
 @pytest.mark.parallel([1, 3])

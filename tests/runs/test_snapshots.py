@@ -26,7 +26,8 @@ from firedrake_ericksen.files.run_folder import load_for_analysis
 from firedrake_ericksen.frontends import commands
 from firedrake_ericksen.frontends.cli import build_parser
 from firedrake_ericksen.geometry.names.region_meshes import whole_mesh
-from firedrake_ericksen.numerics.vertices import Vertices, lengths, normalised
+from firedrake_ericksen.numerics.arrays import lengths, normalised
+from firedrake_ericksen.numerics.vertices import Vertices
 from firedrake_ericksen.support.parallel import on_root
 
 from support.paths import DATA, MESHES

@@ -32,10 +32,10 @@ from firedrake_ericksen import (
     read_mesh,
 )
 from firedrake_ericksen.geometry.names.boundaries import boundary_vertices
-from firedrake_ericksen.numerics.assembly import decouple, multiply
 from firedrake_ericksen.numerics.linear import presets
 from firedrake_ericksen.numerics.linear.hierarchy import Hierarchy
 from firedrake_ericksen.numerics.linear.linear_solver import LinearSolver
+from firedrake_ericksen.numerics.matrices import decouple, multiply
 from firedrake_ericksen.numerics.vertices import Vertices
 from firedrake_ericksen.solvers.flow.gradient_flow import FORMULATIONS, default_step_and_tol
 

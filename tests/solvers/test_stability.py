@@ -21,7 +21,7 @@ from firedrake import (
 from scipy.linalg import block_diag, eigh, null_space
 
 from firedrake_ericksen import DoubleWell, EnergyMinimizer, EricksenProblem, ExternalField, State, StrongAnchoring
-from firedrake_ericksen.solvers.stability import verdict
+from firedrake_ericksen.solvers.stability import lowest_mode
 
 from support.problems import point_defect
 
@@ -125,7 +125,7 @@ def test_an_eigensolver_that_starts_in_the_second_mode_is_found_out(monkeypatch,
         norm = second.landscape.mass[:, None] * np.array([1, S**2, S**2, S**2])
         return second.force(norm * modes[1])
 
-    monkeypatch.setattr(verdict, "_first_guess", second_mode)
+    monkeypatch.setattr(lowest_mode, "_first_guess", second_mode)
     found = EnergyMinimizer(cell[0]).stability(cell[1])
     assert found.stable == stable and found.lowest_eigenvalue == pytest.approx(values[0], abs=3e-4)
 

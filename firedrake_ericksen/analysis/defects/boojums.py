@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.arrays.pieces import components
-from ...geometry.seams import faces_of
 from ...geometry.walls.surfaces import CREASE_ANGLE
-from ...numerics.vertices import Array, Mask, dots, lengths, normalised, tangential
+from ...numerics.arrays import Array, Mask, components, dots, lengths, normalised, tangential
+from ...numerics.simplices import faces_of
 from .defect import as_charge
 from .survey import Survey
 

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import eigsh
 
-from ...numerics.vertices import Array, lengths
+from ...numerics.arrays import Array, lengths
 from .shapes import Core
 from .survey import Survey
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...numerics.vertices import Array
+from ...numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.arrays.pieces import point_tree
-from ...geometry.seams import faces_of
 from ...model.cores.missing_energy import MELTED
 from ...model.cores.point_cores import signs_without_lines
 from ...model.director.topology import OBLIQUE
-from ...numerics.vertices import Array, Mask, normalised
+from ...numerics.arrays import Array, Mask, normalised, point_tree
+from ...numerics.simplices import faces_of
 from ...support.warnings import warn
 from ..snapshot import Grid, Source, analyse
 from .boojums import Skin

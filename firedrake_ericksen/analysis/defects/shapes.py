@@ -4,12 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.arrays.pieces import point_tree
-from ...geometry.seams import faces_of
 from ...model.cores.missing_energy import MELTED
 from ...model.director.topology import comb, solid_angles
-from ...numerics.simplices import subsimplices
-from ...numerics.vertices import Array, Mask
+from ...numerics.arrays import Array, Mask, point_tree
+from ...numerics.simplices import faces_of, subsimplices
 from .defect import Defect, as_charge
 from .survey import Survey, regions
 

@@ -6,12 +6,11 @@ from math import factorial
 
 import numpy as np
 
-from ...geometry.arrays.pieces import components
-from ...geometry.seams import faces_of, row_classes
 from ...model.cores.missing_energy import SHARP_TURN
 from ...model.director.kinds import director_kind
 from ...model.director.topology import is_pierced, piercing_points, untied
-from ...numerics.vertices import Array, Mask, normalised
+from ...numerics.arrays import Array, Mask, components, normalised, row_classes
+from ...numerics.simplices import faces_of
 from ...support.conventions import ISOTROPIC
 from ..snapshot import Grid
 

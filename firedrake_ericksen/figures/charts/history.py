@@ -12,8 +12,8 @@ from ...solvers.result import Result
 from ...support.checks import PathName
 from ...support.parallel import on_root
 from ..canvas import Picture, canvas, finished
-from ..labels import axis_label
-from .in_time import history_in_time
+from ..labels import axis_label, literally, time_unit
+from ..layout import MOST_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,3 +100,27 @@ def _set_up(image: Micrograph) -> str:
         amount = f"{path * metres * 1e9:.4g} nm" if metres else rf"{path / image.wavelength:.3g} $\lambda$"
         lines.insert(1, f"wave plate of {amount}, slow axis at {image.plate_angle:g}°")
     return "\n".join(lines)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def history_in_time(result: Result) -> "Figure":
+    """Draw, on the calling rank, the energy and each observed column against time."""
+    rows = result.history
+    # The observed columns follow the solver's own, which end with the wall time.
+    observed = list(rows[0])[list(rows[0]).index("seconds") + 1 :]
+    unit, label = 1.0, "time"
+    if result.joules is not None:
+        unit, name = time_unit(rows[-1]["time"])
+        label = f"time ({name})"
+    lines, columns = -(-(1 + len(observed)) // MOST_COLUMNS), min(1 + len(observed), MOST_COLUMNS)
+    figure = canvas(3.8 * columns, 3.1 * lines)
+    for number, key in enumerate([*observed, "energy"], 1):
+        axes = figure.add_subplot(lines, columns, number)
+        known = [row for row in rows if key in row]
+        axes.plot([row["time"] / unit for row in known], [row[key] for row in known])
+        axes.set(xlabel=label, ylabel="energy $E$" if key == "energy" else literally(key))
+        axes.grid(alpha=0.3)
+    return figure

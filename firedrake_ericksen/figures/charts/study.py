@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.study import LABELS, Study
+from ...analysis.convergence import LABELS, Study
 from ..canvas import canvas, finished
 from ..labels import as_title
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...numerics.vertices import Array
+from ...numerics.arrays import Array
 from ..canvas import canvas
 
 if TYPE_CHECKING:

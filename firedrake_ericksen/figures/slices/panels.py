@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.defects import defects_of
 from ...analysis.sampling import slice_position
 from ...analysis.snapshot import Grid, Source, analyse_all, axis_number
-from ...numerics.vertices import Array, padded
+from ...numerics.arrays import Array, padded
 from ...support.checks import PathName
 from ...support.conventions import COLOURS
 from ..canvas import Picture, finished

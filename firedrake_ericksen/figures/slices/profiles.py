@@ -7,7 +7,7 @@ import numpy as np
 
 from ...analysis.sampling import line_points
 from ...analysis.snapshot import Grid, Source, analyse_all
-from ...numerics.vertices import Array, dots, normalised
+from ...numerics.arrays import Array, dots, normalised
 from ...support.checks import PathName
 from ..canvas import Picture, canvas, finished
 from ..glyphs import SPACING, draw_directors

@@ -10,7 +10,7 @@ from ...analysis.defects import defects_of
 from ...analysis.distortion import density_unit, elastic_density
 from ...analysis.snapshot import Grid, axis_number
 from ...model.cores.missing_energy import MELTED
-from ...numerics.vertices import Array, normalised
+from ...numerics.arrays import Array, normalised
 from ..sections import Cut, Section
 
 NOTICEABLE_TILT = 10.0

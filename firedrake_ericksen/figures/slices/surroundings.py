@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.setting import Setting
-from ...geometry.arrays.pieces import components
-from ...geometry.seams import faces_of, row_classes
-from ...numerics.vertices import Array, Mask, lengths
+from ...numerics.arrays import Array, Mask, components, lengths, row_classes
+from ...numerics.simplices import faces_of
 from ..labels import literally
 from ..sections import Section
 from ..space.scene import particle_facets

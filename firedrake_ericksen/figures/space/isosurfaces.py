@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...analysis.snapshot import Grid, Source, analyse_all
-from ...numerics.vertices import Array, normalised
+from ...numerics.arrays import Array, normalised
 from ...support.checks import PathName
 from ..canvas import Picture, finished
 from ..glyphs import DEFECT_COLOUR

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...analysis.defects import Defect, defect_level_set, defects_of
 from ...analysis.snapshot import Grid
-from ...geometry.arrays.pieces import components
 from ...geometry.seams import SAME_POINT
-from ...numerics.vertices import Array, lengths
+from ...numerics.arrays import Array, components, lengths
 from ..sections import copies
 
 TUBE, BEAD = 0.012, 0.028

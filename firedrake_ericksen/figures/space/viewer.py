@@ -6,7 +6,7 @@ import numpy as np
 
 from ...analysis.defects import defects_of
 from ...analysis.snapshot import Grid, axis_number
-from ...numerics.vertices import Array, normalised, padded
+from ...numerics.arrays import Array, normalised, padded
 from ..glyphs import DEFECT_COLOUR, MOST_LABELS, has_signs
 from ..labels import charge_label, coordinate, with_unit
 from ..sections import Section, View

@@ -5,8 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...numerics.vertices import Mask, lengths
-from ..seams import OpenMesh, faces_of, row_classes
+from ...numerics.arrays import Mask, lengths, row_classes
+from ...numerics.simplices import faces_of
+from ..seams import OpenMesh
 from .gluing import SWITCH_OFF, glued
 from .mesh_arrays import MeshArrays
 

@@ -4,9 +4,9 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...numerics.vertices import Array
-from ..seams import SAME_POINT, OpenMesh, cell_corners, faces_of, row_classes
-from .pieces import components
+from ...numerics.arrays import Array, components, row_classes
+from ...numerics.simplices import faces_of
+from ..seams import SAME_POINT, OpenMesh, cell_corners
 
 SWITCH_OFF = "To take the mesh without its periodicity, pass --no-periodic or periodic=False"
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices
+from ...numerics.arrays import Array, row_classes
+from ...numerics.vertices import Vertices
 from ..names.labels import BOUNDARIES, REGIONS, Names
 from ..names.regions import region_cells, region_ids
-from ..seams import gather_mesh, row_classes
+from ..seams import gather_mesh
 
 NOT_SIMPLICIAL = "it has quadrilaterals, hexahedra, prisms or pyramids, but only triangles and tetrahedra are supported"
 

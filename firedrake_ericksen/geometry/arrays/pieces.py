@@ -1,30 +1,14 @@
 """The connected pieces of a mesh, and whether they touch or overlap."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from ...numerics.vertices import Array, Mask, Vertices, lengths
+from ...numerics.arrays import Array, Mask, components, lengths, point_tree
+from ...numerics.vertices import Vertices
 from ...support.parallel import shared_errors
 from ..seams import OpenMesh, gather_mesh
 
 CONTACT = 1e-4
 """A point that is nearer to a cell than this share of the cell's height lies on it. That allows for a CAD tolerance."""
-
-
-def components(links: np.ndarray, count: int) -> np.ndarray:
-    """Return a label for each of `count` nodes, which those share that the rows of `links` connect."""
-    first, others = np.repeat(links[:, 0], links.shape[1] - 1), links[:, 1:].ravel()
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(int)
-
-
-def point_tree(points: Array) -> KDTree:
-    """Return a tree that finds the nearest of these points."""
-    # SciPy parts equal coordinates at the next number. After 0 that is subnormal, which counts as 0 once a kernel
-    # compiled with -ffast-math is loaded, and SciPy then recurses until the stack overflows.
-    return KDTree(np.where(points == 0, np.finfo(float).tiny, points))
 
 
 def piece_labels(vertices: Vertices) -> np.ndarray:

@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ...numerics.vertices import Array, Mask, dots
+from ...numerics.arrays import Array, Mask, dots
 from ...support.checks import positive
 from ..names.boundaries import boundary_names, name_boundaries
 from ..walls.normals import NormalField, attach_exact_normals

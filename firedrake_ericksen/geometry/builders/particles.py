@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...numerics.vertices import Array, normalised
+from ...numerics.arrays import Array, normalised
 from ...support.checks import positive
 
 CLEARANCE = 1e-3

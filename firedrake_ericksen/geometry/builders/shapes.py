@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ...numerics.vertices import Array, Mask, lengths
+from ...numerics.arrays import Array, Mask, lengths
 from ...support.checks import positive
 from .containers import Container, Seam, particle_solid
 from .particles import Ellipsoid, Sphere, point

@@ -9,9 +9,11 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ...numerics.vertices import Mask, Vertices
+from ...numerics.arrays import Mask
+from ...numerics.vertices import Vertices
+from ...support.checks import as_list, did_you_mean
 from ..seams import may_have_seam
-from .labels import BOUNDARIES, as_list, did_you_mean
+from .labels import BOUNDARIES
 
 Where: TypeAlias = int | str | Sequence[Any]
 WHOLE_BOUNDARY = "on_boundary"

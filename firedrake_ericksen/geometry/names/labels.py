@@ -4,7 +4,6 @@ A name is kept in the name of an empty label. PETSc copies labels wherever it co
 `Submesh`, a `RelabeledMesh`, a refined mesh and a checkpoint, which have no other link to the mesh that they came from.
 """
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -108,14 +107,3 @@ def coarser_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry | None:
     if hierarchy is not None and level > 0:
         return hierarchy[0]
     return getattr(mesh, "_adaptive_parent", None)
-
-
-def as_list(value: Any) -> list[Any]:
-    """Return one name or id, or several, as a list."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def did_you_mean(given: object, names: Iterable[str]) -> str:
-    """Return a hint at the most similar name, to follow a wrong one in a message, or nothing."""
-    similar = difflib.get_close_matches(str(given), names, n=1)
-    return f" (did you mean {similar[0]!r}?)" if similar else ""

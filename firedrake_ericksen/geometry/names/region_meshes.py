@@ -10,7 +10,7 @@ from firedrake.mesh import DISTRIBUTION_PARAMETERS_NOOP, MeshTopology
 from firedrake.petsc import PETSc
 from pyadjoint import no_annotations
 
-from ...numerics.vertices import Array
+from ...numerics.arrays import Array
 from .boundaries import Where, boundary_names
 from .labels import BOUNDARIES, REGIONS, Label, Names
 from .regions import region_cells, region_ids, region_names, resolve_regions

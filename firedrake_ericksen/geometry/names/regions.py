@@ -6,9 +6,10 @@ from numbers import Integral
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Mask
+from ...numerics.arrays import Mask
+from ...support.checks import as_list, did_you_mean
 from .boundaries import Where
-from .labels import REGIONS, Names, as_list, did_you_mean
+from .labels import REGIONS, Names
 
 NETGENS_BLANK = "default"
 

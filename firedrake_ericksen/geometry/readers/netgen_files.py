@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ..arrays.mesh_arrays import MeshArrays
-from ..builders.netgen_meshes import netgen_arrays
+from ..builders.meshing import netgen_arrays
 from ..names.labels import group_by_name
 from .native_input import contents, decode, plain_lines, temporary_copy
 

@@ -6,7 +6,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Array, Mask, Vertices, lengths, padded
+from ...numerics.arrays import Array, Mask, lengths, padded
+from ...numerics.vertices import Vertices
 from ...support.parallel import shared_errors
 from ..arrays.bisection import bisected
 from ..arrays.distribution import distribute

@@ -6,7 +6,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices
+from ...numerics.arrays import Array
+from ...numerics.vertices import Vertices
 from ...support.parallel import shared_errors
 from ..arrays.gluing import restore_cell_coordinates
 from ..arrays.mesh_arrays import MeshArrays

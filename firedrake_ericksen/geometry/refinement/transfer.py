@@ -4,7 +4,8 @@ import firedrake as fd
 import numpy as np
 from firedrake.mg.utils import get_level
 
-from ...numerics.vertices import Array, Vertices
+from ...numerics.arrays import Array
+from ...numerics.vertices import Vertices
 from ..names.region_meshes import whole_mesh
 from ..seams import may_have_seam
 

@@ -16,7 +16,8 @@ from finat.quadrature import QuadratureRule
 from pyadjoint import no_annotations
 from scipy.sparse import coo_array
 
-from ...numerics.vertices import Array, Vertices, dots, normalised, padded
+from ...numerics.arrays import Array, dots, normalised, padded
+from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, resolve
 from .normals import vertex_normals
 from .surfaces import CREASE_ANGLE, Surface

@@ -6,7 +6,8 @@ from typing import TypeAlias
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices, dots, lengths, normalised
+from ...numerics.arrays import Array, dots, lengths, normalised
+from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, boundary_vertices
 from ..names.labels import BOUNDARIES, coarser_mesh
 from .surfaces import Surface

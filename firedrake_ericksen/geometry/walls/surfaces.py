@@ -6,8 +6,8 @@ from math import factorial
 import numpy as np
 from scipy.sparse import coo_array
 
-from ...numerics.vertices import Array, Vertices, dots, lengths, normalised
-from ..arrays.pieces import components
+from ...numerics.arrays import Array, components, dots, lengths, normalised
+from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, exterior_facets
 
 CREASE_ANGLE = np.radians(50)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import minimize
 
+from ...numerics.arrays import Array, Mask, dots, lengths, normalised
 from ...numerics.rows import least_cosines
-from ...numerics.vertices import Array, Mask, Vertices, dots, lengths, normalised
+from ...numerics.vertices import Vertices
 from ..director.kinds import DirectorKind
 from ..director.topology import FACES, is_pierced, piercing_points, untied
 

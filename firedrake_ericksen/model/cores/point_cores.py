@@ -12,8 +12,8 @@ import numpy as np
 import ufl
 from scipy.sparse import coo_array
 
-from ...geometry.arrays.pieces import components
-from ...numerics.vertices import Array, Vertices, dots
+from ...numerics.arrays import Array, components, dots
+from ...numerics.vertices import Vertices
 from ...support.parallel import on_root
 from ..director.kinds import director_kind
 from ..director.topology import comb

@@ -4,18 +4,13 @@ from itertools import combinations
 
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices, lengths, normalised
+from ...numerics.arrays import Array, lengths, normalised
+from ...numerics.vertices import Vertices
 from ...support.conventions import ORDERED
 from ..state import State
 
 CELLS_OF_A_HOP = 2.0
 """A core that is narrower than the cells moves from one to the next at once, by less than this many edges."""
-
-
-def mean_tilt(vertices: Vertices, state: State) -> float:
-    """Return the mean of |arcsin n_z| in degrees, where z is the mesh's last axis. It lies between 0 and 90."""
-    normal = normalised(vertices.evaluate(state.n))[:, vertices.mesh.topological_dimension - 1]
-    return vertices.dot(vertices.weights, np.degrees(np.arcsin(np.abs(normal).clip(max=1)))) / vertices.volume
 
 
 def largest_turn(vertices: Vertices, first: State, second: State, *, beyond_hops: bool = False) -> float:

@@ -12,8 +12,8 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from ...numerics.arrays import Array, dots, lengths, normalised
 from ...numerics.rows import Bilinear
-from ...numerics.vertices import Array, dots, lengths, normalised
 
 
 class DirectorKind(ABC):

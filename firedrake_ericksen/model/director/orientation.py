@@ -5,8 +5,9 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...geometry.seams import faces_of
-from ...numerics.vertices import Array, Mask, Vertices, dots
+from ...numerics.arrays import Array, Mask, dots
+from ...numerics.simplices import faces_of
+from ...numerics.vertices import Vertices
 from .topology import OBLIQUE, comb
 
 SMOOTH = np.cos(np.radians(40))

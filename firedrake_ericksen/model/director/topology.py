@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...numerics.vertices import Array, Mask, dots, normalised, padded
+from ...numerics.arrays import Array, Mask, dots, normalised, padded
 from .kinds import DirectorKind
 
 OBLIQUE = np.array([0.9, 0.35, 0.26])

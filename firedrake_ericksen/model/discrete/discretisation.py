@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices, lengths
+from ...numerics.arrays import Array, lengths
+from ...numerics.vertices import Vertices
 from ...support.checks import positive, recheck
 from ..anchoring import AnchoredValues, evaluate_anchoring
 from ..cores.point_cores import signed_twin

@@ -8,9 +8,9 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ...numerics.assemblers import Numbers, Vector
+from ...numerics.arrays import Array
+from ...numerics.assembly import Numbers, Vector
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array
 from ..energy.users_terms import differentiates
 from .discretisation import Discretisation
 from .fields import Fields

@@ -8,8 +8,9 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array, Vertices
+from ...numerics.vertices import Vertices
 from ..director.kinds import director_kind
 from ..electric.electrostatics import Electrodes
 from ..electric.gauss_law import PotentialSolver

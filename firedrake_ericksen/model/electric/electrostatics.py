@@ -13,7 +13,8 @@ from ufl.core.expr import Expr
 from ...geometry.names.boundaries import Where, boundary_vertices
 from ...geometry.names.region_meshes import chosen_regions, whole_mesh
 from ...geometry.names.regions import region_ids, region_names, resolve_regions
-from ...numerics.vertices import Array, Mask, Vertices
+from ...numerics.arrays import Array, Mask
+from ...numerics.vertices import Vertices
 from ...support.checks import Scalar, as_expression, coefficient, describe, present_number
 from ...support.conventions import ORDERED
 from ...support.warnings import warn

@@ -8,11 +8,11 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ...geometry.arrays.pieces import unreached_by
-from ...numerics.assemblers import Matrix, Vector
-from ...numerics.assembly import multiply
+from ...numerics.arrays import Array
+from ...numerics.assembly import Matrix, Vector
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array
+from ...numerics.matrices import multiply
 from .electrostatics import Electrodes
 
 RTOL = 1e-7

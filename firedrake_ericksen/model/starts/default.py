@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...numerics.vertices import Array, Vertices, dots, lengths, normalised, padded
+from ...numerics.arrays import Array, dots, lengths, normalised, padded
+from ...numerics.vertices import Vertices
 from ...support.conventions import ORDERED
 from ..anchoring import AnchoredValues
 from ..director.kinds import DirectorKind

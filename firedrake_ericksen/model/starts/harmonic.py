@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.arrays.pieces import unreached_by
-from ...numerics.assembly import multiply
+from ...numerics.arrays import Array, Mask
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array, Mask, Vertices
+from ...numerics.matrices import multiply
+from ...numerics.vertices import Vertices
 
 
 class HarmonicExtension:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.vertices import Array, dots, lengths, normalised, padded, tangential
+from ...numerics.arrays import Array, dots, lengths, normalised, padded, tangential
 from ...solvers.descent.unit_length import UnitLengthLandscape
 from ...solvers.diagnostics import NOT_ORIENTABLE
 from ...solvers.minimizer.first_stage import has_wide_cores

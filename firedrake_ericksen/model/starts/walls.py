@@ -4,7 +4,7 @@ import numpy as np
 
 from ...geometry.names.boundaries import WHOLE_BOUNDARY
 from ...geometry.walls.surfaces import Surface
-from ...numerics.vertices import Array, normalised, padded
+from ...numerics.arrays import Array, normalised, padded
 from ..director.topology import OBLIQUE
 from ..discrete.discretisation import Discretisation
 

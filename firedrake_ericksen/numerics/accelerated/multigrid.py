@@ -9,9 +9,10 @@ import petsctools
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from ..arrays import Array, Mask
 from ..linear.options import with_gamg_safeguard
 from ..rows import copy_columns
-from ..vertices import Array, Mask, Vertices
+from ..vertices import Vertices
 from .native import routine
 
 Step: TypeAlias = Callable[[], object]

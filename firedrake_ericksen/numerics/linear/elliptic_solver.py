@@ -4,9 +4,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..accelerated.multigrid import Coarsening, Cycle
-from ..assembly import decouple
+from ..arrays import Array, Mask
+from ..matrices import decouple
 from ..rows import add_multiple
-from ..vertices import Array, Mask, Vertices
+from ..vertices import Vertices
 from . import presets
 from .hierarchy import Hierarchy
 from .linear_solver import LinearSolver, failed_solve

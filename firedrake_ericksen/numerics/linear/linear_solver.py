@@ -11,8 +11,8 @@ from firedrake import ConvergenceError, dmhooks
 from firedrake.petsc import PETSc
 from firedrake.solving_utils import KSPReasons
 
-from ..assembly import unit_for
-from ..vertices import Array
+from ..arrays import Array
+from ..matrices import unit_for
 from .hierarchy import Hierarchy
 from .options import (
     MATRIX_TYPES,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..assembly import multiply
-from ..vertices import Array
+from ..arrays import Array
+from ..matrices import multiply
 from .linear_solver import KrylovSolver, failed_solve
 
 

@@ -4,9 +4,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..arrays import Array, Mask
-from ..assembly import as_vec, multiply
-
-SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+from ..matrices import SAME_PATTERN, as_vec, block_diagonal, multiply
 
 
 class TangentPlanes:
@@ -120,13 +118,3 @@ def change_bases(repeated: PETSc.Mat, left: Array, right: Array, result: PETSc.M
 
 def _unit_columns(vectors: Array) -> Array:
     return vectors / np.sqrt(np.einsum("cv,cv->v", vectors, vectors))
-
-
-def block_diagonal(blocks: Array, comm: PETSc.Comm) -> PETSc.Mat:
-    """Return the matrix with these blocks on its diagonal, one for each vertex."""
-    count, height, width = blocks.shape
-    first = comm.tompi4py().scan(count) - count
-    columns = np.arange(first * width, (first + count) * width, dtype=PETSc.IntType).reshape(count, 1, width)
-    row_starts = np.arange(0, blocks.size + 1, width, dtype=PETSc.IntType)
-    csr = row_starts, np.broadcast_to(columns, blocks.shape).ravel(), blocks.ravel()
-    return PETSc.Mat().createAIJ(((count * height, None), (count * width, None)), (height, width), csr=csr, comm=comm)

@@ -7,7 +7,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ...files import atomic, paraview
-from ...files.run_folder import STATE, WAYS_TO_GO_ON, forget_views, load_run, write_checkpoint
+from ...files.output_folder import WAYS_TO_GO_ON
+from ...files.run_folder import STATE, forget_views, load_run, write_checkpoint
 from ...solvers.continuation.route import Route
 from ...solvers.solver import Solver
 from ...support.parallel import on_root

@@ -8,15 +8,18 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, TypeAlias
 
-from ...model.director.distance import mean_tilt
+import numpy as np
+
 from ...model.state import State
-from ...numerics.vertices import Array, Vertices
+from ...numerics.arrays import Array, normalised
+from ...numerics.vertices import Vertices
 from ...solvers.continuation.branches import Stop
 from ...solvers.continuation.route import Route, spelled
-from ...solvers.monitor import SECONDS_BETWEEN_REPORTS
-from ...solvers.result import Result, Row
+from ...solvers.result import Result
 from ...solvers.solver import Solver
 from ...support.parallel import shared_errors
+from ...support.progress import SECONDS_BETWEEN_REPORTS
+from ...support.tables import Row
 from ...support.warnings import warn
 from ..checkpoints.saving import signal_on_any_rank
 
@@ -119,3 +122,9 @@ class Steps:
                 raise TypeError(f"observe[{key!r}] must return one number, not {type(number).__name__}")
         self.pass_on([each.message for each in caught if isinstance(each.message, Warning)], stop.value)
         return self._vertices.comm.bcast(None if number is None else float(number), root=0)
+
+
+def mean_tilt(vertices: Vertices, state: State) -> float:
+    """Return the mean of |arcsin n_z| in degrees, where z is the mesh's last axis. It lies between 0 and 90."""
+    normal = normalised(vertices.evaluate(state.n))[:, vertices.mesh.topological_dimension - 1]
+    return vertices.dot(vertices.weights, np.degrees(np.arcsin(np.abs(normal).clip(max=1)))) / vertices.volume

@@ -5,16 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.study import aligned, table
 from ...figures.canvas import Picture, finished, image_tag
 from ...figures.charts.sweep import sweep_figure
 from ...figures.labels import literally
 from ...files import atomic
 from ...solvers.continuation.route import Value, spelled
-from ...solvers.result import Result, Row, per_extent
+from ...solvers.result import Result, per_extent
 from ...support.checks import PathName
 from ...support.parallel import on_root
-from ...support.tables import html_list, html_table
+from ...support.tables import Row, aligned, html_list, html_table, table
 
 LABELS = {
     "energy": "E",

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.director.distance import largest_turn
-from ...numerics.vertices import Array, Vertices, lengths
+from ...numerics.arrays import Array, lengths
+from ...numerics.vertices import Vertices
 from ..result import Result
 
 LARGEST_TURN = 10.0

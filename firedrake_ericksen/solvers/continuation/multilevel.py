@@ -8,17 +8,18 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
+from ...geometry.names.region_meshes import whole_mesh
 from ...geometry.refinement.refine import refine
-from ...geometry.refinement.transfer import move_values
+from ...geometry.refinement.transfer import move_values, restrict_to_part
 from ...model.director.kinds import director_kind
 from ...model.problem import EricksenProblem, signs_of
 from ...model.starts.default import nearest_director
 from ...model.state import State
-from ...numerics.vertices import Array, Vertices
+from ...numerics.arrays import Array
+from ...numerics.vertices import Vertices
 from ...support.checks import positive, whole_number
 from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..result import Result
-from .error_estimate import squared_errors
 
 Setup: TypeAlias = Callable[[fd.MeshGeometry], EricksenProblem | tuple[EricksenProblem, State]]
 MakeMinimizer: TypeAlias = Callable[[EricksenProblem], EnergyMinimizer]
@@ -121,3 +122,30 @@ def _filled_from_neighbours(vertices: Vertices, values: Array) -> Array:
             values, missing = np.where(outside[:, None], sums[:, 1:] / sums[:, :1], values), count
     vertices.refuse(np.isnan(values[:, 0]), "a piece of the mesh lies outside the mesh before it")
     return values
+
+
+TYPICAL_PERMITTIVITY = 10.0
+"""Stands in for one that varies in space, which a Result does not record. Common nematics have 5 to 19."""
+
+
+@no_annotations
+def squared_errors(result: Result) -> Array:
+    """Return each cell's share of the squared relative estimate."""
+    state, mesh = result.state, result.state.mesh
+    vertices, s = Vertices(mesh), state.s
+    field = vertices.function(director_kind(len(state.n), state.line_field).embed(state.n.dat.data_ro))
+    kappa, normal = fd.Constant(result.parameters["problem"]["kappa"]), fd.FacetNormal(mesh)
+    bend = fd.jump(fd.grad(field), normal)
+    jumps = kappa * fd.jump(fd.grad(s), normal) ** 2 + fd.avg(s) ** 2 * fd.inner(bend, bend)
+    scale = 2 * result.history[-1]["energy_elastic"] + vertices.energy_scale
+    if state.potential is not None:
+        electrostatics, last = result.parameters["problem"]["electrostatics"], result.history[-1]
+        values = state.potential.dat.data_ro
+        phi = vertices.function(values if whole_mesh(mesh) is mesh else restrict_to_part(vertices, values))
+        # A mean permittivity will do for an estimate.
+        mean = np.mean([TYPICAL_PERMITTIVITY if each == "field" else each for each in electrostatics["permittivity"]])
+        jumps += fd.Constant(electrostatics["vacuum"] * mean) * fd.jump(fd.grad(phi), normal) ** 2
+        scale += 2 * abs(last["energy_electric"] + last.get("energy_dielectric", 0))
+    height = fd.avg(fd.CellVolume(mesh)) / fd.FacetArea(mesh)
+    errors = fd.assemble(height * jumps * fd.avg(fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))) * fd.dS(degree=2))
+    return errors.dat.data_ro / scale

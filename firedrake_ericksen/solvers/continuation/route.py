@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import firedrake as fd
 import numpy as np
 
-from ...numerics.vertices import Array, lengths
+from ...numerics.arrays import Array, lengths
 from ...support.checks import is_uniform
 
 Value: TypeAlias = float | tuple[float, ...]

@@ -13,9 +13,9 @@ from pyadjoint.block_variable import BlockVariable
 
 from ...model.discrete.discretisation import Discretisation
 from ...model.state import State, state_from_arrays
-from ...numerics.vertices import Array
+from ...numerics.arrays import Array
 from ..result import Result
-from ..stability.verdict import ZERO_EIGENVALUE
+from ..stability.lowest_mode import ZERO_EIGENVALUE
 from .sensitivity import Seed, Sensitivity
 
 Replay: TypeAlias = Callable[[Discretisation, State], Result]

@@ -6,8 +6,8 @@ from tsfc.ufl_utils import extract_firedrake_constants
 from ufl.algorithms import extract_coefficients
 
 from ...model.discrete.fields import Fields
-from ...numerics.vertices import Array
-from ..variations import Functional
+from ...numerics.arrays import Array
+from .functional import Functional
 
 
 class PotentialSensitivity:

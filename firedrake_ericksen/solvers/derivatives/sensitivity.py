@@ -17,13 +17,13 @@ from ufl.algorithms.analysis import has_type
 
 from ...geometry.names.boundaries import boundary_measure
 from ...model.discrete.discretisation import Discretisation
+from ...numerics.arrays import Array, dots, tangential
 from ...numerics.assembly import RepeatedForm
 from ...numerics.linear.linear_solver import LinearSolver
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array, dots, tangential
 from ...support.checks import is_uniform
 from ..minimizer.minimization import Minimization
-from ..variations import Functional
+from .functional import Functional
 from .potential_sensitivity import PotentialSensitivity
 
 

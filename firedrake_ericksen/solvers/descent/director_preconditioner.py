@@ -4,9 +4,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ...model.discrete.discretisation import Discretisation
+from ...numerics.arrays import Array, tangential
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array, tangential
 
 TOLERATED_ANISOTROPY = 60.0
 """Local terms that are stiffer one way than the other by less than this, in 1 / diameter^2, are taken for isotropic."""

@@ -7,8 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ...numerics.arrays import Array
 from ...numerics.rows import add_multiple
-from ...numerics.vertices import Array, Vertices
+from ...numerics.vertices import Vertices
 
 MEMORY, LEAN_MEMORY, LARGE_MESH = 30, 10, 50_000
 """A long memory learns the soft modes of defects. On a mesh with more vertices, reading it costs more than it saves."""

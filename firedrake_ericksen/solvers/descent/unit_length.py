@@ -9,12 +9,11 @@ from ...model.cores.point_cores import signs_around_point_cores
 from ...model.discrete.discretisation import Discretisation
 from ...model.discrete.field_energy import FieldEnergy
 from ...model.energy.terms import elastic_energy
-from ...numerics.assemblers import Matrix
+from ...numerics.arrays import Array, normalised
+from ...numerics.assembly import Matrix, second_derivative
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
 from ...numerics.rows import copy_columns, tangent_part
-from ...numerics.vertices import Array, normalised
-from ..variations import second_derivative
 from .director_preconditioner import DirectorPreconditioner
 from .lbfgs import Point
 

@@ -21,8 +21,8 @@ from ..minimizer.search import missing_at
 from ..monitor import Monitor
 from ..result import Result
 from ..stability.eigensolver import EigensolverError, has_eigensolver
+from ..stability.lowest_mode import lowest_mode
 from ..stability.second_variation import SecondVariation
-from ..stability.verdict import lowest_mode
 from .signals import Signals, depends_on, set_clocks
 from .time_step import TimeStep
 

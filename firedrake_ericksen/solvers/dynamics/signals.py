@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 from ufl.utils.stacks import StackDict
 
-from ...numerics.vertices import Array
+from ...numerics.arrays import Array
 from ...support.checks import is_uniform
 
 SAMPLES = 4000

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...numerics.vertices import Array, normalised
+from ...numerics.arrays import Array, normalised
 from ..descent.lbfgs import Point, descend
 from ..descent.unit_length import UnitLengthLandscape
 

@@ -14,7 +14,7 @@ from ...model.energy.terms import term_name
 from ...model.problem import EricksenProblem
 from ...model.record import callable_record
 from ...model.state import State, state_from_arrays
-from ...numerics.assemblers import Numbers
+from ...numerics.assembly import Numbers
 from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import Vertices
 from ...support.checks import positive, whole_number
@@ -22,11 +22,10 @@ from ...support.warnings import warn
 from ..monitor import Monitor
 from ..result import Result
 from ..solver import Solver
-from .director_step import DirectorStep
 from .metrics import L2Metric, Metric, WeightedH1Metric, as_a_norm, require_metric
 from .order_step import OrderStep
 from .saddle_point_step import SaddlePointStep
-from .settings import LinearSettings
+from .steps import DirectorStep, LinearSettings
 from .tangent_step import TangentStep
 
 FORMULATIONS: dict[str, type[DirectorStep]] = {"tangent": TangentStep, "saddle_point": SaddlePointStep}

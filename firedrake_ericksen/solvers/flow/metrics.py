@@ -10,7 +10,8 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
 from ...geometry.arrays.pieces import unreached_by
-from ...numerics.vertices import Mask, Vertices
+from ...numerics.arrays import Mask
+from ...numerics.vertices import Vertices
 
 Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 

@@ -8,15 +8,15 @@ from firedrake.petsc import PETSc
 from ...model.discrete.discretisation import Discretisation
 from ...model.energy.terms import without_potential
 from ...model.state import State
-from ...numerics.assembly import RepeatedForm, decouple, unit_for
+from ...numerics.assembly import RepeatedForm, second_derivative
 from ...numerics.linear import presets
 from ...numerics.linear.form_solver import FormSolver
 from ...numerics.linear.hierarchy import Hierarchy
 from ...numerics.linear.linear_solver import LinearSolver
 from ...numerics.linear.options import options_needing_a_form
 from ...numerics.linear.sequence_solver import SequenceSolver
-from ..variations import second_derivative
-from .settings import LinearSettings, anchored_boundaries
+from ...numerics.matrices import decouple, unit_for
+from .steps import LinearSettings, anchored_boundaries
 
 
 class OrderStep:

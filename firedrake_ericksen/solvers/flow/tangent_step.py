@@ -7,17 +7,16 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ...model.energy.terms import elastic_energy, term_forms
-from ...numerics.assembly import RepeatedForm, multiply, unit_for
+from ...numerics.arrays import Array
+from ...numerics.assembly import RepeatedForm, second_derivative
 from ...numerics.linear import presets
+from ...numerics.linear.hierarchy import TangentHierarchy
 from ...numerics.linear.linear_solver import LinearSolver
 from ...numerics.linear.sequence_solver import SequenceSolver
-from ...numerics.linear.tangent_hierarchy import TangentHierarchy
-from ...numerics.linear.tangent_planes import SAME_PATTERN, TangentPlanes, TangentSystem
-from ...numerics.vertices import Array
-from ..variations import second_derivative
-from .director_step import DirectorStep
+from ...numerics.linear.tangent_planes import TangentPlanes, TangentSystem
+from ...numerics.matrices import SAME_PATTERN, multiply, unit_for
 from .metrics import Metric
-from .settings import LinearSettings
+from .steps import DirectorStep, LinearSettings
 
 
 class TangentStep(DirectorStep):

@@ -19,7 +19,7 @@ from ..monitor import Monitor
 from ..result import Result, state_of
 from ..solver import Solver
 from ..stability.eigensolver import NO_EIGENSOLVER, has_eigensolver
-from ..stability.verdict import Stability
+from ..stability.lowest_mode import Stability
 from .minimization import Minimization, given_start
 
 TAPED_TOL = 1e-11

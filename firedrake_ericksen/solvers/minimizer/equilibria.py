@@ -10,11 +10,11 @@ from pyadjoint import no_annotations
 from ...model.director.kinds import director_kind
 from ...model.problem import EricksenProblem
 from ...model.state import State
-from ...numerics.vertices import Array, Vertices, dots
-from ...support.warnings import warn
-from ..diagnostics import UnresolvedCoreWarning
+from ...numerics.arrays import Array, dots
+from ...numerics.vertices import Vertices
+from ...support.warnings import UnresolvedCoreWarning, warn
 from ..result import Result
-from ..stability.verdict import ZERO_EIGENVALUE
+from ..stability.lowest_mode import ZERO_EIGENVALUE
 from .energy_minimizer import EnergyMinimizer, solve_from_each
 
 SAME_ENERGY = 0.02

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...model.cores.missing_energy import cell_sizes, rough_cells
 from ...model.director.kinds import DirectorKind
+from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Array, Vertices
+from ...numerics.vertices import Vertices
 from ..descent.lbfgs import Point, descend
 from ..descent.unit_length import UnitLengthLandscape
-from .order_parameters import OrderParameter
-from .relaxed import RelaxedLandscape
+from .relaxed import OrderParameter, RelaxedLandscape
 
 WIDTHS_IN_CELLS = 4, 2, 1
 """Wide cores move far in few iterations, and narrow ones find their exact places."""

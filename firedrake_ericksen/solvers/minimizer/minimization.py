@@ -12,16 +12,16 @@ from tsfc.ufl_utils import extract_firedrake_constants
 from ...model.discrete.discretisation import Discretisation
 from ...model.starts.suggestions import Start, Suggestions
 from ...model.state import State
+from ...numerics.arrays import normalised
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import normalised
 from ...support.warnings import warn
 from ..descent.lbfgs import Point
 from ..descent.unit_length import UnitLengthLandscape
 from ..monitor import Monitor
 from ..result import Result
 from ..stability.eigensolver import EigensolverError
+from ..stability.lowest_mode import Stability, lowest_mode
 from ..stability.second_variation import SecondVariation
-from ..stability.verdict import Stability, lowest_mode
 from .search import GIVEN, Search, missing_at
 
 MAX_SADDLES = 20

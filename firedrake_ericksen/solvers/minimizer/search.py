@@ -8,8 +8,8 @@ from ...model.cores.missing_energy import missing_energy
 from ...model.director.kinds import director_kind
 from ...model.starts.suggestions import Start
 from ...model.state import State
+from ...numerics.arrays import lengths
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import lengths
 from ..descent.lbfgs import Point, descend
 from ..descent.unit_length import UnitLengthLandscape
 from ..monitor import Monitor

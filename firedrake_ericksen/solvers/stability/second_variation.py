@@ -8,10 +8,10 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ...numerics.assemblers import ProjectedMatrix, Vector
+from ...numerics.arrays import Array, dots
+from ...numerics.assembly import ProjectedMatrix, Vector
 from ...numerics.linear.tangent_planes import TangentPlanes
 from ...numerics.rows import multiply_blocks
-from ...numerics.vertices import Array, dots
 from ..descent.unit_length import TINY_S, UnitLengthLandscape
 
 SHARE_OF_ERROR = 0.03

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ....numerics.vertices import Array, Mask
-from ...names.labels import did_you_mean
+from ....numerics.arrays import Array, Mask
+from ....support.checks import did_you_mean
 from ...seams import SAME_POINT
 
 Placement: TypeAlias = str | Sequence[Any]

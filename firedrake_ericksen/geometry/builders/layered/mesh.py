@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ....numerics.vertices import Array
+from ....numerics.arrays import Array
 from ....support.checks import positive
 from ....support.parallel import shared_errors
 from ...arrays.distribution import distribute
@@ -16,8 +16,7 @@ from ...names.boundaries import WHOLE_BOUNDARY, boundary_names, name_boundaries
 from ...seams import SAME_POINT
 from ..meshing import CELLS_IN_A_PERIOD, require_room
 from .electrodes import Patch, Placement, patches_of
-from .lines import distinct, grid_lines
-from .simplices import Plane, grid_arrays
+from .grid import Plane, distinct, grid_arrays, grid_lines
 
 CellSize: TypeAlias = float | Mapping[str, float]
 

@@ -8,13 +8,8 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ..numerics.assembly import RepeatedForm
-from ..numerics.vertices import Array
-
-
-def second_derivative(energy: ufl.Form, field: fd.Function) -> ufl.Form:
-    """Return the bilinear form of the energy's second derivative in one field."""
-    return fd.derivative(fd.derivative(energy, field), field)
+from ...numerics.arrays import Array
+from ...numerics.assembly import RepeatedForm
 
 
 class Functional:

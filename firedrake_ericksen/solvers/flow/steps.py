@@ -1,16 +1,34 @@
 """The flow's step in n, whatever its formulation."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import MutableMapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from firedrake.petsc import PETSc
 
+from ...geometry.names.boundaries import resolve
 from ...model.discrete.discretisation import Discretisation
+from ...model.problem import EricksenProblem
 from ...model.state import State
+from ...numerics.arrays import Array
+from ...numerics.linear.options import SolverOptions
 from ...numerics.linear.sequence_solver import SequenceSolver
-from ...numerics.vertices import Array
 from .metrics import Metric
-from .settings import LinearSettings
+
+
+@dataclass(frozen=True)
+class LinearSettings:
+    """The user's choices, as `GradientFlow` takes them."""
+
+    preset: str | None
+    options: SolverOptions
+    appctx: MutableMapping[str, Any]
+
+
+def anchored_boundaries(problem: EricksenProblem) -> list[Any]:
+    """Return all the strong anchoring's boundaries, as `DirichletBC` takes them."""
+    return [part for each in problem.anchoring for part in resolve(problem.mesh, each.where)]
 
 
 class DirectorStep(ABC):
