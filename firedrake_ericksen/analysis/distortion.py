@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array, dots, normalised
-from .snapshot import Grid
+from .snapshot import Snapshot
 
 
-def elastic_density(grid: Grid) -> Array:
+def elastic_density(grid: Snapshot) -> Array:
     """Return at each point the mean over its cells of Frank's density, without the saddle-splay.
 
         (kappa |grad s|^2 + s^2 (splay (div n)^2 + twist (n . curl n + q0)^2 + bend |n x curl n|^2)) / 2
@@ -37,13 +37,13 @@ def elastic_density(grid: Grid) -> Array:
     return density_unit(grid) * np.maximum(total, 0) / np.maximum(around, np.finfo(float).tiny)
 
 
-def density_unit(grid: Grid) -> float:
+def density_unit(grid: Snapshot) -> float:
     """Return the model's unit of energy density in J/m^3, or 1 without a material."""
     units = grid.setting.units
     return units["energy"] / units["length"] ** grid.dimension if units else 1.0
 
 
-def _frank_constants(grid: Grid) -> list[float]:
+def _frank_constants(grid: Snapshot) -> list[float]:
     terms = grid.setting.problem.get("terms", ())
     frank: dict[str, Any] = next((each for each in terms if each["type"] == "FrankElasticity"), {})
     defaults = {"splay": 1.0, "twist": 1.0, "bend": 1.0, "q0": 0.0}

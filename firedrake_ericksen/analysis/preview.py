@@ -9,13 +9,13 @@ from scipy.spatial import KDTree
 
 from ..numerics.arrays import Array, lengths, point_tree
 from ..solvers.result import Result
-from .snapshot import GatheredState, Grid
+from .snapshot import GatheredState, Snapshot
 
 REACH = 0.62
 """No point of a tetrahedron is further from its nearest corner than sqrt(3 / 8) times its longest edge."""
 
 
-class _NearestVertex(Grid):
+class _NearestVertex(Snapshot):
     """Takes the values of the nearest vertex. Those are much quicker to search than the cells."""
 
     def _probe(self, points: Array) -> tuple[Array, Array]:

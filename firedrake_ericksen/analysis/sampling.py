@@ -8,7 +8,7 @@ import numpy as np
 from ..numerics.arrays import Array, padded
 from ..support.checks import whole_number
 from ..support.parallel import memory_of_this_node
-from .snapshot import Grid, Source, analyse, axes_across, axis_number
+from .snapshot import Snapshot, Source, analyse, axes_across, axis_number
 
 BYTES_PER_SAMPLE = 200
 """A sample's point, s and n take 56 bytes, and probing holds several copies of them."""
@@ -50,7 +50,7 @@ def sample_slice(source: Source, axis: str = "z", position: float | None = None,
     return analyse(source, lambda grid: _samples(grid, slice_points(grid, axis, position, resolution)))
 
 
-def _samples(grid: Grid, points: Array) -> Samples:
+def _samples(grid: Snapshot, points: Array) -> Samples:
     return Samples(points, *grid.probe(points), None if grid.potential is None else grid.potential.probe(points)[0])
 
 
@@ -62,7 +62,7 @@ def line_points(start: Sequence[float], end: Sequence[float], count: int) -> Arr
     return np.linspace(padded(ends[0])[0], padded(ends[1])[0], whole_number(count, "count", least=2))
 
 
-def slice_position(grid: Grid, axis: str, position: float | None) -> float:
+def slice_position(grid: Snapshot, axis: str, position: float | None) -> float:
     """Return the position of a slice, which must meet the mesh."""
     low, high = grid.bounds[:, axis_number(axis)]
     if position is None or low == high:
@@ -72,14 +72,14 @@ def slice_position(grid: Grid, axis: str, position: float | None) -> float:
     return position
 
 
-def slice_points(grid: Grid, axis: str, position: float | None, resolution: int) -> Array:
+def slice_points(grid: Snapshot, axis: str, position: float | None, resolution: int) -> Array:
     """Return a regular grid of points that covers a slice."""
     lines = grid_lines(grid, resolution, axes_across(axis))
     lines[axis_number(axis)] = np.array([slice_position(grid, axis, position)])
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(axis_number(axis))
 
 
-def grid_lines(grid: Grid, resolution: int, axes: Sequence[int] = (0, 1, 2)) -> list[Array]:
+def grid_lines(grid: Snapshot, resolution: int, axes: Sequence[int] = (0, 1, 2)) -> list[Array]:
     """Return coordinates along x, y and z, about equally spaced, with `resolution` on the longest of `axes`."""
     extents = np.ptp(grid.bounds, axis=0)
     spacing = (extents[list(axes)].max() or grid.size) / (whole_number(resolution, "resolution", least=2) - 1)

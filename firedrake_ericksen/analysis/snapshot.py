@@ -41,7 +41,7 @@ def axes_across(axis: str) -> list[int]:
 
 
 @dataclass
-class Grid(OpenMesh):
+class Snapshot(OpenMesh):
     """The mesh, cut open at any seam, and the fields at its points. Points and directors have three components.
 
     A solved `potential` lives on the whole mesh, and is the s of a grid of its own.
@@ -51,7 +51,7 @@ class Grid(OpenMesh):
     n: Array
     director_dim: int
     line_field: bool = False
-    potential: "Grid | None" = None
+    potential: "Snapshot | None" = None
     setting: Setting = field(default_factory=Setting)
 
     @property
@@ -70,7 +70,7 @@ class Grid(OpenMesh):
         """The facets that belong to one cell only. Comparing all facets would take longer than the rest of a report."""
         return self.unshared(facets_on_the_outside(self.cells, self.edges))
 
-    def near_level(self, values: Array, level: float, margin: float = 0.0) -> "Grid":
+    def near_level(self, values: Array, level: float, margin: float = 0.0) -> "Snapshot":
         """Return the same points with only those cells in which a P1 function comes within `margin` of a level.
 
         VTK takes far longer to index or to visit all cells than it takes to pick these.
@@ -79,7 +79,7 @@ class Grid(OpenMesh):
         sides = (above.astype(np.int8) - below)[self.cells]
         return replace(self, cells=self.cells[np.abs(np.einsum("ij->i", sides)) < self.cells.shape[1]])
 
-    def compact(self) -> "Grid":
+    def compact(self) -> "Snapshot":
         """Return the cells with their own points alone, and without a seam."""
         used, cells = np.unique(self.cells, return_inverse=True)
         arrays = {"points": self.points[used], "s": self.s[used], "n": self.n[used]}
@@ -132,7 +132,7 @@ class Grid(OpenMesh):
         s, seen = (vtk_to_numpy(data.GetArray(name)).copy() for name in "sn")
         return s, padded(nearest_director(director_kind(self.director_dim, True), seen)) if self.line_field else seen
 
-    def level_set(self, values: Array, level: float) -> "Grid":
+    def level_set(self, values: Array, level: float) -> "Snapshot":
         """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
         from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
         from vtkmodules.vtkFiltersCore import vtkContourFilter
@@ -145,11 +145,13 @@ class Grid(OpenMesh):
         contour.Update()
         surface = contour.GetOutput()
         if surface.GetNumberOfPolys() == 0:
-            return Grid(self.points[:0], self.cells[:0, :3], np.arange(0), self.s[:0], self.n[:0], self.director_dim)
+            return Snapshot(
+                self.points[:0], self.cells[:0, :3], np.arange(0), self.s[:0], self.n[:0], self.director_dim
+            )
         points = self.bounds[0] + self.size * vtk_to_numpy(surface.GetPoints().GetData())
         triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
         s, n = self._fields_from(surface.GetPointData())
-        return Grid(points, triangles, np.arange(len(points)), s, n, self.director_dim, self.line_field)
+        return Snapshot(points, triangles, np.arange(len(points)), s, n, self.director_dim, self.line_field)
 
     def vtk_points(self, points: Array) -> Any:
         """Return points for VTK, which sees a domain of unit size since its tolerances are absolute."""
@@ -189,13 +191,13 @@ def add_point_data(dataset: Any, **fields: Array) -> None:
         dataset.GetPointData().AddArray(array)
 
 
-def state_grid(mesh: OpenMesh, s: Array, n: Array, line_field: bool, potential: Grid | None) -> Grid:
+def state_grid(mesh: OpenMesh, s: Array, n: Array, line_field: bool, potential: Snapshot | None) -> Snapshot:
     """Return the grid of a state, which is given at the vertices."""
     s, n = s[mesh.identity], n[mesh.identity]
-    return Grid(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], line_field, potential)
+    return Snapshot(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], line_field, potential)
 
 
-def scalar_grid(mesh: OpenMesh, values: Array) -> Grid:
+def scalar_grid(mesh: OpenMesh, values: Array) -> Snapshot:
     """Return the grid whose s has these values at the vertices."""
     return state_grid(mesh, values, np.zeros((len(values), 3)), False, None)
 
@@ -211,7 +213,7 @@ class MeshOutline(NamedTuple):
 class GatheredState:
     """Takes the place of a Result's State, for analysis and figures only. They then share one grid, on rank 0."""
 
-    grid: Grid | None
+    grid: Snapshot | None
     mesh: MeshOutline
 
     def as_state(self) -> State:
@@ -226,7 +228,7 @@ def gathered(result: Result) -> Result:
     return replace(result, state=GatheredState(_with_setting(result), outline).as_state())
 
 
-def _with_setting(source: Source) -> Grid | None:
+def _with_setting(source: Source) -> Snapshot | None:
     grid = _gather(state := state_of(source))
     if isinstance(source, Result) and not isinstance(state, GatheredState):
         setting = gather_setting(source.parameters["problem"], state.potential)
@@ -235,7 +237,7 @@ def _with_setting(source: Source) -> Grid | None:
     return grid
 
 
-def _gather(state: State | GatheredState) -> Grid | None:
+def _gather(state: State | GatheredState) -> Snapshot | None:
     """Return the whole state on rank 0, and None on the others."""
     if isinstance(state, GatheredState):
         return state.grid
@@ -256,19 +258,19 @@ def _gather(state: State | GatheredState) -> Grid | None:
     return state_grid(mesh, s, n, state.line_field, potential)
 
 
-def _gather_scalar(scalar: fd.Function) -> Grid | None:
+def _gather_scalar(scalar: fd.Function) -> Snapshot | None:
     vertices = Vertices(scalar.function_space().mesh())
     mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(scalar))
     return None if mesh is None else scalar_grid(mesh, np.concatenate(parts))
 
 
-def analyse(source: Source, action: Callable[[Grid], T]) -> T:
+def analyse(source: Source, action: Callable[[Snapshot], T]) -> T:
     """Run `action` on the whole state on rank 0, and return its value on every rank."""
     grid: Any = _gather(state := state_of(source))
     return on_root(state.mesh.comm, lambda: action(grid))
 
 
-def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[str, Grid]], T]) -> T:
+def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[str, Snapshot]], T]) -> T:
     """Do as `analyse` does, for states by their titles and with their settings. A lone state has the empty title."""
     titled = sources if isinstance(sources, Mapping) else {"": sources}
     if not titled:

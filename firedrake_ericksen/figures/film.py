@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.snapshot import Grid, analyse_all
+from ..analysis.snapshot import Snapshot, analyse_all
 from ..solvers.result import Result
 from ..support.checks import PathName, positive, whole_number
 from .canvas import Picture, saved
@@ -69,7 +69,7 @@ class Film:
         durations = [*np.maximum(1000 * positive(seconds, "seconds") * shares, SHORTEST_FRAME).round(-1), PAUSE]
         titles = [_title(each, moments[-1]) for each in self._kept]
 
-        def draw(grids: dict[str, Grid]) -> Picture:
+        def draw(grids: dict[str, Snapshot]) -> Picture:
             from PIL import Image
 
             images, gif = [], BytesIO()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..analysis.defects import Defect
-from ..analysis.snapshot import Grid
+from ..analysis.snapshot import Snapshot
 from ..numerics.arrays import Array, lengths, padded
 from .labels import charge_label
 from .sections import View, copies
@@ -82,7 +82,7 @@ class Marks(NamedTuple):
         return bool(self.places or self.stretches)
 
 
-def defect_marks(grid: Grid, defects: Iterable[Defect], view: View) -> Marks:
+def defect_marks(grid: Snapshot, defects: Iterable[Defect], view: View) -> Marks:
     """Return the marks of the defects and their periodic copies, in the coordinates of the picture."""
     marks, margin = Marks([], [], [], []), 1e-3 * np.ptp(view.limits, axis=0)
     # In a thin cell, a height counts by its share of the thickness.
@@ -123,7 +123,7 @@ def _meetings(flat: Array, heights: Array) -> tuple[Array, Array]:
     return np.vstack([met, flat[[] if closed else touching]]), segments[within]
 
 
-def draw_defects(axes: "Axes", grid: Grid, defects: Iterable[Defect], view: View) -> set[str]:
+def draw_defects(axes: "Axes", grid: Snapshot, defects: Iterable[Defect], view: View) -> set[str]:
     """Ring the defects with their charges, and give a boojum a diamond. Return notes on the signs."""
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
@@ -152,7 +152,7 @@ def draw_defects(axes: "Axes", grid: Grid, defects: Iterable[Defect], view: View
     return {"Faint defects lie off the plane."} if is_faint else set()
 
 
-def has_signs(grid: Grid, defect: Defect) -> bool:
+def has_signs(grid: Snapshot, defect: Defect) -> bool:
     """Tell whether the sign of a charge means anything. For a line field in space, it does only on a wall."""
     if defect.kind == "boojum" or not grid.line_field:
         return True

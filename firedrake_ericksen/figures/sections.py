@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..analysis.snapshot import Grid, axes_across, axis_number
+from ..analysis.snapshot import Snapshot, axes_across, axis_number
 from ..geometry.seams import SAME_POINT
 from ..numerics.arrays import Array, Mask, normalised
 
@@ -55,7 +55,7 @@ class View:
         return np.insert(points, self.along, self.position, axis=1)
 
 
-def window_of(grid: Grid, zoom: Zoom | None) -> Array:
+def window_of(grid: Snapshot, zoom: Zoom | None) -> Array:
     """Return the liquid crystal with some of the dielectrics around it, or the ranges that the user asks for."""
     extents = np.ptp(grid.bounds, axis=0)
     margin = extents[: grid.dimension].min()
@@ -110,13 +110,13 @@ class Cut(NamedTuple):
 class Section:
     """A grid, or some of its `cells`, where a view's plane meets it."""
 
-    def __init__(self, grid: Grid, view: View, cells: Mask | None = None) -> None:
-        self.grid, self.view, self._slabs = grid, view, list[tuple[Array, float, Grid]]()
+    def __init__(self, grid: Snapshot, view: View, cells: Mask | None = None) -> None:
+        self.grid, self.view, self._slabs = grid, view, list[tuple[Array, float, Snapshot]]()
         window = view.window.copy()
         if grid.dimension == 3:
             window[:, view.along] = view.position + np.array([-1, 1]) * 10 * SAME_POINT * np.ptp(window, axis=0).max()
         chosen = grid if cells is None else replace(grid, cells=grid.cells[cells])
-        slabs: dict[float, Grid] = {}
+        slabs: dict[float, Snapshot] = {}
         shifts = copies(grid.periods, grid.bounds, window)
         # On the seam the plane would meet a copy on either side.
         for shift in {tuple(each[view.across].round(12) + 0): each for each in shifts}.values():
@@ -128,9 +128,9 @@ class Section:
                 slabs[level] = chosen.near_level(grid.points[:, view.along], level, SAME_POINT * grid.size).compact()
             self._slabs += [(shift[view.across], level, slabs[level])] * bool(len(slabs[level].cells))
 
-    def cuts(self, values: Callable[[Grid], Array]) -> list[Cut]:
+    def cuts(self, values: Callable[[Snapshot], Array]) -> list[Cut]:
         """Return a quantity on each copy."""
-        found, known = [], dict[float, Grid]()
+        found, known = [], dict[float, Snapshot]()
         for shift, level, slab in self._slabs:
             if level not in known:
                 cut = replace(slab, s=values(slab))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.sampling import grid_lines
-from ..analysis.snapshot import Grid, Source, add_point_data, analyse
+from ..analysis.snapshot import Snapshot, Source, add_point_data, analyse
 from ..numerics.arrays import normalised
 from ..support.checks import PathName
 from . import atomic
@@ -21,7 +21,7 @@ def export_vti(source: Source, path: PathName, resolution: int = 64) -> None:
     analyse(source, lambda grid: _write_image(grid, Path(path), resolution))
 
 
-def _write_image(grid: Grid, path: Path, resolution: int) -> None:
+def _write_image(grid: Snapshot, path: Path, resolution: int) -> None:
     from vtkmodules.vtkCommonDataModel import vtkImageData
     from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 

@@ -1,4 +1,4 @@
-"""state.h5 as a `Grid`, without the Firedrake mesh that takes most of the time of loading a run."""
+"""state.h5 as a `Snapshot`, without the Firedrake mesh that takes most of the time of loading a run."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from ..analysis.setting import Setting, places_of
-from ..analysis.snapshot import Grid, scalar_grid, state_grid
+from ..analysis.snapshot import Snapshot, scalar_grid, state_grid
 from ..geometry.names.labels import BOUNDARIES, REGIONS
 from ..geometry.seams import OpenMesh, cut_open
 from ..numerics.arrays import Array
@@ -16,7 +16,7 @@ from .state_file import FIELDS_ON_WHOLE, MESH, POTENTIAL, WHOLE_MESH
 from .stored_mesh import StoredMesh, expect
 
 
-def read_grid(path: Path, record: dict[str, Any]) -> Grid | None:
+def read_grid(path: Path, record: dict[str, Any]) -> Snapshot | None:
     """Return the state on the calling rank, numbered as it was on the ranks that saved it.
 
     The numbering matters, since it breaks ties in the search for defects. The file must have passed `read_record`.
@@ -29,7 +29,7 @@ def read_grid(path: Path, record: dict[str, Any]) -> Grid | None:
         return None
 
 
-def _read(file: h5py.File, record: dict[str, Any]) -> Grid:
+def _read(file: h5py.File, record: dict[str, Any]) -> Snapshot:
     stored = whole = StoredMesh(file, MESH)
     numbers = stored.vertex_numbers("s")
     values = np.column_stack([stored.values("s"), stored.values("n")])

@@ -14,7 +14,7 @@ from ..geometry.overview import warn_of_surprises
 from ..numerics.arrays import Array, normalised
 from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression, positive
-from ..support.warnings import noting_warnings
+from ..support.warnings import recording_warnings
 from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
 from .cores.point_cores import signed_twin, signs_around_point_cores
 from .director.kinds import director_kind
@@ -101,7 +101,7 @@ class EricksenProblem:
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
         self.line_field = bool(line_field)
         self.viscosity, self.electrostatics, self.units = viscosity, electrostatics, units
-        with noting_warnings() as self._warnings:
+        with recording_warnings() as self._warnings:
             self._check()
 
     @no_annotations

@@ -19,7 +19,7 @@ from .arrays import Array
 from .matrices import block_diagonal, multiply
 
 
-class RepeatedForm:
+class FiredrakeAssembler:
     """A form whose coefficients change between assemblies. Each assembly overwrites the last."""
 
     def __init__(self, form: ufl.Form, **options: object) -> None:
@@ -27,7 +27,7 @@ class RepeatedForm:
         self._tensor: Any = None
 
     @classmethod
-    def unless_zero(cls, form: ufl.Form, **options: object) -> "RepeatedForm | None":
+    def unless_zero(cls, form: ufl.Form, **options: object) -> "FiredrakeAssembler | None":
         """Return None for a derivative that vanishes identically, which Firedrake cannot assemble."""
         expanded = expand_derivatives(form)
         return None if expanded.empty() else cls(expanded, **options)
@@ -96,7 +96,7 @@ def _shared_out(groups: Iterable[Parts], variant: Variant, *, summed: bool) -> t
     return loops, others
 
 
-class Numbers:
+class FunctionalAssembler:
     """Functionals by name. Those on the same domain share one loop."""
 
     def __init__(self, forms: Mapping[str, ufl.Form]) -> None:
@@ -117,17 +117,17 @@ class Numbers:
         return dict(zip(names, totals.tolist(), strict=True))
 
     @cached_property
-    def _assemblers(self) -> tuple[list[tuple[list[int], Loop]], list[tuple[int, RepeatedForm]]]:
+    def _assemblers(self) -> tuple[list[tuple[list[int], Loop]], list[tuple[int, FiredrakeAssembler]]]:
         groups: dict[tuple, Parts] = defaultdict(list)
         for position, form in enumerate(self._forms.values()):
             for domain, part in _by_domain(form).items():
                 groups[domain].append((position, part))
         loops, others = _shared_out(groups.values(), Variant(), summed=False)
         placed = [([position for position, _ in group], loop) for group, loop in loops]
-        return placed, [(position, RepeatedForm(form)) for position, form in others]
+        return placed, [(position, FiredrakeAssembler(form)) for position, form in others]
 
 
-class Vector:
+class VectorAssembler:
     """A linear form on a P1 space. `degree` is that of the quadrature, for integrals that name none."""
 
     def __init__(self, form: ufl.Form, degree: int | None = None) -> None:
@@ -144,15 +144,15 @@ class Vector:
         return sum((form.vector() for form in others), add_ghosts_to_owners(self._rows))
 
     @cached_property
-    def _assemblers(self) -> tuple[list[Loop], list[RepeatedForm]]:
+    def _assemblers(self) -> tuple[list[Loop], list[FiredrakeAssembler]]:
         groups = ([(0, ufl.Form([each])) for each in form.integrals()] for form in _by_domain(self._form).values())
         loops, others = _shared_out(groups, self._variant, summed=True)
         parameters = {} if self._variant.degree is None else {"quadrature_degree": self._variant.degree}
-        repeated = [RepeatedForm.unless_zero(form, form_compiler_parameters=parameters) for _, form in others]
+        repeated = [FiredrakeAssembler.unless_zero(form, form_compiler_parameters=parameters) for _, form in others]
         return [loop for _, loop in loops], [form for form in repeated if form]
 
 
-class Matrix:
+class MatrixAssembler:
     """A bilinear form on a scalar P1 space. An assembly may overwrite the last."""
 
     def __init__(self, form: ufl.Form) -> None:
@@ -179,11 +179,11 @@ class Matrix:
         return None if loops is None else [(each, self._pattern.positions(*each.argument_nodes)) for each in loops]
 
     @cached_property
-    def _by_firedrake(self) -> RepeatedForm:
-        return RepeatedForm(self._form)
+    def _by_firedrake(self) -> FiredrakeAssembler:
+        return FiredrakeAssembler(self._form)
 
 
-class ProjectedMatrix:
+class ProjectedAssembler:
     """T^T A T + D, for a symmetric form A on a P1 space of vectors, and block diagonal T and D.
 
     A itself, which is several times as large, is not assembled.
@@ -215,8 +215,8 @@ class ProjectedMatrix:
         return product
 
     @cached_property
-    def _by_firedrake(self) -> RepeatedForm:
-        return RepeatedForm(self._form, mat_type="aij", form_compiler_parameters=SLOW_OPTIMISATIONS)
+    def _by_firedrake(self) -> FiredrakeAssembler:
+        return FiredrakeAssembler(self._form, mat_type="aij", form_compiler_parameters=SLOW_OPTIMISATIONS)
 
 
 def _all_loops(form: ufl.Form, variant: Variant) -> list[Loop] | None:

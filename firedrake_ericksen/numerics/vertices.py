@@ -12,7 +12,7 @@ from pyadjoint import no_annotations
 from ..support.checks import present_number
 from .accelerated.sparsity import Pattern
 from .arrays import Array, Mask
-from .assembly import Matrix, Vector
+from .assembly import MatrixAssembler, VectorAssembler
 
 
 def _as_a_number(expression: ufl.core.expr.Expr) -> float | None:
@@ -66,12 +66,12 @@ class Vertices:
     @cached_property
     def weights(self) -> Array:
         """The integral of each vertex's hat function."""
-        return Vector(fd.TestFunction(self.space) * fd.dx)()
+        return VectorAssembler(fd.TestFunction(self.space) * fd.dx)()
 
     @cached_property
     def stiffness(self) -> fd.PETSc.Mat:
         """The matrix of int grad v . grad w."""
-        return Matrix(self.laplacian())()
+        return MatrixAssembler(self.laplacian())()
 
     @cached_property
     def volume(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.sampling import slice_points
 from ..analysis.setting import units_of
-from ..analysis.snapshot import Grid, Source, analyse, axes_across, axis_number
+from ..analysis.snapshot import Snapshot, Source, analyse, axes_across, axis_number
 from ..geometry.seams import SAME_POINT
 from ..numerics.arrays import Array, dots
 from ..support.checks import positive, whole_number
@@ -159,7 +159,7 @@ def crossed_polarisers(
     wavenumber = 2 * np.pi / (white_light.BLUE_END / metres if white else reference)
     plate = np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))])
 
-    def render(grid: Grid) -> Micrograph:
+    def render(grid: Snapshot) -> Micrograph:
         def medium(points: Array) -> np.ndarray:
             s, n = (np.nan_to_num(values) for values in grid.probe(points))
             tiny, projected = np.finfo(float).tiny, n[..., across[0]] + 1j * n[..., across[1]]
@@ -200,7 +200,7 @@ def crossed_polarisers(
     return analyse(source, render)
 
 
-def _given_depth(grid: Grid, axis: str, thickness: float | None) -> float | None:
+def _given_depth(grid: Snapshot, axis: str, thickness: float | None) -> float | None:
     """Return the thickness along an axis that the mesh lacks, and None along one that it has."""
     if axis_number(axis) < grid.dimension:
         if thickness is not None:
@@ -215,7 +215,7 @@ def _given_depth(grid: Grid, axis: str, thickness: float | None) -> float | None
 
 
 def _through_the_mesh(
-    grid: Grid, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
+    grid: Snapshot, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
 ) -> np.ndarray:
     """Return the Jones matrix of each wavelength and each ray."""
     stretches = stretches_in_liquid(grid, pixels, along)
@@ -242,7 +242,7 @@ def _through_the_mesh(
     return matrices
 
 
-def _pixel_areas(grid: Grid, pixels: Array, along: int) -> Array:
+def _pixel_areas(grid: Snapshot, pixels: Array, along: int) -> Array:
     """Return the weights of the trapezoidal rule, shared among the copies of a point that a sheared period shows."""
     areas, copies = np.ones(pixels.shape[:2]), np.ones(pixels.shape[:2])
     areas[[0, -1]] /= 2

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..analysis.snapshot import Grid
+from ..analysis.snapshot import Snapshot
 from ..numerics.arrays import Array
 
 ROUNDING = 1e-9
@@ -29,7 +29,7 @@ class Stretches:
     length: Array
 
 
-def stretches_in_liquid(grid: Grid, pixels: Array, along: int) -> Stretches:
+def stretches_in_liquid(grid: Snapshot, pixels: Array, along: int) -> Stretches:
     """Cut the ray through each pixel at the mesh's boundary, and keep the pieces inside."""
     everyone = np.arange(pixels[..., 0].size)
     # The ends of the bounding box count too, since a periodic seam is no boundary.

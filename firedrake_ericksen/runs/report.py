@@ -12,7 +12,7 @@ from .. import __version__
 from ..analysis.defects import Defect, defects_of, doubt_about
 from ..analysis.preview import preview_of
 from ..analysis.setting import units_of
-from ..analysis.snapshot import Grid, analyse, gathered
+from ..analysis.snapshot import Snapshot, analyse, gathered
 from ..figures.canvas import Picture, image_tag
 from ..figures.charts.history import plot_history, plot_micrograph
 from ..figures.glyphs import has_signs
@@ -98,7 +98,7 @@ def write_page(
     image, remark = (micrograph, "") if micrograph else _default_micrograph(result)
     drawn = plot_micrograph(image, comm=result.state.mesh.comm)
 
-    def write(grid: Grid) -> None:
+    def write(grid: Snapshot) -> None:
         defects = defects_of(grid, threshold)
         hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
         sections = {
@@ -165,7 +165,7 @@ def _warnings(result: Result) -> list[str]:
     return [*result.warnings, *(text for words, (holds, text) in implied.items() if holds and words not in recorded)]
 
 
-def _defect_table(grid: Grid, defects: list[Defect]) -> str:
+def _defect_table(grid: Snapshot, defects: list[Defect]) -> str:
     if not defects:
         return "<p>None.</p>"
     metres = grid.setting.units.get("length")

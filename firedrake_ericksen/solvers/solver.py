@@ -13,7 +13,7 @@ from ..model.record import problem_record
 from ..model.state import State
 from ..support.progress import announcing_compilation
 from ..support.tables import Row
-from ..support.warnings import noting_warnings
+from ..support.warnings import recording_warnings
 from .monitor import Callbacks, Monitor
 from .result import Result, state_of
 
@@ -83,7 +83,7 @@ class Solver(ABC):
         return self.problem.state()
 
     def _run(self, start: Any, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
-        with noting_warnings() as noted:
+        with recording_warnings() as noted:
             discrete = Discretisation(self.problem)
             result = self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))
         return replace(result, warnings=tuple(dict.fromkeys([*self.problem._warnings, *noted])))

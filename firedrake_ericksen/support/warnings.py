@@ -25,7 +25,7 @@ def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
+def recording_warnings() -> Iterator[list[str]]:
     """Yield a list that gets the text of each warning in the block, whatever the user's filters do with it."""
     _LISTENERS.append([])
     try:

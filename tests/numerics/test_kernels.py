@@ -21,7 +21,12 @@ from firedrake_ericksen import (
 )
 from firedrake_ericksen.model.discrete.fields import Fields
 from firedrake_ericksen.numerics import assembly as forms
-from firedrake_ericksen.numerics.assembly import Matrix, Numbers, ProjectedMatrix, Vector
+from firedrake_ericksen.numerics.assembly import (
+    FunctionalAssembler,
+    MatrixAssembler,
+    ProjectedAssembler,
+    VectorAssembler,
+)
 from firedrake_ericksen.numerics.matrices import multiply
 from firedrake_ericksen.numerics.vertices import Vertices
 
@@ -46,13 +51,13 @@ def noise(space, seed=0):
 @pytest.fixture
 def without_firedrake(monkeypatch):
     """Or a comparison with Firedrake would compare it with itself."""
-    monkeypatch.setattr(forms, "RepeatedForm", None)
+    monkeypatch.setattr(forms, "FiredrakeAssembler", None)
 
 
 def check_value_and_gradient(energy, field):
-    assert Numbers({"E": energy})()["E"] == pytest.approx(fd.assemble(energy), **EXACTLY)
+    assert FunctionalAssembler({"E": energy})()["E"] == pytest.approx(fd.assemble(energy), **EXACTLY)
     force = derivative(energy, field)
-    assert Vector(force)() == pytest.approx(fd.assemble(force).dat.data_ro, **EXACTLY)
+    assert VectorAssembler(force)() == pytest.approx(fd.assemble(force).dat.data_ro, **EXACTLY)
 
 
 def check_hessian(energy, field):
@@ -60,8 +65,8 @@ def check_hessian(energy, field):
     random, count = np.random.default_rng(field.comm.rank), len(field.dat.data_ro)
     bases, x = random.normal(size=(count, len(field), 2)), random.normal(size=(count, 2))
     diagonal = random.normal(size=(count, 1, 1)) * np.array([[1.0, 2.0], [2.0, 3.0]])
-    product = ProjectedMatrix(derivative(derivative(energy, field), field), 2)(bases, diagonal)
-    force, middle, sides = Vector(derivative(energy, field)), field.dat.data_ro.copy(), []
+    product = ProjectedAssembler(derivative(derivative(energy, field), field), 2)(bases, diagonal)
+    force, middle, sides = VectorAssembler(derivative(energy, field)), field.dat.data_ro.copy(), []
     for step in (1e-6, -1e-6):
         field.dat.data_wo[...] = middle + step * np.einsum("via,va->vi", bases, x)
         sides.append(force() / (2 * step))
@@ -97,7 +102,7 @@ def test_a_potential_on_a_periodic_mesh_with_glass(without_firedrake):
     fields.phi.assign(noise(fields.phi.function_space()))
     check_value_and_gradient(energy := fields.forms["electric"] + fields.forms["dielectric"], fields.phi)
     form = derivative(derivative(energy, fields.phi), fields.phi)
-    ours, theirs = Matrix(form)(), fd.assemble(form).petscmat
+    ours, theirs = MatrixAssembler(form)(), fd.assemble(form).petscmat
     assert multiply(ours, x := fields.phi.dat.data_ro) == pytest.approx(multiply(theirs, x), **EXACTLY)
 
 
@@ -117,7 +122,7 @@ def test_functions_conditions_and_data_of_a_users_term(without_firedrake):
 def test_a_form_follows_its_data_and_its_mesh(without_firedrake):
     mesh, first, second = fd.UnitSquareMesh(2, 2), Constant(2.0), Constant(5.0)
     # Their signatures are equal but for the order of the Constants.
-    numbers = Numbers({"one": first / second * dx(mesh), "other": second / first * dx(mesh)})
+    numbers = FunctionalAssembler({"one": first / second * dx(mesh), "other": second / first * dx(mesh)})
     assert numbers() == pytest.approx({"one": 0.4, "other": 2.5})
     first.assign(10.0)
     mesh.coordinates.dat.data[:] *= 3
@@ -151,7 +156,7 @@ def test_forms_that_differ_in_the_length_of_a_constant_do_not_share_a_kernel(wit
     mesh = fd.UnitSquareMesh(2, 2)
     for entries in [(2.0, 3.0), (2.0, 3.0, 100.0)]:
         vector, factor = Constant(entries), Constant(5.0)
-        assert Numbers({"E": factor * vector[1] * dx(mesh)})()["E"] == pytest.approx(15.0)
+        assert FunctionalAssembler({"E": factor * vector[1] * dx(mesh)})()["E"] == pytest.approx(15.0)
 
 
 def test_an_infinite_value_that_is_capped_does_no_harm(without_firedrake):
@@ -164,7 +169,7 @@ def test_piecewise_constants_within_a_cell_and_derivatives_along_constants():
     u = noise(FunctionSpace(mesh := crooked(2), "CG", 1))
     parts = noise(FunctionSpace(mesh, "DG", 0, variant="alfeld"))
     for form in (parts * u * dx, derivative(u**3 * dx, u, Constant(1.0))):
-        assert Numbers({"E": form})()["E"] == pytest.approx(fd.assemble(form), **EXACTLY)
+        assert FunctionalAssembler({"E": form})()["E"] == pytest.approx(fd.assemble(form), **EXACTLY)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

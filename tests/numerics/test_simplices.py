@@ -7,9 +7,9 @@ import pytest
 from firedrake import PeriodicUnitCubeMesh, PeriodicUnitSquareMesh, UnitCubeMesh, UnitIntervalMesh, UnitSquareMesh
 
 from firedrake_ericksen import State, box_mesh
-from firedrake_ericksen.analysis.defects.shapes import point_tree
 from firedrake_ericksen.analysis.snapshot import analyse
 from firedrake_ericksen.geometry.seams import OpenMesh
+from firedrake_ericksen.numerics.arrays import point_tree
 from firedrake_ericksen.numerics.simplices import faces_of, subsimplices
 from firedrake_ericksen.numerics.vertices import Vertices
 

@@ -20,7 +20,7 @@ from firedrake_ericksen import (
     region_mesh,
     save_run,
 )
-from firedrake_ericksen.analysis.snapshot import GatheredState, Grid, analyse
+from firedrake_ericksen.analysis.snapshot import GatheredState, Snapshot, analyse
 from firedrake_ericksen.files import run_folder
 from firedrake_ericksen.files.run_folder import load_for_analysis
 from firedrake_ericksen.frontends import commands
@@ -206,5 +206,5 @@ def test_a_run_that_lacks_a_part_gets_the_message_of_load_run(folder, stored, pa
 @pytest.mark.parametrize("part", ["topology/strata/2/cones", "dms/firedrake_dm_1_0_0_False_1/order"])
 def test_numbers_that_make_no_mesh_give_no_grid(folder, part, wrong):
     damaged_copy(STORED[0], folder, lambda topology: topology[part].__setitem__(40, wrong))
-    assert isinstance(run_folder.read_grid(STORED[0] / "state.h5", {}), Grid)
+    assert isinstance(run_folder.read_grid(STORED[0] / "state.h5", {}), Snapshot)
     assert run_folder.read_grid(folder / "state.h5", {}) is None

@@ -23,7 +23,7 @@ from firedrake_ericksen import (
     load_run,
 )
 from firedrake_ericksen.runs.sweeps.sweep import sweep
-from firedrake_ericksen.solvers.continuation.branches import Branch, Break, Stop
+from firedrake_ericksen.solvers.continuation.branches import Branch, Equilibrium, Transition
 
 from support.paths import TESTS
 from support.processes import run
@@ -72,10 +72,10 @@ def test_a_small_sudden_turn_is_found_and_is_a_jump_if_it_does_not_go_back(is_ju
     turned = replace(flat, state=problem.state(S, (np.sin(np.radians(4)), np.cos(np.radians(4)), 0)))
 
     def solve(value, start):
-        return Stop(value, turned if value[0] > 0.6 or (is_jump and start is turned) else flat)
+        return Equilibrium(value, turned if value[0] > 0.6 or (is_jump and start is turned) else flat)
 
-    branch = Branch(solve, Stop(np.zeros(1), flat), span=1.0)
-    (found,) = [each for each in branch.follow(np.ones(1)) if isinstance(each, Break)]
+    branch = Branch(solve, Equilibrium(np.zeros(1), flat), span=1.0)
+    (found,) = [each for each in branch.follow(np.ones(1)) if isinstance(each, Transition)]
     assert found.is_jump == is_jump
     assert (found.value[0], found.turn) == pytest.approx((0.6, 4), rel=1e-4)
 

@@ -11,7 +11,7 @@ from ...model.director.topology import OBLIQUE
 from ...numerics.arrays import Array, Mask, normalised, point_tree
 from ...numerics.simplices import faces_of
 from ...support.warnings import warn
-from ..snapshot import Grid, Source, analyse
+from ..snapshot import Snapshot, Source, analyse
 from .boojums import Skin
 from .curves import Chain, arc_length, centre_line, chains, smoothed
 from .defect import Defect
@@ -42,7 +42,7 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     return defects
 
 
-def doubt_about(grid: Grid, defects: list[Defect]) -> str:
+def doubt_about(grid: Snapshot, defects: list[Defect]) -> str:
     """Return a warning if the mesh is so coarse that one defect has fallen apart into points without a charge."""
     pieces = sum(each.kind == "point" and not each.resolved and not each.charge for each in defects)
     if not (grid.line_field and grid.dimension == 3 and pieces > 1):
@@ -53,7 +53,7 @@ def doubt_about(grid: Grid, defects: list[Defect]) -> str:
     )
 
 
-def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
+def defects_of(grid: Snapshot, threshold: float | None = None) -> list[Defect]:
     """Do as `find_defects` does, on the calling rank. The grid remembers them for its other figures."""
     known = vars(grid).setdefault("_defects", {})
     if threshold not in known:
@@ -61,7 +61,7 @@ def defects_of(grid: Grid, threshold: float | None = None) -> list[Defect]:
     return list(known[threshold])
 
 
-def _search(grid: Grid, threshold: float | None) -> list[Defect]:
+def _search(grid: Snapshot, threshold: float | None) -> list[Defect]:
     if grid.line_field and grid.dimension == 3 and threshold is None and grid.s.min() > MELTED * grid.s.max():
         # Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
         firsts = grid.first_copies
@@ -77,7 +77,7 @@ def _search(grid: Grid, threshold: float | None) -> list[Defect]:
 
 
 class _Finder:
-    def __init__(self, grid: Grid, threshold: float | None) -> None:
+    def __init__(self, grid: Snapshot, threshold: float | None) -> None:
         self.grid, self.survey = grid, Survey(grid)
         self.values, self.level = self.survey.level_set(threshold)
         self.chains = list(chains(self.survey)) if grid.line_field and grid.dimension == 3 else []

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.cores.missing_energy import MELTED
-from ...model.director.topology import comb, solid_angles
+from ...model.director.topology import orient, solid_angles
 from ...numerics.arrays import Array, Mask, point_tree
 from ...numerics.simplices import faces_of, subsimplices
 from .defect import Defect, as_charge
@@ -105,7 +105,7 @@ class Core:
             return as_charge(turns * kind.symmetry / (2 * np.pi))
         if kind.line_field:
             links = faces_of(cells, 2)
-            signs = comb(n, links[~self.inside[links].any(axis=1)])[1]
+            signs = orient(n, links[~self.inside[links].any(axis=1)])[1]
             if not signs.all():
                 return None
             n = signs[:, None] * n

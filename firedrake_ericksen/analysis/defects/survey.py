@@ -8,11 +8,11 @@ import numpy as np
 
 from ...model.cores.missing_energy import SHARP_TURN
 from ...model.director.kinds import director_kind
-from ...model.director.topology import is_pierced, piercing_points, untied
+from ...model.director.topology import is_pierced, piercing_points, without_ties
 from ...numerics.arrays import Array, Mask, components, normalised, row_classes
 from ...numerics.simplices import faces_of
 from ...support.conventions import ISOTROPIC
-from ..snapshot import Grid
+from ..snapshot import Snapshot
 
 DEFAULT_THRESHOLD = 0.3
 """A core is where s is below this fraction of its largest value. Ordered liquid stays well above it."""
@@ -39,10 +39,10 @@ def regions(edges: np.ndarray, members: Mask) -> list[np.ndarray]:
 class Survey:
     """What all descriptions of defects need to know of a grid."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Snapshot) -> None:
         self.grid, self.kind = grid, director_kind(3, grid.line_field)
         self.points = np.ascontiguousarray(grid.points[:, : grid.dimension])
-        self.n = untied(normalised(grid.n), grid.identity)
+        self.n = without_ties(normalised(grid.n), grid.identity)
         self.on_seam = np.bincount(grid.identity)[grid.identity] > 1
 
     def mask(self, indices: np.ndarray) -> Mask:
@@ -147,6 +147,6 @@ class Survey:
         return Survey(replace(grid, points=points, cells=new.reshape(grid.cells.shape), **fields)), origins
 
 
-def defect_level_set(grid: Grid, threshold: float | None) -> tuple[Array, float]:
+def defect_level_set(grid: Snapshot, threshold: float | None) -> tuple[Array, float]:
     """Return vertex values, and the level below which they mark a defect. With a threshold, the values are s."""
     return Survey(grid).level_set(threshold)

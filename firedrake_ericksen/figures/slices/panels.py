@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.defects import defects_of
 from ...analysis.sampling import slice_position
-from ...analysis.snapshot import Grid, Source, analyse_all, axis_number
+from ...analysis.snapshot import Snapshot, Source, analyse_all, axis_number
 from ...numerics.arrays import Array, padded
 from ...support.checks import PathName
 from ...support.conventions import COLOURS
@@ -93,7 +93,7 @@ class _Panel(NamedTuple):
     whole: Section | None
 
 
-def state_figures(frames: Sequence[Mapping[str, Grid]], style: Style) -> Iterator["Figure"]:
+def state_figures(frames: Sequence[Mapping[str, Snapshot]], style: Style) -> Iterator["Figure"]:
     """Yield a figure for each frame of states by their titles, all with the same planes and the same colour scale."""
     if len({grid.dimension for grids in frames for grid in grids.values()}) > 1:
         raise ValueError("the states of one figure must have meshes of the same dimension")
@@ -131,7 +131,7 @@ def state_figures(frames: Sequence[Mapping[str, Grid]], style: Style) -> Iterato
         yield figure
 
 
-def _default_planes(grid: Grid, zoom: Zoom | None) -> Slices:
+def _default_planes(grid: Snapshot, zoom: Zoom | None) -> Slices:
     """Return the middle planes, or those through the largest defect if the middle ones meet none."""
     extents, axes = np.ptp(window_of(grid, zoom), axis=0), "zyx"
     slivers = [axis for axis in np.abs(grid.periods).argmax(axis=1) if extents[axis] < SLIVER * np.median(extents)]
@@ -147,7 +147,7 @@ def _default_planes(grid: Grid, zoom: Zoom | None) -> Slices:
     return [(axis, centre[axis_number(axis)]) for axis, _ in planes]
 
 
-def _view(grid: Grid, axis: str, position: float | None, zoom: Zoom | None) -> View:
+def _view(grid: Snapshot, axis: str, position: float | None, zoom: Zoom | None) -> View:
     window, along = window_of(grid, zoom), axis_number(axis)
     if position is None:
         position = (window if axis in (zoom or {}) else grid.bounds)[:, along].mean()
@@ -156,7 +156,7 @@ def _view(grid: Grid, axis: str, position: float | None, zoom: Zoom | None) -> V
     return View(axis, float(position), window)
 
 
-def _panel(title: str, grid: Grid, view: View) -> _Panel:
+def _panel(title: str, grid: Snapshot, view: View) -> _Panel:
     if grid.dimension == 3:
         unit = length_name(grid.setting.units.get("length"))
         plane = f"${view.axis}$ = {coordinate(view.position, grid.size)} {unit * unit.isalpha()}"

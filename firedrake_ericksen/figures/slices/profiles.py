@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.sampling import line_points
-from ...analysis.snapshot import Grid, Source, analyse_all
+from ...analysis.snapshot import Snapshot, Source, analyse_all
 from ...numerics.arrays import Array, dots, normalised
 from ...support.checks import PathName
 from ..canvas import Picture, canvas, finished
@@ -29,7 +29,7 @@ def plot_profiles(
     return analyse_all(source, lambda grids: finished(next(profile_figures([grids], start, end)), path))
 
 
-def profile_figures(frames: Sequence[Mapping[str, Grid]], start: Any, end: Any) -> Iterator["Figure"]:
+def profile_figures(frames: Sequence[Mapping[str, Snapshot]], start: Any, end: Any) -> Iterator["Figure"]:
     """Yield a figure for each frame, with a column of panels for each of its states, all on the same scales."""
     points, every = line_points(start, end, SAMPLES), [grid for grids in frames for grid in grids.values()]
     varying, metres = np.flatnonzero(points[0] != points[-1]), every[0].setting.units.get("length")
@@ -68,7 +68,7 @@ def profile_figures(frames: Sequence[Mapping[str, Grid]], start: Any, end: Any) 
         yield figure
 
 
-def _continuous_director(grid: Grid, points: Array) -> Array:
+def _continuous_director(grid: Snapshot, points: Array) -> Array:
     """Give a line field signs without jumps, such that the largest component at its first point is positive."""
     n = grid.probe(points)[1]
     if grid.line_field and (inside := ~np.isnan(n[:, 0])).any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.defects import defects_of
 from ...analysis.distortion import density_unit, elastic_density
-from ...analysis.snapshot import Grid, axis_number
+from ...analysis.snapshot import Snapshot, axis_number
 from ...model.cores.missing_energy import MELTED
 from ...numerics.arrays import Array, normalised
 from ..sections import Cut, Section
@@ -75,7 +75,7 @@ def _is_noticeable(tilt: Shading) -> bool:
     return bool(np.ptp(np.quantile(_visible(tilt.cuts), [0.03, 0.97])) > NOTICEABLE_TILT)
 
 
-def _cuts(sections: Sequence[Section], values: Callable[[Grid], Array]) -> list[list[Cut]]:
+def _cuts(sections: Sequence[Section], values: Callable[[Snapshot], Array]) -> list[list[Cut]]:
     return [section.cuts(values) for section in sections]
 
 
@@ -112,7 +112,7 @@ def _tilt(sections: Sequence[Section], axis: int) -> Shading:
     return Shading(f"tilt towards ${'xyz'[axis]}$ (degrees)", _scale("YlOrBr", (0, 0.5), 0, high), cuts)
 
 
-def _degrees_towards(axis: int, grid: Grid) -> Array:
+def _degrees_towards(axis: int, grid: Snapshot) -> Array:
     return np.degrees(np.arcsin(np.minimum(np.abs(normalised(grid.n)[:, axis]), 1)))
 
 
@@ -125,5 +125,5 @@ def _energy(sections: Sequence[Section], logarithmic: bool) -> Shading:
     return Shading("elastic energy density" + " (J/m³)" * bool(grid.setting.units), scale, cuts)
 
 
-def _least_density(grid: Grid) -> float:
+def _least_density(grid: Snapshot) -> float:
     return LEAST_DENSITY / grid.size**2 * density_unit(grid)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis.snapshot import Grid, Source, analyse_all
+from ...analysis.snapshot import Snapshot, Source, analyse_all
 from ...numerics.arrays import Array, normalised
 from ...support.checks import PathName
 from ..canvas import Picture, finished
@@ -37,7 +37,7 @@ def plot_isosurface(source: Source, path: PathName | None = None, level: float |
     return analyse_all({"": source}, lambda grids: finished(_views(grids[""], level), path))
 
 
-def _views(grid: Grid, level: float | None) -> "Figure":
+def _views(grid: Snapshot, level: float | None) -> "Figure":
     if grid.dimension != 3:
         raise ValueError(f"an isosurface needs a 3D mesh, not a {grid.dimension}D one")
     scene, metres = scene_of(grid, level), grid.setting.units.get("length")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...analysis.defects import Defect, defect_level_set, defects_of
-from ...analysis.snapshot import Grid
+from ...analysis.snapshot import Snapshot
 from ...geometry.seams import SAME_POINT
 from ...numerics.arrays import Array, components, lengths
 from ..sections import copies
@@ -27,7 +27,7 @@ SHARP_EDGE = 50.0
 """In degrees. Facets that meet at a smaller angle are shaded as one smooth surface."""
 
 
-class Surface(NamedTuple):
+class SceneSurface(NamedTuple):
     """Triangles, with a unit normal of either sign at each point."""
 
     points: Array
@@ -41,20 +41,20 @@ class Scene(NamedTuple):
     Tubes and beads are round once each axis has been multiplied by its `stretch`.
     """
 
-    particles: Surface
-    walls: Surface
-    defects: Surface
+    particles: SceneSurface
+    walls: SceneSurface
+    defects: SceneSurface
     label: str
     box: Array
     stretch: Array
 
 
-def particle_facets(grid: Grid) -> list[np.ndarray]:
+def particle_facets(grid: Snapshot) -> list[np.ndarray]:
     """Return the facets of each particle: of each surface that neither spans the mesh nor goes around a period."""
     return _surfaces(grid)[0]
 
 
-def _surfaces(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
+def _surfaces(grid: Snapshot) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the facets of each particle, and those of the walls."""
     if len(grid.boundary) == 0:
         return [], grid.boundary
@@ -70,7 +70,7 @@ def _surfaces(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
     return [grid.boundary[of_facets == each] for each in np.unique(of_facets[~is_wall])], grid.boundary[is_wall]
 
 
-def scene_of(grid: Grid, level: float | None, *, whole: bool = False) -> Scene:
+def scene_of(grid: Snapshot, level: float | None, *, whole: bool = False) -> Scene:
     """Return the scene of a 3D state, around its particles unless the `whole` mesh is wanted.
 
     With a `level`, and for defects that have no curve, it shows where s is low.
@@ -103,7 +103,7 @@ def _stretch(box: Array) -> Array:
     return np.maximum(THINNEST * extents.max() / extents, 1)
 
 
-def _box(grid: Grid, solid: np.ndarray, places: list[Array]) -> Array:
+def _box(grid: Snapshot, solid: np.ndarray, places: list[Array]) -> Array:
     """Return the particles and the defects with a margin, or without particles the whole mesh."""
     if len(solid) == 0:
         return grid.bounds
@@ -112,7 +112,7 @@ def _box(grid: Grid, solid: np.ndarray, places: list[Array]) -> Array:
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]).clip(*grid.bounds)
 
 
-def _tubes_and_beads(grid: Grid, defects: Sequence[Defect], size: float, stretch: Array) -> Any:
+def _tubes_and_beads(grid: Snapshot, defects: Sequence[Defect], size: float, stretch: Array) -> Any:
     from vtkmodules.vtkFiltersCore import vtkAppendPolyData, vtkTubeFilter
     from vtkmodules.vtkFiltersSources import vtkSphereSource
 
@@ -131,7 +131,7 @@ def _tubes_and_beads(grid: Grid, defects: Sequence[Defect], size: float, stretch
     return together.GetOutput()
 
 
-def _within_the_cell(grid: Grid, defect: Defect, step: float) -> list[Array]:
+def _within_the_cell(grid: Snapshot, defect: Defect, step: float) -> list[Array]:
     """Return a defect's point, or the pieces of its curve and of its periodic copies, as finely sampled splines."""
     from scipy.interpolate import CubicSpline
 
@@ -170,7 +170,7 @@ def _without_wiggles(curve: Array, *, closed: bool) -> Array:
     return (2 * once - gaussian_filter1d(once, width, axis=0))[count:-count]
 
 
-def _polydata(grid: Grid, points: Array, cells: np.ndarray, *, lines: bool = False) -> Any:
+def _polydata(grid: Snapshot, points: Array, cells: np.ndarray, *, lines: bool = False) -> Any:
     from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
 
@@ -198,7 +198,7 @@ def _filtered(algorithm: Any, data: Any) -> Any:
     return algorithm.GetOutput()
 
 
-def _surface(grid: Grid, data: Any) -> Surface:
+def _surface(grid: Snapshot, data: Any) -> SceneSurface:
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkFiltersCore import vtkPolyDataNormals, vtkQuadricClustering, vtkTriangleFilter
 
@@ -209,10 +209,10 @@ def _surface(grid: Grid, data: Any) -> Surface:
         clustering.SetNumberOfDivisions(*[divisions] * 3)
         data, divisions = _filtered(clustering, whole), round(0.7 * divisions)
     if data.GetNumberOfPolys() == 0:
-        return Surface(np.empty((0, 3)), np.empty((0, 3), dtype=int), np.empty((0, 3)))
+        return SceneSurface(np.empty((0, 3)), np.empty((0, 3), dtype=int), np.empty((0, 3)))
     data.GetPointData().SetNormals(None)
     data = _filtered(vtkPolyDataNormals(feature_angle=SHARP_EDGE), data)
-    return Surface(
+    return SceneSurface(
         grid.bounds[0] + grid.size * vtk_to_numpy(data.GetPoints().GetData()),
         vtk_to_numpy(data.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy(),
         vtk_to_numpy(data.GetPointData().GetNormals()).astype(float),

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ...analysis.defects import defects_of
-from ...analysis.snapshot import Grid, axis_number
+from ...analysis.snapshot import Snapshot, axis_number
 from ...numerics.arrays import Array, normalised, padded
 from ..glyphs import DEFECT_COLOUR, MOST_LABELS, has_signs
 from ..labels import charge_label, coordinate, with_unit
 from ..sections import Section, View
 from ..slices.panels import lattice
 from .isosurfaces import PARTICLE_TINT
-from .scene import THINNEST, Surface, scene_of
+from .scene import THINNEST, SceneSurface, scene_of
 
 RODS_ACROSS = 28
 """More would hide what lies behind them."""
@@ -27,7 +27,7 @@ MOST_POINTS = 5000
 LIGHTING = {"ambient": 0.55, "diffuse": 0.7, "specular": 0.3, "roughness": 0.5, "vertexnormalsepsilon": 0}
 
 
-def viewer_html(grid: Grid, level: float | None) -> str:
+def viewer_html(grid: Snapshot, level: float | None) -> str:
     """Return HTML with the view and all of Plotly. No text of the user's goes into it."""
     from plotly import graph_objects as go
 
@@ -71,7 +71,7 @@ def viewer_html(grid: Grid, level: float | None) -> str:
     return figure.to_html(options, include_plotlyjs=True, full_html=False, div_id="view", default_height="620px")
 
 
-def _solids(grid: Grid, level: float | None) -> list[dict[str, Any]]:
+def _solids(grid: Snapshot, level: float | None) -> list[dict[str, Any]]:
     scene = scene_of(grid, level, whole=True)
     surfaces = [
         _mesh(scene.particles, "particles", color=PARTICLE_TINT),
@@ -83,13 +83,13 @@ def _solids(grid: Grid, level: float | None) -> list[dict[str, Any]]:
     return [each for each in surfaces if len(each["i"])]
 
 
-def _mesh(surface: Surface, name: str, **style: Any) -> dict[str, Any]:
+def _mesh(surface: SceneSurface, name: str, **style: Any) -> dict[str, Any]:
     arrays = *surface.points.astype(np.float32).T, *surface.triangles.astype(np.int32).T
     data = dict(zip("xyzijk", arrays, strict=True))
     return {"type": "mesh3d", **data, "name": name, "showlegend": True, "lighting": LIGHTING, **style}
 
 
-def _flat_marks(grid: Grid, level: float | None) -> list[dict[str, Any]]:
+def _flat_marks(grid: Snapshot, level: float | None) -> list[dict[str, Any]]:
     if grid.dimension == 1:
         return []
     edges = grid.boundary[:: 1 + len(grid.boundary) // MOST_POINTS]
@@ -104,7 +104,7 @@ def _flat_marks(grid: Grid, level: float | None) -> list[dict[str, Any]]:
     return traces
 
 
-def _rods(grid: Grid, axis: str, scales: Array) -> tuple[Array, Array]:
+def _rods(grid: Snapshot, axis: str, scales: Array) -> tuple[Array, Array]:
     """Return points of a middle plane, and the director at each."""
     if grid.dimension == 1:
         points = np.linspace(grid.bounds[0], grid.bounds[1], 2 * RODS_ACROSS + 1)[1::2]

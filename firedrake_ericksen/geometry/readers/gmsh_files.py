@@ -15,10 +15,10 @@ import numpy as np
 from ..arrays.mesh_arrays import MeshArrays
 from ..names.labels import Names
 from .gmsh_formats import GmshModel
-from .gmsh_sections import Encoding, Numbers, sections
+from .gmsh_sections import Encoding, NumberReader, sections
 from .native_input import contents
 
-Reader = Callable[[GmshModel, Numbers], None]
+Reader = Callable[[GmshModel, NumberReader], None]
 READERS: dict[str, Reader] = {
     "Entities": GmshModel.read_entities,
     "PartitionedEntities": GmshModel.read_partitioned_entities,
@@ -64,7 +64,7 @@ def _model(parts: list[tuple[str, bytes]], encoding: Encoding) -> GmshModel:
         if name == "Periodic" and is_text and encoding.version <= 4:
             body = re.sub(rb"Affine[^\n]*", b"", body)
         try:
-            numbers = Numbers(body, replace(encoding, byte_order="") if is_text else encoding)
+            numbers = NumberReader(body, replace(encoding, byte_order="") if is_text else encoding)
             reader(model, numbers)
             numbers.finish()
         except EOFError as error:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays.mesh_arrays import NOT_SIMPLICIAL
-from .gmsh_sections import Numbers
+from .gmsh_sections import NumberReader
 from .native_input import decode
 
 # For points, lines, triangles and tetrahedra: Gmsh's type of each order, with its number of nodes. Corners come first.
@@ -71,7 +71,7 @@ class GmshModel:
             else:
                 self.names[int(dimension), int(tag)] = decode(name)
 
-    def read_entities(self, numbers: Numbers) -> None:
+    def read_entities(self, numbers: NumberReader) -> None:
         """Read the physical groups of each point, curve, surface and volume."""
         for dimension, count in enumerate(numbers.take("s", 4)):
             for _ in range(count):
@@ -80,7 +80,7 @@ class GmshModel:
                     numbers.listed("s")
                 self.groups[dimension, tag] = self._rest_of_entity(numbers, dimension)
 
-    def read_partitioned_entities(self, numbers: Numbers) -> None:
+    def read_partitioned_entities(self, numbers: NumberReader) -> None:
         """Read the parts into which partitioning has cut the entities."""
         size = "s" if self.version > 4 else "i"
         self.partition_count = numbers.one(size)
@@ -93,7 +93,7 @@ class GmshModel:
                 # A cut between two partitions may carry the groups of the volume that it runs through.
                 self.groups[dimension, tag] = groups if parent_dimension == dimension else []
 
-    def _rest_of_entity(self, numbers: Numbers, dimension: int) -> list[int]:
+    def _rest_of_entity(self, numbers: NumberReader, dimension: int) -> list[int]:
         if self.version < 4:
             return numbers.listed("s")
         numbers.take("d", 6 if dimension or self.version == 4 else 3)
@@ -102,7 +102,7 @@ class GmshModel:
             numbers.listed("s")
         return groups
 
-    def read_nodes(self, numbers: Numbers) -> None:
+    def read_nodes(self, numbers: NumberReader) -> None:
         """Read the tags and the positions of the nodes."""
         if self.version >= 4:
             for _ in range(numbers.take("s", 4 if self.version > 4 else 2)[0]):
@@ -112,7 +112,7 @@ class GmshModel:
         else:
             self._add_nodes(*numbers.rows(numbers.line(), ("i", 1), ("d", 3)))
 
-    def _read_node_block(self, numbers: Numbers) -> None:
+    def _read_node_block(self, numbers: NumberReader) -> None:
         (first, second, parametric), count = numbers.take("i", 3), numbers.one("s")
         columns = "d", 3 + (first if self.version > 4 else second) * bool(parametric)
         if self.version > 4:
@@ -120,7 +120,7 @@ class GmshModel:
         else:
             self._add_nodes(*numbers.rows(count, ("i", 1), columns))
 
-    def read_parametric_nodes(self, numbers: Numbers) -> None:
+    def read_parametric_nodes(self, numbers: NumberReader) -> None:
         """Read nodes of the older formats that also give their entity, and their place on a curve or a surface."""
         tags, points = [], []
         for _ in range(numbers.line()):
@@ -138,7 +138,7 @@ class GmshModel:
         self.tags.append(tags.ravel())
         self.points.append(positions[:, :3])
 
-    def read_elements(self, numbers: Numbers) -> None:
+    def read_elements(self, numbers: NumberReader) -> None:
         """Read the corners of the elements, which must be simplices."""
         if self.version < 4:
             self._read_single_elements(numbers)
@@ -149,7 +149,7 @@ class GmshModel:
             (table,) = numbers.rows(count, ("s" if self.version > 4 else "i", 1 + nodes))
             self.elements.append((dimension, second if self.version > 4 else first, table[:, 1 : dimension + 2]))
 
-    def _read_single_elements(self, numbers: Numbers) -> None:
+    def _read_single_elements(self, numbers: NumberReader) -> None:
         blocks: dict[tuple[int, int], list[list[int]]] = defaultdict(list)
         left_in_run = 0
         for _ in range(numbers.line()):
@@ -173,7 +173,7 @@ class GmshModel:
             blocks[dimension, owner].append(nodes[: dimension + 1])
         self.elements += [(*key, np.array(corners)) for key, corners in blocks.items()]
 
-    def read_periodic(self, numbers: Numbers) -> None:
+    def read_periodic(self, numbers: NumberReader) -> None:
         """Read the pairs of nodes that are copies of each other. Their positions tell the transformation."""
         for _ in range(numbers.one("s" if self.version > 4 else "i")):
             numbers.take("i", 3)

@@ -59,7 +59,7 @@ def sections(content: bytes, encoding: Encoding) -> Iterator[tuple[str, bytes]]:
             raise ValueError(f"it is truncated: its section ${name.decode()} does not end")
 
 
-class Numbers:
+class NumberReader:
     """The numbers of a section, taken from its start. An EOFError says that they are not as many as announced.
 
     A kind is "i" for an integer, "s" for a count or a tag of the machine's size, and "d" for a real number.

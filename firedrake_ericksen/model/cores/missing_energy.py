@@ -12,7 +12,7 @@ from ...numerics.arrays import Array, Mask, dots, lengths, normalised
 from ...numerics.rows import least_cosines
 from ...numerics.vertices import Vertices
 from ..director.kinds import DirectorKind
-from ..director.topology import FACES, is_pierced, piercing_points, untied
+from ..director.topology import FACES, is_pierced, piercing_points, without_ties
 
 if TYPE_CHECKING:
     from ..discrete.discretisation import Discretisation
@@ -74,7 +74,10 @@ def missing_energy(discrete: "Discretisation", s: Array, n: Array) -> float:
         return 0.0
     rough, n = unmelted_cells(NOTICEABLE_TURN), vertices.with_ghosts(n)
     cells, corners = vertices.cells[rough], vertices.corners(rough)
-    s, n = s[cells], untied(n[cells.ravel()], vertices.numbers[cells.ravel()]).reshape(*cells.shape, kind.dimension)
+    s, n = (
+        s[cells],
+        without_ties(n[cells.ravel()], vertices.numbers[cells.ravel()]).reshape(*cells.shape, kind.dimension),
+    )
     stiffness, dimension = (scales.splay * scales.bend) ** 0.5, cells.shape[1] - 1
     # The long edge of an obtuse cell has a negative weight, which would hide the cores around it.
     missing = np.maximum(_arcs_beyond_chords(kind, n, corners), 0)

@@ -16,7 +16,7 @@ from ...numerics.arrays import Array, components, dots
 from ...numerics.vertices import Vertices
 from ...support.parallel import on_root
 from ..director.kinds import director_kind
-from ..director.topology import comb
+from ..director.topology import orient
 from ..energy.terms import BUILT_IN_TERMS, Term, term_name
 from ..scales import MaterialScales
 from .missing_energy import SHARP_TURN, cell_sizes, rough_cells
@@ -67,7 +67,7 @@ def _combed(n: Array, edges: np.ndarray, cosines: Array) -> Array | None:
     count = len(n)
     in_a_core = np.zeros(count, dtype=bool)
     in_a_core[edges[np.abs(cosines) < np.cos(SHARP_TURN)]] = True
-    patches, signs = comb(n, edges[~in_a_core[edges].any(axis=1)])
+    patches, signs = orient(n, edges[~in_a_core[edges].any(axis=1)])
     if not signs.all():
         return None
     unsure = np.flatnonzero(np.bincount(patches)[patches] <= LARGEST_POINT)

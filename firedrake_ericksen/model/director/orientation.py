@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ...numerics.arrays import Array, Mask, dots
 from ...numerics.simplices import faces_of
 from ...numerics.vertices import Vertices
-from .topology import OBLIQUE, comb
+from .topology import OBLIQUE, orient
 
 SMOOTH = np.cos(np.radians(40))
 """Neighbours whose directors differ by more lie on different faces. At a box's edge they differ by 45 degrees."""
@@ -48,7 +48,7 @@ class BoundaryPatches:
         numbers, points, directors, weights, fixed = (np.concatenate(vertices.comm.allgather(a[held])) for a in mine)
         links = np.searchsorted(numbers, _links(vertices, source))
         jumps = np.isin(np.arange(len(numbers)), links[np.abs(dots(*directors[links.T])) < SMOOTH]) & ~fixed
-        patches, signs = comb(directors, links[~(jumps | fixed)[links].any(axis=1)])
+        patches, signs = orient(directors, links[~(jumps | fixed)[links].any(axis=1)])
         self.orientable = bool(signs.all())
         patches, signs = np.where(fixed, -1, patches), np.where(signs == 0, 1, signs)
         signs[fixed] = 1

@@ -19,7 +19,7 @@ NEARLY_PLANAR = 1.5 * np.pi
 """Three signed directors that wind in a plane span a solid angle of 2 pi, and those on a face near a hedgehog pi."""
 
 
-def untied(n: Array, labels: np.ndarray) -> Array:
+def without_ties(n: Array, labels: np.ndarray) -> Array:
     """Turn each director a little, by its label, so that no two are exactly opposite or at right angles."""
     axes = 1e-7 * np.sin(np.outer(labels + 1.0, (12.99, 78.23, 37.72)))
     return normalised((padded(n) + np.cross(axes, padded(n)))[:, : n.shape[1]])
@@ -50,7 +50,7 @@ def piercing_points(kind: DirectorKind, s: Array, n: Array, corners: Array) -> A
     return np.einsum("tc,tcx->tx", weights / weights.sum(axis=1, keepdims=True), corners)
 
 
-def comb(n: Array, links: np.ndarray) -> tuple[np.ndarray, Array]:
+def orient(n: Array, links: np.ndarray) -> tuple[np.ndarray, Array]:
     """Choose signs that make the angles between linked directors acute.
 
     Returns

@@ -9,7 +9,7 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ...numerics.arrays import Array
-from ...numerics.assembly import Numbers, Vector
+from ...numerics.assembly import FunctionalAssembler, VectorAssembler
 from ...numerics.linear.options import SolverOptions
 from ..energy.users_terms import differentiates
 from .discretisation import Discretisation
@@ -28,7 +28,7 @@ class EnergyGroup:
     """
 
     def __init__(self, forms: dict[str, ufl.Form], field: fd.Function) -> None:
-        self.parts, self._field = Numbers(forms), field
+        self.parts, self._field = FunctionalAssembler(forms), field
         self.forms = {name: form for name, form in forms.items() if field in form.coefficients()}
 
     @PETSc.Log.EventDecorator("EricksenGradient")
@@ -45,17 +45,17 @@ class EnergyGroup:
         return np.stack(rows, axis=1)
 
     @cached_property
-    def _derivative(self) -> Vector:
-        return Vector(fd.derivative(sum(self.forms.values()), self._field))
+    def _derivative(self) -> VectorAssembler:
+        return VectorAssembler(fd.derivative(sum(self.forms.values()), self._field))
 
     @cached_property
     def _direction(self) -> fd.Function:
         return fd.Function(self._field.function_space())
 
     @cached_property
-    def _curvature(self) -> Vector:
+    def _curvature(self) -> VectorAssembler:
         along = fd.derivative(sum(self.forms.values()), self._field, self._direction)
-        return Vector(fd.derivative(along, self._field), degree=2)
+        return VectorAssembler(fd.derivative(along, self._field), degree=2)
 
 
 class FieldEnergy(Fields):

@@ -13,7 +13,7 @@ from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import Vertices
 from ..director.kinds import director_kind
 from ..electric.electrostatics import Electrodes
-from ..electric.gauss_law import PotentialSolver
+from ..electric.gauss_law import GaussLaw
 
 if TYPE_CHECKING:
     from ..problem import EricksenProblem
@@ -39,10 +39,10 @@ class Fields:
         electrodes = None if problem.electrostatics is None else Electrodes.on(problem.mesh, problem.electrostatics)
         self.phi = None if electrodes is None else fd.Function(electrodes.vertices.space, name="potential")
         self.forms = self.forms_of(problem)
-        self.electric: PotentialSolver | None = None
+        self.electric: GaussLaw | None = None
         if electrodes is not None:
             options = options or SolverOptions(None, None, ["phi"])
-            self.electric = PotentialSolver(electrodes, self.forms.values(), self.phi, options)
+            self.electric = GaussLaw(electrodes, self.forms.values(), self.phi, options)
         self._loaded: Array | None = None
         self.take_data()
 

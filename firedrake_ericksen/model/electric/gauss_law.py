@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 
 from ...geometry.arrays.pieces import unreached_by
 from ...numerics.arrays import Array
-from ...numerics.assembly import Matrix, Vector
+from ...numerics.assembly import MatrixAssembler, VectorAssembler
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
 from ...numerics.matrices import multiply
@@ -25,7 +25,7 @@ STALE = 12
 """The preconditioner is made anew once a solve to RTOL would take this many iterations more than its first."""
 
 
-class PotentialSolver:
+class GaussLaw:
     """Keeps the Function phi at the maximum of an energy that is quadratic in it, with the Hessian -A."""
 
     def __init__(
@@ -35,8 +35,8 @@ class PotentialSolver:
         self.forms = [form for form in forms if phi in form.coefficients()]
         energy = sum(self.forms)
         self._fixed = electrodes.mask | unreached_by(self.vertices, electrodes.mask)
-        self._charges = Vector(fd.derivative(energy, phi))
-        self._matrix = Matrix(-fd.derivative(fd.derivative(energy, phi), phi))
+        self._charges = VectorAssembler(fd.derivative(energy, phi))
+        self._matrix = MatrixAssembler(-fd.derivative(fd.derivative(energy, phi), phi))
         self._solver = EllipticSolver(self.vertices, self._fixed, options, "phi", RTOL)
         self._first_count = 0.0
 

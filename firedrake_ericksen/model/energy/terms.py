@@ -62,7 +62,7 @@ def term_forms(forms: dict[str, ufl.Form]) -> list[ufl.Form]:
     return [form for name, form in forms.items() if name not in ("elastic", "potential")]
 
 
-def without_potential(forms: dict[str, ufl.Form]) -> ufl.Form:
+def without_well(forms: dict[str, ufl.Form]) -> ufl.Form:
     """Return the sum of a problem's `energy_forms`, all but the potential."""
     return sum(term_forms(forms), forms["elastic"])
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...model.state import State
 from ...numerics.arrays import Array, normalised
 from ...numerics.vertices import Vertices
-from ...solvers.continuation.branches import Stop
+from ...solvers.continuation.branches import Equilibrium
 from ...solvers.continuation.route import Route, spelled
 from ...solvers.result import Result
 from ...solvers.solver import Solver
@@ -64,7 +64,7 @@ class Steps:
         self._vertices, self._warned_of = Vertices(solver.problem.mesh), set[str]()
         self._last_report = time.monotonic()
 
-    def solve(self, value: Array, start: State | Result | None, solver: Solver | None = None) -> Stop:
+    def solve(self, value: Array, start: State | Result | None, solver: Solver | None = None) -> Equilibrium:
         """Find the minimum for a value. Its warnings are held back, since the step may be taken back."""
         self._route.assign(value)
         self.report(f"solving at {spelled(self._route.name, self._route.plain(value))}", always=False)
@@ -73,14 +73,14 @@ class Steps:
             progress = False if self._progress is False else None
             result = (solver or self._solver).solve(start, callbacks=self._stop_on_a_signal, progress=progress)
         self.raise_after_a_signal()
-        return Stop(value, result, tuple(each.message for each in caught if isinstance(each.message, Warning)))
+        return Equilibrium(value, result, tuple(each.message for each in caught if isinstance(each.message, Warning)))
 
     def raise_after_a_signal(self) -> None:
         """Raise `Stopped` on all ranks if any has had a signal."""
         if received := signal_on_any_rank(self.signals, self._vertices.comm):
             raise Stopped(received)
 
-    def row(self, number: int, stop: Stop) -> Row:
+    def row(self, number: int, stop: Equilibrium) -> Row:
         """Return the row of one of the values."""
         self._route.assign(stop.value)
         result = stop.result
@@ -114,7 +114,7 @@ class Steps:
         if self.signals:
             raise StopIteration
 
-    def _observed(self, key: str, stop: Stop) -> float | None:
+    def _observed(self, key: str, stop: Equilibrium) -> float | None:
         with warnings.catch_warnings(record=True) as caught, shared_errors(self._vertices.comm):
             warnings.simplefilter("always")
             number = self._observe[key](stop.result)

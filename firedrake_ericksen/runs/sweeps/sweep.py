@@ -13,7 +13,7 @@ from pyadjoint import no_annotations
 from ...files.output_folder import folder_lock
 from ...model.problem import EricksenProblem
 from ...model.state import State
-from ...solvers.continuation.branches import Branch, Break, Stop
+from ...solvers.continuation.branches import Branch, Equilibrium, Transition
 from ...solvers.continuation.route import Route, spelled
 from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ...solvers.result import Result
@@ -109,15 +109,17 @@ def sweep(
     return done
 
 
-def _growing(done: Sweep | None, first: Stop, route: Route, steps: Steps, observed: tuple[str, ...]) -> Iterator[Sweep]:
+def _growing(
+    done: Sweep | None, first: Equilibrium, route: Route, steps: Steps, observed: tuple[str, ...]
+) -> Iterator[Sweep]:
     """Yield the sweep after each further row."""
     rows, events = (list(done.rows), list(done.events)) if done else ([], [])
     branch, remaining = Branch(steps.solve, first, route.span), range(len(rows), len(route.values))
-    steps.pass_on(first.cautions, first.value)
+    steps.pass_on(first.warnings, first.value)
     for number in remaining:
         for found in branch.follow(route.values[number]):
-            if isinstance(found, Stop):
-                steps.pass_on(found.cautions, found.value)
+            if isinstance(found, Equilibrium):
+                steps.pass_on(found.warnings, found.value)
             else:
                 events.append(_event(found, route, number))
                 steps.report(events[-1].describe(route.name), always=True)
@@ -132,7 +134,7 @@ def _growing(done: Sweep | None, first: Stop, route: Route, steps: Steps, observ
         )
 
 
-def _event(found: Break, route: Route, number: int) -> Event:
+def _event(found: Transition, route: Route, number: int) -> Event:
     kind, position = "jump" if found.is_jump else "continuous", route.position(number, found.value)
     direction = route.directions[number]
     return Event(kind, route.plain(found.value), position, direction, number, found.turn, found.energy_drop)

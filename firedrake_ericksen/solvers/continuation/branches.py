@@ -37,12 +37,12 @@ NEARBY = 10
 
 
 @dataclass(frozen=True)
-class Stop:
+class Equilibrium:
     """An equilibrium on the branch, with the warnings of its solve."""
 
     value: Array
     result: Result
-    cautions: tuple[Warning, ...] = ()
+    warnings: tuple[Warning, ...] = ()
 
     @property
     def left_a_saddle(self) -> bool:
@@ -56,7 +56,7 @@ class Stop:
 
 
 @dataclass(frozen=True)
-class Break:
+class Transition:
     """A change that no step is short enough to follow, with its turn in degrees and the energy that it frees."""
 
     value: Array
@@ -83,14 +83,14 @@ class Branch:
         Whether any step has changed the energy or the state.
     """
 
-    def __init__(self, solve: Callable[[Array, Result], Stop], first: Stop, span: float) -> None:
+    def __init__(self, solve: Callable[[Array, Result], Equilibrium], first: Equilibrium, span: float) -> None:
         self.here, self.has_changed = first, False
         self._solve, self._span = solve, span
         self._vertices = Vertices(first.result.state.mesh)
         self._origin, self._last_threshold = first.value, np.full_like(first.value, np.inf)
         self._last_step, self._speed = FIRST_STEP * span / GROWTH, 0.0
 
-    def follow(self, target: Array) -> Iterator[Stop | Break]:
+    def follow(self, target: Array) -> Iterator[Equilibrium | Transition]:
         """Go straight to a value, and yield each equilibrium and each break on the way."""
         self._origin, ahead = self.here.value, [target]
         while ahead:
@@ -118,11 +118,11 @@ class Branch:
     def _looks_too_long(self, step: float) -> bool:
         return step > min(LONGEST_STEP * self._span, GROWTH * self._last_step) or self._speed * step > LARGEST_TURN
 
-    def _turn(self, first: Stop, second: Stop) -> float:
+    def _turn(self, first: Equilibrium, second: Equilibrium) -> float:
         has_narrow_cores = bool(first.result.missing_energy or second.result.missing_energy)
         return largest_turn(self._vertices, first.result.state, second.result.state, beyond_hops=has_narrow_cores)
 
-    def _breaks(self, reached: Stop) -> Iterator[Break]:
+    def _breaks(self, reached: Equilibrium) -> Iterator[Transition]:
         """Describe the step from here, which is as short as steps get. It is a jump if it is large or irreversible."""
         before, nearby = self.here, NEARBY * self._precision(reached.value)
         turn = largest_turn(self._vertices, before.result.state, reached.result.state)
@@ -131,10 +131,10 @@ class Branch:
         # The steep start of a new branch belongs to its threshold.
         if is_jump or lengths(value - self._last_threshold) > nearby:
             drop = reached.result.history[0]["energy"] - reached.result.energy
-            yield Break(value, is_jump, turn, drop)
+            yield Transition(value, is_jump, turn, drop)
         self._last_threshold = value
 
-    def _returns(self, reached: Stop, distance: float) -> bool:
+    def _returns(self, reached: Equilibrium, distance: float) -> bool:
         """Tell whether the new state comes back to the old one when the value is taken back a little."""
         way_back = self._origin - reached.value
         back = self._solve(reached.value + way_back * min(1.0, distance / float(lengths(way_back))), reached.result)

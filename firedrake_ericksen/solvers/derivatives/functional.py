@@ -9,15 +9,15 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from ...numerics.arrays import Array
-from ...numerics.assembly import RepeatedForm
+from ...numerics.assembly import FiredrakeAssembler
 
 
-class Functional:
+class DifferentiableSum:
     """A sum of integrals, whose derivatives are compiled when they are first asked for."""
 
     def __init__(self, parts: Sequence[ufl.Form]) -> None:
         self._parts = parts
-        self._derivatives: dict[fd.Function, RepeatedForm | None] = {}
+        self._derivatives: dict[fd.Function, FiredrakeAssembler | None] = {}
 
     def value(self) -> float:
         """Return the value for the present values of its Functions."""
@@ -27,18 +27,18 @@ class Functional:
         """Return the derivative with respect to the coefficients of one Function."""
         if function not in self._derivatives:
             parts = [fd.derivative(part, function) for part in self._depending_on(function)]
-            self._derivatives[function] = RepeatedForm.unless_zero(sum(parts)) if parts else None
+            self._derivatives[function] = FiredrakeAssembler.unless_zero(sum(parts)) if parts else None
         form = self._derivatives[function]
         return form.vector() if form else np.zeros_like(function.dat.data_ro)
 
-    def along(self, directions: Mapping[fd.Function, fd.Function]) -> "Functional":
+    def along(self, directions: Mapping[fd.Function, fd.Function]) -> "DifferentiableSum":
         """Return the derivative when each of these Functions moves in its direction."""
         pairs = directions.items()
-        return Functional([fd.derivative(part, *pair) for pair in pairs for part in self._depending_on(pair[0])])
+        return DifferentiableSum([fd.derivative(part, *pair) for pair in pairs for part in self._depending_on(pair[0])])
 
     @cached_property
-    def _form(self) -> RepeatedForm | None:
-        return RepeatedForm.unless_zero(sum(self._parts))
+    def _form(self) -> FiredrakeAssembler | None:
+        return FiredrakeAssembler.unless_zero(sum(self._parts))
 
     def _depending_on(self, function: fd.Function) -> list[ufl.Form]:
         return [part for part in self._parts if function in extract_coefficients(part)]

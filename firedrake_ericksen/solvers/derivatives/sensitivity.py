@@ -18,13 +18,13 @@ from ufl.algorithms.analysis import has_type
 from ...geometry.names.boundaries import boundary_measure
 from ...model.discrete.discretisation import Discretisation
 from ...numerics.arrays import Array, dots, tangential
-from ...numerics.assembly import RepeatedForm
+from ...numerics.assembly import FiredrakeAssembler
 from ...numerics.linear.linear_solver import LinearSolver
 from ...numerics.linear.options import SolverOptions
 from ...support.checks import is_uniform
 from ..minimizer.minimization import Minimization
-from .functional import Functional
-from .potential_sensitivity import PotentialSensitivity
+from .electric import ElectricSensitivity
+from .functional import DifferentiableSum
 
 
 class Seed(NamedTuple):
@@ -66,7 +66,7 @@ class Sensitivity:
         self._fields = self._landscape.energy
         self._field = field = self._fields.field
         self._adjoint, self._energy_weight = fd.Function(field.function_space()), fd.Constant(0.0)
-        self._energy = Functional(forms := list(self._fields.forms.values()))
+        self._energy = DifferentiableSum(forms := list(self._fields.forms.values()))
         energy = sum(forms)
         parts = [self._energy_weight * form for form in forms]
         parts += [-fd.derivative(form, field, self._adjoint) for form in forms if field in form.coefficients()]
@@ -83,14 +83,14 @@ class Sensitivity:
                     parts.append(self._anchoring_part(discrete, index, given))
                 except ValueError as error:
                     self.obstacles |= dict.fromkeys(functions, f"the anchoring on {anchoring.where!r}: {error}")
-        self._electric = PotentialSensitivity(self._fields) if self._fields.electric else None
+        self._electric = ElectricSensitivity(self._fields) if self._fields.electric else None
         if self._electric:
             parts += self._electric.lagrangian_parts
             self.data += [each for each in self._electric.data if each not in self.data]
             self.constants += self._electric.constants
         mixed = [each for each in self.data if len(each.subfunctions) > 1]
         self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
-        self._lagrangian = Functional(parts)
+        self._lagrangian = DifferentiableSum(parts)
 
     def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
         """Write rho . g as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
@@ -100,7 +100,7 @@ class Sensitivity:
             surface = surface(scheme="KMV", degree=1)
             if not _is_continuous(given):
                 raise ValueError("it is discontinuous at the vertices, so interpolate it into CG1 first")
-        areas = RepeatedForm(fd.TestFunction(vertices.space) * surface).vector()
+        areas = FiredrakeAssembler(fd.TestFunction(vertices.space) * surface).vector()
         vertices.refuse(held & (areas == 0), "it lies inside the mesh")
         density = fd.Function(vertices.vector_space(1 + self.problem.director_dim))
         self._surfaces.append((density, (held / np.where(held, areas, 1))[:, None]))
@@ -204,11 +204,11 @@ class Sensitivity:
         return {each: fd.Function(each.function_space()) for each in [self._field, *phi, *self.data]}
 
     @cached_property
-    def _lagrangian_dot(self) -> Functional:
+    def _lagrangian_dot(self) -> DifferentiableSum:
         return self._lagrangian.along(self._dots)
 
     @cached_property
-    def _energy_dot(self) -> Functional:
+    def _energy_dot(self) -> DifferentiableSum:
         return self._energy.along(self._dots)
 
     def _set_direction(self, direction: Sequence[fd.Function | float | None]) -> Array:

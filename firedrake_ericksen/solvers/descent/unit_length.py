@@ -10,7 +10,7 @@ from ...model.discrete.discretisation import Discretisation
 from ...model.discrete.field_energy import FieldEnergy
 from ...model.energy.terms import elastic_energy
 from ...numerics.arrays import Array, normalised
-from ...numerics.assembly import Matrix, second_derivative
+from ...numerics.assembly import MatrixAssembler, second_derivative
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
 from ...numerics.rows import copy_columns, tangent_part
@@ -47,12 +47,12 @@ class UnitLengthLandscape:
         self._order_solver = EllipticSolver(self.vertices, self.anchored, options, "s")
         self._director_solver = DirectorPreconditioner(discrete, options)
         scalar = fd.Function(self.vertices.space)
-        self._order_form = Matrix(
+        self._order_form = MatrixAssembler(
             second_derivative(elastic_energy(discrete.problem.kappa, scalar, energy.director), scalar)
         )
         # On the sphere, kappa |grad s|^2 |n|^2 has no curvature, which leaves the part in grad n.
         weight = ufl.sqrt(energy.scalar**2 + TINY_S**2)
-        self._director_form = Matrix(second_derivative(elastic_energy(0, weight, scalar), scalar))
+        self._director_form = MatrixAssembler(second_derivative(elastic_energy(0, weight, scalar), scalar))
         self._age = 0
 
     def take(self, discrete: Discretisation) -> None:

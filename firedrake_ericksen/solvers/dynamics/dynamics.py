@@ -19,8 +19,8 @@ from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..monitor import Callbacks, Monitor
 from ..result import Result
 from ..solver import Solver
-from .integration import Integration, StepControl
 from .signals import set_clocks
+from .time_loop import StepControl, TimeLoop
 
 
 class Dynamics(Solver):
@@ -150,5 +150,5 @@ class Dynamics(Solver):
         if annotate_tape():
             warn("Dynamics is not recorded on the adjoint tape; use EnergyMinimizer for derivatives")
         with stop_annotating(), fd.PETSc.Log.Event("EricksenDynamics"):
-            run = Integration(discrete, self._options, monitor, self._clocks, self._control, self._observe)
+            run = TimeLoop(discrete, self._options, monitor, self._clocks, self._control, self._observe)
             return run.between(start, origin, self.until, self.max_iterations)

@@ -14,7 +14,7 @@ from ...model.energy.terms import term_name
 from ...model.problem import EricksenProblem
 from ...model.record import callable_record
 from ...model.state import State, state_from_arrays
-from ...numerics.assembly import Numbers
+from ...numerics.assembly import FunctionalAssembler
 from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import Vertices
 from ...support.checks import positive, whole_number
@@ -148,7 +148,7 @@ class GradientFlow(Solver):
         metric = as_a_norm(self.metric, discrete.vertices, discrete.anchored.mask)
         director_step = FORMULATIONS[self.formulation](discrete, state, self.tau_n, metric, settings)
         order_step = OrderStep(discrete, state, self.tau_s, settings)
-        energies = Numbers(self.problem.energy_forms(state.s, state.n))
+        energies = FunctionalAssembler(self.problem.energy_forms(state.s, state.n))
         s, n = state.s.dat.data_ro, state.n.dat.data_ro  # views, which follow the steps
         if not monitor.history:
             monitor.record(s, n, energies(), director_steps=0, krylov_iterations_n=0, krylov_iterations_s=0)

@@ -6,9 +6,9 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 
 from ...model.discrete.discretisation import Discretisation
-from ...model.energy.terms import without_potential
+from ...model.energy.terms import without_well
 from ...model.state import State
-from ...numerics.assembly import RepeatedForm, second_derivative
+from ...numerics.assembly import FiredrakeAssembler, second_derivative
 from ...numerics.linear import presets
 from ...numerics.linear.form_solver import FormSolver
 from ...numerics.linear.hierarchy import Hierarchy
@@ -29,11 +29,11 @@ class OrderStep:
         problem, vertices = discrete.problem, discrete.vertices
         self._s, self._anchored = state.s, discrete.anchored.mask
         forms = problem.energy_forms(state.s, state.n)
-        implicit = without_potential(forms) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
+        implicit = without_well(forms) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
         if problem.potential is not None:
             implicit += problem.potential.contractive(state.s) * fd.dx(domain=problem.mesh)
         hessian = second_derivative(implicit, state.s)
-        self._force_form = RepeatedForm(fd.derivative(sum(forms.values()), state.s))
+        self._force_form = FiredrakeAssembler(fd.derivative(sum(forms.values()), state.s))
         geometric = settings.preset == "geometric_multigrid"
         preconditioner = presets.GEOMETRIC_MULTIGRID if geometric else presets.for_time_steps(problem.mesh)
         options = settings.options.select("s", {**presets.CONJUGATE_GRADIENTS, **preconditioner})
@@ -46,7 +46,7 @@ class OrderStep:
             solver = FormSolver(fd.Constant(self._factor) * hessian, bcs, *options, appctx)
             self._assemble = solver.assemble
         else:
-            form, self._factor = RepeatedForm(hessian), 1.0
+            form, self._factor = FiredrakeAssembler(hessian), 1.0
             hierarchy = Hierarchy(vertices, self._anchored)
             solver = LinearSolver(form.allocated_matrix(), *options, hierarchy=hierarchy, appctx=appctx)
             self._assemble = lambda: decouple(form.matrix(), discrete.anchored.mask)

@@ -5,9 +5,9 @@ from collections import ChainMap
 import firedrake as fd
 import numpy as np
 
-from ...model.energy.terms import without_potential
+from ...model.energy.terms import without_well
 from ...numerics.arrays import Array
-from ...numerics.assembly import RepeatedForm
+from ...numerics.assembly import FiredrakeAssembler
 from ...numerics.linear import presets
 from ...numerics.linear.form_solver import FormSolver
 from ...numerics.linear.options import SolverOptions
@@ -90,7 +90,7 @@ class SaddlePointStep(DirectorStep):
         problem, state, tau = self._discrete.problem, self._state, fd.Constant(self._tau)
         mixed = state.n.function_space() * self._discrete.vertices.space
         (t, multiplier), (phi, test) = fd.TrialFunctions(mixed), fd.TestFunctions(mixed)
-        energy = without_potential(problem.energy_forms(state.s, state.n))
+        energy = without_well(problem.energy_forms(state.s, state.n))
         stiffness = fd.derivative(fd.derivative(energy, state.n, phi), state.n, t)
         # Only vertex quadrature makes the constraint hold vertex by vertex.
         tangency = (multiplier * fd.dot(state.n, phi) + test * fd.dot(state.n, t)) * fd.dx(scheme="KMV", degree=1)
@@ -101,7 +101,7 @@ class SaddlePointStep(DirectorStep):
         offered = {"s": state.s, "n": state.n, "tau": tau, "anchored": where, "factors": (a, b)}
         options = settings.options.select("n", saddle_point_preset(settings.preset, problem.mesh, settings.options))
         self._solver = FormSolver(form, bcs, *options, ChainMap(settings.appctx, offered))
-        self._torque_form = RepeatedForm(fd.derivative(energy, state.n))
+        self._torque_form = FiredrakeAssembler(fd.derivative(energy, state.n))
         # The exact Schur preset is the yardstick for preconditioners, so each of its solves starts afresh.
         return SequenceSolver(self._solver, remember=settings.preset != "schur")
 

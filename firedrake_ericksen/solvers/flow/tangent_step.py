@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 
 from ...model.energy.terms import elastic_energy, term_forms
 from ...numerics.arrays import Array
-from ...numerics.assembly import RepeatedForm, second_derivative
+from ...numerics.assembly import FiredrakeAssembler, second_derivative
 from ...numerics.linear import presets
 from ...numerics.linear.hierarchy import TangentHierarchy
 from ...numerics.linear.linear_solver import LinearSolver
@@ -31,14 +31,14 @@ class TangentStep(DirectorStep):
     def _build(self, metric: Metric, settings: LinearSettings) -> SequenceSolver:
         problem, state, space = self._discrete.problem, self._state, self._discrete.vertices.space
         mesh, component = problem.mesh, fd.Function(space)
-        self._elastic_form = RepeatedForm(
+        self._elastic_form = FiredrakeAssembler(
             second_derivative(elastic_energy(problem.kappa, state.s, component), component)
         )
         self._terms_form = self._torque_form = None
         if terms := term_forms(problem.energy_forms(state.s, state.n)):
-            self._terms_form = RepeatedForm.unless_zero(second_derivative(sum(terms), state.n), mat_type="aij")
-            self._torque_form = RepeatedForm.unless_zero(fd.derivative(sum(terms), state.n))
-        self._metric = RepeatedForm(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
+            self._terms_form = FiredrakeAssembler.unless_zero(second_derivative(sum(terms), state.n), mat_type="aij")
+            self._torque_form = FiredrakeAssembler.unless_zero(fd.derivative(sum(terms), state.n))
+        self._metric = FiredrakeAssembler(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
         self._scalar, self._unit = self._metric.copy(), 0.0
         self._planes = TangentPlanes(state.n.dat.data_ro, self._discrete.anchored.mask)
         self._system = TangentSystem(self._scalar, self._planes)

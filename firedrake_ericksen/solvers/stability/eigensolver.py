@@ -45,7 +45,7 @@ def low_eigenpair(second: SecondVariation, guess: Array, options: SolverOptions)
     is_close = False
     if not options.given("stability"):
         # A little below what SLEPc will ask for.
-        guess, is_close = run_up(second, guess, lambda value: 0.45 * RESIDUAL * max(abs(value), SMALL_EIGENVALUE))
+        guess, is_close = davidson(second, guess, lambda value: 0.45 * RESIDUAL * max(abs(value), SMALL_EIGENVALUE))
     vector = operator.createVecRight()
     vector.array[:] = guess.ravel()
     eigenvalue = vertices.dot(guess, second.multiply(guess)) / vertices.dot(guess, guess)
@@ -106,7 +106,7 @@ MAX_DAVIDSON_ITERATIONS = 200
 """SLEPc goes on from wherever this stops."""
 
 
-def run_up(second: SecondVariation, guess: Array, wanted: Callable[[float], float]) -> tuple[Array, bool]:
+def davidson(second: SecondVariation, guess: Array, wanted: Callable[[float], float]) -> tuple[Array, bool]:
     """Return a Ritz vector x, and whether its residual r = A x - lambda x has fallen below `wanted(lambda)`.
 
     This is Davidson's method, in which the preconditioned r joins the basis. SLEPc's preconditions x as well, and so

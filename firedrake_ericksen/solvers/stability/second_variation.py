@@ -9,7 +9,7 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ...numerics.arrays import Array, dots
-from ...numerics.assembly import ProjectedMatrix, Vector
+from ...numerics.assembly import ProjectedAssembler, VectorAssembler
 from ...numerics.linear.tangent_planes import TangentPlanes
 from ...numerics.rows import multiply_blocks
 from ..descent.unit_length import TINY_S, UnitLengthLandscape
@@ -42,14 +42,20 @@ class SecondVariation:
         energy = sum(form for form in fields.forms.values() if fields.field in form.coefficients())
         energy += TINY_S**2 / 2 * ufl.inner(ufl.grad(fields.entries), ufl.grad(fields.entries)) * ufl.dx(degree=2)
         force = fd.derivative(energy, fields.field)
-        self._form = ProjectedMatrix(fd.derivative(force, fields.field), fields.kind.dimension)
+        self._form = ProjectedAssembler(fd.derivative(force, fields.field), fields.kind.dimension)
         self._variation = fd.Function(fields.field.function_space())
-        self._product = Vector(fd.derivative(fd.derivative(energy, fields.field, self._variation), fields.field))
+        self._product = VectorAssembler(
+            fd.derivative(fd.derivative(energy, fields.field, self._variation), fields.field)
+        )
         if fields.electric:
             electric = sum(form for form in fields.electric.forms if fields.field in form.coefficients())
             self._response = fd.Function(fields.electric.vertices.space)
-            self._charges = Vector(fd.derivative(fd.derivative(electric, fields.field, self._variation), fields.phi))
-            self._force = Vector(fd.derivative(fd.derivative(electric, fields.phi, self._response), fields.field))
+            self._charges = VectorAssembler(
+                fd.derivative(fd.derivative(electric, fields.field, self._variation), fields.phi)
+            )
+            self._force = VectorAssembler(
+                fd.derivative(fd.derivative(electric, fields.phi, self._response), fields.field)
+            )
         self.shape = landscape.vertices.owned, fields.kind.dimension
         self.values, self._anchored = np.zeros((0, 0)), np.flatnonzero(landscape.anchored)
         self._allowed_error = 0.0

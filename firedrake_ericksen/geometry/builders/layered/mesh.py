@@ -57,7 +57,7 @@ def layered_mesh(
     electrodes
         For each name a surface, a pair (surface, pattern), or a list of those. A pattern is an interval (x0, x1), a
         rectangle ((x0, x1), (y0, y1)) in which None is a whole extent, a function of the arrays x and y that picks
-        facets by their centres, or a list of those. Grid lines lie on the edges of intervals and rectangles.
+        facets by their centres, or a list of those. Snapshot lines lie on the edges of intervals and rectangles.
     periodic
         The axes in the plane along which the cell repeats, such as "x". A period has at least three cells.
     edge_cell_size

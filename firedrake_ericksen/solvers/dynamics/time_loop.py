@@ -63,7 +63,7 @@ class StepControl(NamedTuple):
     longest: float
 
 
-class Integration:
+class TimeLoop:
     """Steps a problem through time."""
 
     def __init__(

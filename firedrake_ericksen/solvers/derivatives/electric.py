@@ -7,10 +7,10 @@ from ufl.algorithms import extract_coefficients
 
 from ...model.discrete.fields import Fields
 from ...numerics.arrays import Array
-from .functional import Functional
+from .functional import DifferentiableSum
 
 
-class PotentialSensitivity:
+class ElectricSensitivity:
     """Adds -E_phi . psi + q . V to the Lagrangian, for Gauss's law and for the voltages V of the electrodes.
 
     With B = E_wphi, A = -E_phiphi and j = dJ/dphi, the multipliers are those of (11): psi = A^-1 (B^T P - j), which
@@ -39,7 +39,7 @@ class PotentialSensitivity:
                 self.lagrangian_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
                 self._densities.append((density, (electrodes.masks[index] & ~overwritten) / vertices.weights))
 
-    def set_multipliers(self, lagrangian: Functional, induced: Array, load: Array) -> None:
+    def set_multipliers(self, lagrangian: DifferentiableSum, induced: Array, load: Array) -> None:
         """Set psi and q, from the `induced` charges B^T P and the `load` j, once P and e are set."""
         self._adjoint.dat.data_wo[...] = self._solver.response(induced - load)
         if self._densities:
@@ -47,7 +47,7 @@ class PotentialSensitivity:
             for density, per_volume in self._densities:
                 density.dat.data_wo[...] = charges * per_volume
 
-    def set_phi_dot(self, lagrangian_dot: Functional, phi_dot: fd.Function) -> None:
+    def set_phi_dot(self, lagrangian_dot: DifferentiableSum, phi_dot: fd.Function) -> None:
         """Set phi_dot by (12), once w_dot and m_dot are set."""
         phi_dot.dat.data_wo[...] = sum(
             lagrangian_dot.derivative(each) * per_volume for each, per_volume in self._densities
