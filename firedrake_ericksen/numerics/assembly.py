@@ -130,7 +130,8 @@ class FunctionalAssembler:
 class VectorAssembler:
     """A linear form on a P1 space. `degree` is that of the quadrature, for integrals that name none."""
 
-    def __init__(self, form: ufl.Form, degree: int | None = None) -> None:
+    def __init__(self, form: ufl.Form, degree: int | None = None, *, name: str = "a linear form") -> None:
+        self.name = name
         self._form, self._variant = form, Variant(degree)
         self._rows = fd.Function(form.arguments()[0].function_space())
 
@@ -155,7 +156,8 @@ class VectorAssembler:
 class MatrixAssembler:
     """A bilinear form on a scalar P1 space. An assembly may overwrite the last."""
 
-    def __init__(self, form: ufl.Form) -> None:
+    def __init__(self, form: ufl.Form, *, name: str = "a bilinear form") -> None:
+        self.name = name
         self._form, self._allocated = form, None
 
     def __call__(self) -> PETSc.Mat:
@@ -194,7 +196,8 @@ class ProjectedAssembler:
         The number of columns of T at each vertex.
     """
 
-    def __init__(self, form: ufl.Form, unknowns: int) -> None:
+    def __init__(self, form: ufl.Form, unknowns: int, *, name: str = "a bilinear form") -> None:
+        self.name = name
         space = form.arguments()[0].function_space()
         self._form, self._mesh, self._block = form, space.mesh(), unknowns
         self._bases = fd.Function(fd.TensorFunctionSpace(self._mesh, "CG", 1, shape=(space.value_size, unknowns)))

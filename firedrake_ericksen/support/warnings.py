@@ -5,30 +5,49 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-
-class UnresolvedCoreWarning(RuntimeWarning):
-    """Cores are narrower than the cells."""
-
-
 _NOT_THE_USERS = "firedrake_ericksen", "pyadjoint", "contextlib"
-_LISTENERS: list[list[str]] = []
+_RECORDERS: list[list[str]] = []
+
+
+class ResolutionWarning(RuntimeWarning):
+    """The mesh is too coarse for something in the state, such as a helix or a defect.
+
+    Examples
+    --------
+    To have a script stop there:
+
+    >>> warnings.simplefilter("error", ResolutionWarning)
+    """
+
+
+class UnresolvedCoreWarning(ResolutionWarning):
+    """The cores of defects are narrower than the cells, so that `Result.energy` lacks a part of their energy.
+
+    Examples
+    --------
+    With a real material that is usual. Compare states by `Result.corrected_energy`, and silence the warning:
+
+    >>> warnings.simplefilter("ignore", UnresolvedCoreWarning)
+    """
 
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Issue a warning from the first frame outside the package."""
-    for heard in _LISTENERS:
-        heard.append(message)
-    frame, level = sys._getframe(), 1
+    for recorded in _RECORDERS:
+        recorded.append(message)
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager
 def recording_warnings() -> Iterator[list[str]]:
     """Yield a list that gets the text of each warning in the block, whatever the user's filters do with it."""
-    _LISTENERS.append([])
+    _RECORDERS.append([])
     try:
-        yield _LISTENERS[-1]
+        yield _RECORDERS[-1]
     finally:
-        _LISTENERS.pop()
+        _RECORDERS.pop()
