@@ -31,6 +31,7 @@ API_SECTIONS = {
     "Problems": ["model", "devices"],
     "Meshes": ["geometry"],
     "Solvers": ["solvers"],
+    "Warnings": ["support"],
     "Sweeps, studies and scripts": ["runs", "frontends"],
     "Analysis": ["analysis", "optics"],
     "Figures and files": ["figures", "files"],

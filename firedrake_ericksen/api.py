@@ -21,6 +21,7 @@ from .geometry.names.region_meshes import region_mesh
 from .geometry.names.regions import region_names
 from .geometry.readers.mesh_files import read_mesh
 from .model.anchoring import StrongAnchoring
+from .model.energy.invariants import invariants
 from .model.energy.terms import (
     EnergyTerm,
     ExternalField,
@@ -37,7 +38,7 @@ from .runs.checkpoints.saving import solve_with_checkpoints
 from .runs.report import write_report
 from .runs.studies import study_cases, study_h, study_tau
 from .runs.sweeps.sweep import sweep
-from .runs.sweeps.table import Sweep
+from .runs.sweeps.table import Event, Sweep
 from .solvers.continuation.multilevel import solve_adaptively, solve_coarse_to_fine
 from .solvers.dynamics.dynamics import Dynamics
 from .solvers.flow.gradient_flow import GradientFlow
@@ -46,6 +47,7 @@ from .solvers.minimizer.energy_minimizer import EnergyMinimizer
 from .solvers.minimizer.equilibria import find_equilibria
 from .solvers.result import Result
 from .solvers.stability.lowest_mode import Stability
+from .support.warnings import ResolutionWarning, UnresolvedCoreWarning
 
 __all__ = [
     "Defect",
@@ -55,6 +57,7 @@ __all__ = [
     "EnergyMinimizer",
     "EnergyTerm",
     "EricksenProblem",
+    "Event",
     "ExactSolution",
     "ExternalField",
     "Film",
@@ -66,6 +69,7 @@ __all__ = [
     "Micrograph",
     "Picture",
     "PlanarAnchoring",
+    "ResolutionWarning",
     "Result",
     "Samples",
     "Script",
@@ -76,6 +80,7 @@ __all__ = [
     "StrongAnchoring",
     "Study",
     "Sweep",
+    "UnresolvedCoreWarning",
     "WeakAnchoring",
     "WeightedH1Metric",
     "ball_mesh",
@@ -87,6 +92,7 @@ __all__ = [
     "export_vti",
     "find_defects",
     "find_equilibria",
+    "invariants",
     "layered_mesh",
     "load_run",
     "name_boundaries",

@@ -1,7 +1,7 @@
 """A run's folder: saving it and loading it. docs/files.md gives the format."""
 
 import json
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, asdict, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from .. import __version__
 from ..analysis.snapshot import GatheredState, MeshOutline
 from ..model.state import State
 from ..solvers.result import Result
+from ..solvers.search_record import SearchRecord
 from ..support.checks import PathName
 from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
@@ -22,14 +23,14 @@ from .state_arrays import read_grid
 from .state_file import read_record, read_state, state_record, write_state
 
 FORMAT = "firedrake_ericksen run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
 MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
 STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
 REPORT, ANIMATION = "report.html", "report_animation.gif"
 _CHECKPOINT = SUMMARY, STATE, HISTORY
 _FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
-_SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "history")]
+_SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "search", "history")]
 _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
 
 
@@ -69,7 +70,14 @@ def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
 
 def _result(state: State, record: dict[str, Any]) -> Result:
     stored = {name: record[name] for name in [*_SUMMARISED, "history"] if name in record}
-    return Result(state=state, **stored | {"warnings": tuple(record.get("warnings", ()))})
+    return Result(state=state, search=_search(record), **stored | {"warnings": tuple(record.get("warnings", ()))})
+
+
+def _search(record: dict[str, Any]) -> SearchRecord | None:
+    if record["format_version"] < 3:
+        return SearchRecord.from_old_history(record["history"])
+    saved = record.get("search")
+    return None if saved is None else SearchRecord(**{**saved, "tried": tuple(saved["tried"])})
 
 
 def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
@@ -114,6 +122,7 @@ def write_checkpoint(result: Result, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in _SUMMARISED},
         "joules": result.joules,
+        "search": None if result.search is None else asdict(result.search),
         **state_record(result.state),
         "vertices": result.state.s.function_space().dim(),
         "ranks": mesh.comm.size,

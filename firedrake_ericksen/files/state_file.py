@@ -37,7 +37,12 @@ SPARE_BYTES = 500_000
 
 def state_record(state: State) -> dict[str, Any]:
     """Return what the checkpoint itself does not tell of a state and its mesh."""
-    return {"line_field": state.line_field, "has_potential": state.potential is not None, **mesh_record(state.mesh)}
+    return {
+        "line_field": state.line_field,
+        "kind": state.kind,
+        "has_potential": state.potential is not None,
+        **mesh_record(state.mesh),
+    }
 
 
 def mesh_record(mesh: fd.MeshGeometry) -> dict[str, Any]:
@@ -122,14 +127,20 @@ def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
             whole = _load_mesh(file, WHOLE_MESH, record["whole_mesh"]) if is_region else _load_mesh(file, MESH, record)
             potential = file.load_function(whole, POTENTIAL) if record.get("has_potential") else None
             if not is_region:
-                return State(file.load_function(whole, "s"), file.load_function(whole, "n"), line_field, potential)
+                return State(
+                    file.load_function(whole, "s"),
+                    file.load_function(whole, "n"),
+                    line_field,
+                    potential,
+                    record.get("kind"),
+                )
             values = Vertices(whole).evaluate(file.load_function(whole, FIELDS_ON_WHOLE))
         part = Vertices(region_mesh(whole, record["whole_mesh"]["chosen_regions"]))
     except (OSError, RuntimeError, KeyError) as error:
         raise ValueError(f"{path} is damaged: its mesh or fields cannot be read") from error
     BOUNDARIES.set_names(part.mesh, record["boundary_names"])
     values = restrict_to_part(part, values)
-    return state_from_arrays(part, values[:, 0], values[:, 1:], line_field, potential)
+    return state_from_arrays(part, values[:, 0], values[:, 1:], line_field, potential, record.get("kind"))
 
 
 def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd.MeshGeometry:

@@ -28,7 +28,7 @@ from ..files.run_folder import (
     load_for_analysis,
 )
 from ..geometry.overview import overview
-from ..model.record import problem_record
+from ..model.record import ProblemRecord
 from ..optics.micrograph import crossed_polarisers
 from ..runs.checkpoints.saving import resume_without_script, solve_with_checkpoints
 from ..runs.equilibria import save_equilibria
@@ -48,7 +48,7 @@ def solve(options: Namespace) -> None:
     """Solve on a mesh file, and report."""
     voltage = fd.Constant(options.sweep[1][0]) if options.sweep else None
     problem = problem_from(mesh_from(options), options, voltage)
-    observed = observed_from(problem_record(problem), options)
+    observed = observed_from(ProblemRecord.of(problem).to_json(), options)
     solver, start = solver_from(problem, options), start_from(problem, options)
     name = options.mesh.name.partition(".")[0]
     folder = options.output or on_root(

@@ -16,7 +16,7 @@ from ..model.anchoring import StrongAnchoring
 from ..model.energy.terms import ExternalField, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
-from ..model.record import problem_record
+from ..model.record import ProblemRecord
 from ..model.state import State
 from ..solvers.dynamics.dynamics import Dynamics
 from ..solvers.flow.gradient_flow import GradientFlow, default_step_and_tol
@@ -129,7 +129,10 @@ def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
     if options.until:
         keywords = {**({} if options.tol is None else {"tol": options.tol}), **limit_keywords(options)}
         return Dynamics(
-            problem, until=options.until, observe=observed_from(problem_record(problem), options), **keywords
+            problem,
+            until=options.until,
+            observe=observed_from(ProblemRecord.of(problem).to_json(), options),
+            **keywords,
         )
     if options.solver == "minimizer":
         return EnergyMinimizer(problem, **minimizer_keywords(options))

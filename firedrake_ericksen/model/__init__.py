@@ -1,1 +1,1 @@
-"""The energy, its terms and the anchoring. The model knows no solver."""
+"""The energy, its data and its unknowns. The model knows no minimizer."""

@@ -28,13 +28,20 @@ class StrongAnchoring:
         The director, which is normalised at the vertices. Only its values on `where` matter. It may also be the
         surface's normal: "inward" (into the liquid crystal, so out of a particle), "outward", or "normal", which
         chooses the sign on each surface so that facing plates agree.
+
+    Raises
+    ------
+    TypeError
+        If there is no director.
+    ValueError
+        If the director is a word other than those three. Its values are checked when a problem is made.
     """
 
     def __init__(self, where: Where, s: Scalar = ORDERED, n: Vector | str | None = None) -> None:
         if n is None:
             raise TypeError("StrongAnchoring needs a director, as in StrongAnchoring(where, n=(1, 0, 0))")
         if isinstance(n, str) and n not in NORMAL_DIRECTIONS:
-            hint = ". For any direction within the wall, use PlanarAnchoring" * (n in ("planar", "tangential"))
+            hint = ". For any direction within the wall, use PlanarAnchoring" if n in ("planar", "tangential") else ""
             raise ValueError(f"the anchored director must be a vector or one of {NORMAL_DIRECTIONS}, not {n!r}{hint}")
         self.where = where
         self.s = as_expression(s, "the anchored s")
@@ -54,7 +61,7 @@ class AnchoredValues:
     given_length
         The length of the director before it was normalised.
     kind
-        The kind of director.
+        The kind of director, which for a line field is the tensor: its anchoring has no signs.
     """
 
     source: np.ndarray
@@ -70,7 +77,9 @@ class AnchoredValues:
 
     def impose(self, s: Array, n: Array) -> tuple[Array, Array]:
         """Return s and n overwritten by the anchoring. A line field keeps its signs."""
-        return np.where(self.mask, self.s, s), np.where(self.mask[:, None], self.kind.aligned(self.n, n), n)
+        s = np.where(self.mask, self.s, s)
+        n = np.where(self.mask[:, None], self.kind.aligned(self.n, n), n)
+        return s, n
 
 
 def scalar_values(vertices: Vertices, value: Scalar, name: str) -> Array:
@@ -92,12 +101,14 @@ def director_values(vertices: Vertices, value: Vector, components: int, name: st
 
 def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring], kind: DirectorKind) -> AnchoredValues:
     """Evaluate and check the anchoring as it is now. Where two boundaries meet, the later one wins."""
-    source, components = np.full(vertices.owned, -1), kind.dimension
+    source = np.full(vertices.owned, -1)
     masks = [boundary_vertices(vertices, each.where) for each in anchoring]
     for index, mask in enumerate(masks):
         source[mask] = index
-    s, n, length = np.zeros(vertices.owned), np.zeros((vertices.owned, components)), np.ones(vertices.owned)
-    directors = _directors(vertices, anchoring, masks, components)
+    s = np.zeros(vertices.owned)
+    n = np.zeros((vertices.owned, kind.dimension))
+    length = np.ones(vertices.owned)
+    directors = _directors(vertices, anchoring, masks, kind.dimension)
     for index, each in enumerate(anchoring):
         held = source == index
         if not vertices.any(held):
@@ -115,10 +126,13 @@ def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring],
 def _directors(
     vertices: Vertices, anchoring: Sequence[StrongAnchoring], masks: Sequence[Mask], components: int
 ) -> dict[int, Array]:
+    """Return the director that each anchoring gives, by its position in the list and not yet normalised."""
+
     def normals(where: Where, signs: Array | float) -> Array:
         return padded(vertex_normals(vertices, where, signs))[:, :components]
 
-    directors, unsigned = {}, {}
+    directors = {}
+    unsigned = {}
     for index, each in enumerate(anchoring):
         if not isinstance(each.n, str):
             directors[index] = director_values(vertices, each.n, components, f"the anchored director on {each.where!r}")
@@ -131,5 +145,6 @@ def _directors(
             units = {index: np.nan_to_num(normalised(values)) for index, values in directors.items()}
         given = [(vertices.points[masks[index]], unit[masks[index]]) for index, unit in units.items()]
         signs = agreeing_signs(vertices, list(unsigned.values()), given)
-        directors |= {index: normals(where, sign) for (index, where), sign in zip(unsigned.items(), signs, strict=True)}
+        for (index, where), sign in zip(unsigned.items(), signs, strict=True):
+            directors[index] = normals(where, sign)
     return directors

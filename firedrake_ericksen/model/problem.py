@@ -1,34 +1,34 @@
 """A liquid crystal in a cell: mesh, material and anchoring."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from copy import copy
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 from pyadjoint import annotate_tape, no_annotations
-from ufl.core.expr import Expr
 
 from ..geometry.overview import warn_of_surprises
-from ..numerics.arrays import Array, normalised
+from ..numerics.arrays import Array, dots, normalised
 from ..numerics.vertices import Vertices
-from ..support.checks import Scalar, Vector, as_expression, positive
+from ..support.checks import Scalar, Vector, as_expression, coefficient, positive
 from ..support.warnings import recording_warnings
-from .anchoring import StrongAnchoring, director_values, evaluate_anchoring, scalar_values
-from .cores.point_cores import signed_twin, signs_around_point_cores
-from .director.kinds import director_kind
+from .anchoring import StrongAnchoring, director_values, scalar_values
+from .cores.choice import choose_kind
+from .director.kinds import ORIENTED, director_kind
+from .discrete.discretisation import Discretisation
 from .discrete.fields import Fields
 from .electric.electrostatics import Electrostatics
-from .energy.terms import FrankElasticity, Term, elastic_energy, term_name
-from .energy.users_terms import term_form, warn_if_meant_for_a_vector
+from .energy.terms import FrankElasticity, Term
+from .energy.users_terms import warn_if_meant_for_a_vector
 from .energy.wells import SplitPotential
-from .scales import material_scales
+from .problem_data import ProblemData
 from .starts.default import StartBuilder
-from .state import State, require_state, state_from_arrays
+from .state import State, joined, require_state, state_from_arrays
 
 
-class EricksenProblem:
+class EricksenProblem(ProblemData):
     """The discrete Ericksen energy on a mesh, with its anchoring.
 
         E[s, n] = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2  +  int psi(s)  +  the terms
@@ -42,10 +42,13 @@ class EricksenProblem:
     kappa
         The stiffness of s relative to that of n: a number, a Constant, a Function in the "R" space, or an expression
         in those.
+    well
+        psi, a `DoubleWell` or a `SplitPotential`. By default it is zero.
     potential
-        psi, by default zero.
+        Another name for `well`.
     anchoring
-        Strong anchoring. Where two boundaries meet, the later one wins. Other boundaries are free.
+        `StrongAnchoring`, of which the later one wins where two meet, and surface terms such as `WeakAnchoring` and
+        `PlanarAnchoring`, which join the `terms`. Other boundaries are free.
     terms
         Further terms of the energy, each a callable `(s, n) -> form`.
     director_dim
@@ -57,25 +60,21 @@ class EricksenProblem:
         For `Dynamics`, gamma in gamma s^2 dn/dt = the tangential force.
     electrostatics, units
         The solved potential, and what the numbers mean in SI units. `Material.problem` makes these.
-    """
 
-    mesh: fd.MeshGeometry
-    kappa: Expr
-    potential: SplitPotential | None
-    anchoring: tuple[StrongAnchoring, ...]
-    terms: tuple[Term, ...]
-    director_dim: int
-    line_field: bool
-    viscosity: Scalar | None
-    electrostatics: Electrostatics | None
-    units: Mapping[str, Any] | None
+    Raises
+    ------
+    TypeError
+        If an argument is of the wrong type, or the well is given under both of its names.
+    ValueError
+        If the mesh is not simplicial, a boundary is unknown, or a datum is out of its range or has the wrong shape.
+    """
 
     def __init__(
         self,
         mesh: fd.MeshGeometry,
         kappa: Scalar,
         potential: SplitPotential | None = None,
-        anchoring: Iterable[StrongAnchoring] = (),
+        anchoring: Iterable[StrongAnchoring | Term] = (),
         terms: Iterable[Term] = (),
         director_dim: int | None = None,
         *,
@@ -83,24 +82,31 @@ class EricksenProblem:
         viscosity: Scalar | None = 1.0,
         electrostatics: Electrostatics | None = None,
         units: Mapping[str, Any] | None = None,
+        well: SplitPotential | None = None,
     ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise TypeError(f"mesh must be a Firedrake mesh, not {type(mesh).__name__}")
         if mesh.extruded or not mesh.ufl_cell().is_simplex:
             raise ValueError(f"the mesh must be simplicial (intervals, triangles or tetrahedra), not {mesh.ufl_cell()}")
-        if not (potential is None or isinstance(potential, SplitPotential)):
-            raise TypeError(f"potential must be a DoubleWell or a SplitPotential, not {type(potential).__name__}")
+        for name, given in (("potential", potential), ("well", well)):
+            if not (given is None or isinstance(given, SplitPotential)):
+                raise TypeError(f"{name} must be a DoubleWell or a SplitPotential, not {type(given).__name__}")
+        if not (well is None or potential is None):
+            raise TypeError("well and potential are two names for psi(s), so give only one")
         if not isinstance(line_field, bool | np.bool_):
             raise TypeError(f"line_field must be True or False, not {line_field!r}")
         positive(kappa, "kappa")
+        strong, surface_terms = _strong_and_weak(anchoring)
         self.mesh = mesh
         self.kappa = as_expression(kappa, "kappa")
-        self.potential = potential
-        self.anchoring = (anchoring,) if isinstance(anchoring, StrongAnchoring) else tuple(anchoring)
-        self.terms = (terms,) if callable(terms) else tuple(terms)
+        self.well = potential if well is None else well
+        self.anchoring = strong
+        self.terms = surface_terms + ((terms,) if callable(terms) else tuple(terms))
         self.director_dim = mesh.geometric_dimension if director_dim is None else director_dim
         self.line_field = bool(line_field)
-        self.viscosity, self.electrostatics, self.units = viscosity, electrostatics, units
+        self.viscosity = viscosity
+        self.electrostatics = electrostatics
+        self.units = units
         with recording_warnings() as self._warnings:
             self._check()
 
@@ -112,74 +118,107 @@ class EricksenProblem:
                 f"a director on a {self.mesh.geometric_dimension}D mesh cannot have {self.director_dim} components: "
                 f"pass director_dim={' or '.join(map(str, allowed))}"
             )
-        if not all(isinstance(each, StrongAnchoring) for each in self.anchoring):
-            raise TypeError("anchoring takes StrongAnchoring only; weak anchoring belongs in terms")
-        if not all(callable(term) and not isinstance(term, ufl.Form) for term in self.terms):
+        if not all(map(_is_term, self.terms)):
             raise TypeError("each term must be a function (s, n) -> form; StrongAnchoring belongs in anchoring")
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
-        vertices = Vertices(self.mesh)
-        evaluate_anchoring(vertices, self.anchoring, director_kind(self.director_dim, self.line_field))
-        s, n = fd.Function(vertices.space), fd.Function(vertices.vector_space(self.director_dim))
+        # The anchored values and the forms check their own data as they are made.
+        discrete = Discretisation(self)
+        _ = discrete.anchored
         if self.electrostatics is not None:
             self.electrostatics.require_all_regions(self.mesh)
-        Fields(self, vertices)
+        Fields(discrete)
         warn_of_surprises(self.mesh)
-        for term in self.terms if self.line_field else ():
-            warn_if_meant_for_a_vector(term, s, n)
+        if self.line_field:
+            s = fd.Function(discrete.vertices.space)
+            n = fd.Function(discrete.vertices.vector_space(self.director_dim))
+            for term in self.terms:
+                warn_if_meant_for_a_vector(term, s, n)
 
-    def energy_forms(self, s: Expr, n: Expr, phi: Expr | None = None) -> dict[str, ufl.Form]:
-        """Return the parts of the energy: "elastic", "potential" if there is one, and each term by its name.
+    def at(self, time: Scalar) -> "EricksenProblem":
+        """Choose the time at which voltages that are lists of steps are read. It is 0 for the problem itself.
 
-        For a line field, n may be the tensor N. A vector is turned into N with the values that it has now.
-        A problem with electrodes needs the electric potential phi too, such as `state.potential`.
+        Parameters
+        ----------
+        time
+            A number, such as `result.time`, or a Constant.
+
+        Returns
+        -------
+        EricksenProblem
+            A copy that shares the mesh and all data with this problem.
         """
-        if self.line_field and len(n.ufl_shape) == 1:
-            n = fd.Function(fd.TensorFunctionSpace(self.mesh, "CG", 1, shape=2 * n.ufl_shape)).interpolate(
-                ufl.outer(n, n) / ufl.inner(n, n)
-            )
-        forms = {"elastic": elastic_energy(self.kappa, s, n)}
-        if self.potential is not None:
-            forms["potential"] = self.potential(s) * fd.dx(domain=self.mesh)
-        for position, term in enumerate(self.terms, 1):
-            name, form = term_name(term), term_form(term, s, n)
-            forms[f"{name}_{position}" if name in (*forms, "potential") else name] = form
-        if self.electrostatics is None:
-            return forms
-        if phi is None:
-            raise ValueError("the energy of a problem with electrodes needs phi, such as state.potential")
-        electric = self.electrostatics.forms(self.mesh, s, n, phi)
-        return {f"{name}_term" if name in electric else name: form for name, form in forms.items()} | electric
+        later = copy(self)
+        if self.electrostatics is not None:
+            later.electrostatics = self.electrostatics.at(coefficient(time, "time"))
+        return later
 
     def energy(self, state: State) -> float:
-        """Return the discrete energy of a state."""
+        """Compute the discrete energy.
+
+        Parameters
+        ----------
+        state
+            A state on this mesh. A line field is discretised as its `kind` says, or else as a solve would choose.
+
+        Returns
+        -------
+        float
+            The energy in the model's units. With `firedrake.adjoint` annotating, it is on the tape.
+
+        Raises
+        ------
+        TypeError
+            If this is no State.
+        ValueError
+            If it lives on another mesh, or its director has another number of components.
+        """
         require_state(state, self.mesh, self.director_dim)
-        problem, n, vertices = self, state.n, Vertices(self.mesh)
-        if (signs := signs_of(self, state)) is not None:
-            problem, n = signed_twin(self), fd.Function(n.function_space()).interpolate(vertices.function(signs) * n)
-        # On the tape, the state's own potential carries the derivative with respect to the voltages.
-        phi = (
-            state.potential
-            if annotate_tape() and state.potential is not None
-            else _potential(problem, State(state.s, n))
-        )
-        return fd.assemble(sum(problem.energy_forms(state.s, n, phi).values()))
+        discrete = Discretisation(self)
+        vertices = discrete.vertices
+        n = state.n
+        unit = normalised(vertices.evaluate(n))
+        kind, oriented = choose_kind(discrete, unit, recorded=state.kind)
+        if kind.name == ORIENTED:
+            signs = vertices.function(np.sign(dots(unit, oriented)))
+            n = fd.Function(n.function_space()).interpolate(signs * n)
+        if annotate_tape() and state.potential is not None:
+            # On the tape, the state's own potential carries the derivative with respect to the voltages.
+            phi = state.potential
+        else:
+            phi = _solved_phi(discrete.with_kind(kind), vertices.evaluate(state.s), oriented)
+        return fd.assemble(sum(self.energy_forms(state.s, n, phi, kind=kind.name).values()))
 
     @no_annotations
     def state(self, s: Scalar | None = None, n: Vector | None = None, *, blend: bool = False) -> State:
-        """Return a state that satisfies the anchoring.
+        """Make a state that satisfies the anchoring.
 
         The fields are interpolated, n is normalised, and the anchoring overwrites both. A field that is left out is
         extended harmonically from the anchoring.
 
         Parameters
         ----------
+        s
+            The degree of orientation: a number, a UFL expression or a Function.
+        n
+            The director, of any length: a tuple, a UFL expression or a Function, also one on another mesh.
         blend
             Spread the mismatch with the anchoring smoothly inward. The gradient flow never recovers from a jump at
             the boundary, since it only lengthens the director.
+
+        Returns
+        -------
+        State
+            With its electric potential, if the problem has electrodes.
+
+        Raises
+        ------
+        ValueError
+            If a field has the wrong shape, s is not finite, or n is zero or NaN on a whole cell.
         """
-        vertices = Vertices(self.mesh)
-        anchored = evaluate_anchoring(vertices, self.anchoring, director_kind(self.director_dim, self.line_field))
+        discrete = Discretisation(self)
+        vertices = discrete.vertices
+        anchored = discrete.anchored
         builder = StartBuilder(vertices, anchored)
         order = builder.automatic_s() if s is None else scalar_values(vertices, s, "s")
         vertices.refuse(~np.isfinite(order) & ~anchored.mask, "s is NaN or infinite")
@@ -189,34 +228,43 @@ class EricksenProblem:
             director = builder.unit_director(self._director_values(vertices, n))
         if blend:
             order, director = builder.blend(np.where(np.isfinite(order), order, anchored.s), director)
-        state = state_from_arrays(vertices, *anchored.impose(order, director), self.line_field)
-        return replace(state, potential=_potential(self, state))
+        order, director = anchored.impose(order, director)
+        phi = _solved_phi(discrete, order, normalised(director))
+        return state_from_arrays(vertices, order, director, self.line_field, phi)
 
     def _director_values(self, vertices: Vertices, n: Vector) -> Array:
         """Evaluate a director. Between the vertices of another mesh, only n x n of a line field has a meaning."""
-        foreign = isinstance(n, fd.Function) and n.function_space().mesh() is not self.mesh
-        if not (self.line_field and foreign):
+        is_foreign = isinstance(n, fd.Function) and n.function_space().mesh() is not self.mesh
+        if not (self.line_field and is_foreign):
             return director_values(vertices, n, self.director_dim, "the director n")
-        kind, source = director_kind(self.director_dim, True), Vertices(ufl.domain.extract_unique_domain(n))
-        field = kind.embed(normalised(director_values(source, n, self.director_dim, "the director n")))
-        return kind.nearest(vertices.evaluate(source.function(field)))[1]
+        tensor = director_kind(self.director_dim, True)
+        source = Vertices(ufl.domain.extract_unique_domain(n))
+        field = tensor.embed(normalised(director_values(source, n, self.director_dim, "the director n")))
+        _, director = tensor.nearest(vertices.evaluate(source.function(field)))
+        return director
+
+
+def _is_term(candidate: object) -> bool:
+    return callable(candidate) and not isinstance(candidate, ufl.Form)
+
+
+def _strong_and_weak(anchoring: Any) -> tuple[tuple[StrongAnchoring, ...], tuple[Term, ...]]:
+    """Sort what has been given as anchoring."""
+    given = [anchoring] if isinstance(anchoring, StrongAnchoring) or callable(anchoring) else list(anchoring)
+    strong = tuple(each for each in given if isinstance(each, StrongAnchoring))
+    weak = tuple(each for each in given if not isinstance(each, StrongAnchoring))
+    for each in weak:
+        if not _is_term(each):
+            raise TypeError(
+                f"anchoring takes StrongAnchoring, WeakAnchoring and other surface terms, not {type(each).__name__}"
+            )
+    return strong, weak
 
 
 @no_annotations
-def _potential(problem: EricksenProblem, state: State) -> fd.Function | None:
-    if problem.electrostatics is None:
+def _solved_phi(discrete: Discretisation, s: Array, n: Array) -> fd.Function | None:
+    if discrete.problem.electrostatics is None:
         return None
-    vertices = Vertices(problem.mesh)
-    values = np.column_stack([vertices.evaluate(state.s), normalised(vertices.evaluate(state.n))])
-    potential = Fields(problem, vertices).potential(values)
-    return None if potential is None else potential()
-
-
-def signs_of(problem: EricksenProblem, state: State) -> Array | None:
-    """Return the signs with which a line field is discretised as a vector, or None if it is not."""
-    if not problem.line_field:
-        return None
-    vertices = Vertices(problem.mesh)
-    return signs_around_point_cores(
-        vertices, material_scales(problem, vertices), normalised(vertices.evaluate(state.n))
-    )
+    fields = Fields(discrete)
+    fields.load(joined(s, n))
+    return fields.phi

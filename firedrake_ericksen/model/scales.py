@@ -1,7 +1,6 @@
 """The material in a few numbers, from which starts, core widths and preconditioners take their scales."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
@@ -12,10 +11,8 @@ from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, present_number
 from ..support.conventions import ORDERED
 from .energy.terms import FrankElasticity
-from .energy.wells import DoubleWell, SplitPotential
-
-if TYPE_CHECKING:
-    from .problem import EricksenProblem
+from .energy.wells import CURVATURE, DoubleWell, SplitPotential
+from .problem_data import ProblemData
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class MaterialScales:
     Attributes
     ----------
     order, well
-        The minimum s_0 of the potential, and psi''(s_0). Without a minimum they are 0.75 and 0.
+        The minimum s_0 of the well, and psi''(s_0). Without a minimum they are 0.75 and 0.
     """
 
     kappa: float
@@ -46,34 +43,44 @@ class MaterialScales:
         """The geometric mean of the elastic constants."""
         return (self.splay * self.twist * self.bend) ** (1 / 3)
 
+    @property
+    def core_width(self) -> float:
+        """The length l = sqrt(K / psi'') below which melting is cheaper than turning. It is infinite without a well."""
+        return (self.typical / self.well) ** 0.5 if self.well else np.inf
+
 
 @no_annotations
-def material_scales(problem: "EricksenProblem", vertices: Vertices) -> MaterialScales:
+def material_scales(problem: ProblemData, vertices: Vertices) -> MaterialScales:
     """Return the scales for the data as they are now."""
     frank = next((term for term in problem.terms if isinstance(term, FrankElasticity)), None)
     constants = (1, 1, 1, 0) if frank is None else (frank.splay, frank.twist, frank.bend, frank.q0)
-    order, well = _well(problem.potential, vertices)
-    return MaterialScales(_mean(problem.kappa, vertices), order, well, *(_mean(each, vertices) for each in constants))
+    splay, twist, bend, q0 = (mean_value(each, vertices) for each in constants)
+    order, curvature = _bottom_of(problem.well, vertices)
+    return MaterialScales(mean_value(problem.kappa, vertices), order, curvature, splay, twist, bend, q0)
 
 
-def _mean(value: Scalar, vertices: Vertices) -> float:
-    if (number := present_number(value)) is not None:
+def mean_value(value: Scalar, vertices: Vertices) -> float:
+    """Return the mean of a datum over the domain."""
+    number = present_number(value)
+    if number is not None:
         return number
     return vertices.dot(vertices.weights, vertices.evaluate(ufl.as_ufl(value))) / vertices.volume
 
 
-def _well(potential: SplitPotential | None, vertices: Vertices) -> tuple[float, float]:
-    if potential is None:
+def _bottom_of(well: SplitPotential | None, vertices: Vertices) -> tuple[float, float]:
+    """Return s_0 and psi''(s_0)."""
+    if well is None:
         return ORDERED, 0.0
-    if type(potential) is DoubleWell:
-        return ORDERED, 24 * _mean(potential.c_dw, vertices)
-    # Sample a user's potential, and lay a parabola through the lowest sample and its neighbours.
-    probe, (orders, step) = fd.Constant(0.0), np.linspace(0.05, 0.95, 37, retstep=True)
-    density = potential(probe)
+    if type(well) is DoubleWell:
+        return ORDERED, CURVATURE * mean_value(well.c_dw, vertices)
+    # Sample a user's well, and lay a parabola through the lowest sample and its neighbours.
+    orders, step = np.linspace(0.05, 0.95, 37, retstep=True)
+    probe = fd.Constant(0.0)
+    density = well(probe)
     psi = []
     for order in orders:
         probe.assign(order)
-        psi.append(_mean(density, vertices))
+        psi.append(mean_value(density, vertices))
     lowest = int(np.argmin(np.nan_to_num(psi, nan=np.inf)))
     if lowest in (0, len(orders) - 1):
         return ORDERED, 0.0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import firedrake as fd
+import numpy as np
 
 from ..numerics.arrays import Array
 from ..numerics.vertices import Vertices
@@ -24,12 +25,17 @@ class State:
     potential
         The electric potential where that is solved for: a P1 Function on the whole mesh, dielectrics included. It is in
         volts for a material's problem.
+    kind
+        How a solver has discretised the director, and so which energy its numbers are: "signed" for the paper's
+        director, and "tensor" or "oriented" for a line field. An oriented one has been given signs, which are then
+        not arbitrary. None means that no choice has been made yet.
     """
 
     s: fd.Function
     n: fd.Function
     line_field: bool = False
     potential: fd.Function | None = None
+    kind: str | None = None
 
     @property
     def mesh(self) -> fd.MeshGeometry:
@@ -37,21 +43,46 @@ class State:
         return self.s.function_space().mesh()
 
     def copy(self) -> "State":
-        """Return a state that shares no data with this one."""
-        s, n = self.s.copy(deepcopy=True), self.n.copy(deepcopy=True)
-        s.rename("s")
-        n.rename("n")
-        potential = None if self.potential is None else self.potential.copy(deepcopy=True)
-        if potential is not None:
-            potential.rename("potential")
-        return State(s, n, self.line_field, potential)
+        """Copy the fields.
+
+        Returns
+        -------
+        State
+            One that shares no data with this one.
+        """
+        phi = None if self.potential is None else _copy_of(self.potential, "potential")
+        return State(_copy_of(self.s, "s"), _copy_of(self.n, "n"), self.line_field, phi, self.kind)
+
+
+def _copy_of(function: fd.Function, name: str) -> fd.Function:
+    copied = function.copy(deepcopy=True)
+    copied.rename(name)
+    return copied
 
 
 def state_from_arrays(
-    vertices: Vertices, s: Array, n: Array, line_field: bool = False, potential: fd.Function | None = None
+    vertices: Vertices,
+    s: Array,
+    n: Array,
+    line_field: bool = False,
+    phi: fd.Function | None = None,
+    kind: str | None = None,
 ) -> State:
     """Return a new state with these vertex values."""
-    return State(vertices.function(s, "s"), vertices.function(n, "n"), line_field, potential)
+    return State(vertices.function(s, "s"), vertices.function(n, "n"), line_field, phi, kind)
+
+
+def split(values: Array) -> tuple[Array, Array]:
+    """Return views of s and n. Solvers hold both in one array, with a row (s, n) for each vertex."""
+    return values[:, 0], values[:, 1:]
+
+
+def joined(s: Array | float, n: Array) -> Array:
+    """Return a new array with the rows (s, n). Variations and derivatives have the same layout."""
+    values = np.empty((len(n), 1 + n.shape[1]))
+    values[:, 0] = s
+    values[:, 1:] = n
+    return values
 
 
 def require_state(state: State, mesh: fd.MeshGeometry, director_dim: int) -> None:

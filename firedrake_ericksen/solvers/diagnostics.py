@@ -4,26 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.cores.missing_energy import rough_cells
+from ..model.cores.resolution import rough_cells
 from ..model.director.kinds import director_kind
-from ..model.director.orientation import BoundaryPatches
+from ..model.director.orientation import NOT_ORIENTABLE, BoundaryPatches
 from ..model.discrete.discretisation import Discretisation
 from ..numerics.arrays import Array, dots, lengths, normalised
 from ..numerics.vertices import Vertices
 from ..support.conventions import ISOTROPIC
 from ..support.tables import Row
-from ..support.warnings import UnresolvedCoreWarning, warn
+from ..support.warnings import ResolutionWarning, UnresolvedCoreWarning, warn
 
 PARALLEL = np.cos(np.radians(35))
 """In a cell whose directors all lie within this angle of one line, some of each sign, nothing but the sign changes."""
 
 CELLS_PER_PITCH = 12
 """With fewer, the error in the energy of a helix is above 1% of that of unwinding it."""
-
-NOT_ORIENTABLE = (
-    "the anchoring cannot be oriented: along a closed path it turns n into -n, which forces a false defect on a "
-    "director with a sign. Pass line_field=True (--line-field), for which n and -n are one state"
-)
 
 SAMPLED_CELLS = 1000
 """On each rank. The mean spacing only decides on a warning, so it needs no more."""
@@ -32,7 +27,8 @@ SAMPLED_CELLS = 1000
 def warn_of_unphysical_order(rows: Sequence[Row], director_dim: int) -> None:
     """Warn if s left its range in these rows of a history, or has vanished in the last."""
     lowest = -1 / (director_dim - 1)
-    low, high = min(row["min_s"] for row in rows), max(row["max_s"] for row in rows)
+    low = min(row["min_s"] for row in rows)
+    high = max(row["max_s"] for row in rows)
     if low <= lowest or high >= 1:
         warn(f"s left its physical range ({lowest:g}, 1): it took values from {low:.4g} to {high:.4g}")
     if max(-rows[-1]["min_s"], rows[-1]["max_s"]) < ISOTROPIC:
@@ -50,9 +46,15 @@ def warn_of_unresolved_cores(missing: float, energy: float) -> None:
 
 def warn_of_a_short_pitch(discrete: Discretisation) -> None:
     """Warn if a helix would turn too far from one vertex to the next to have its energy."""
-    vertices, q0 = discrete.vertices, abs(discrete.scales.q0)
-    if q0 and (cells := 2 * np.pi / q0 / _finest_spacing(vertices)) < CELLS_PER_PITCH:
-        warn(f"the mesh has about {cells:.2g} cells to a pitch, but a helix needs {CELLS_PER_PITCH} to have its energy")
+    q0 = abs(discrete.scales.q0)
+    if not q0:
+        return
+    cells = 2 * np.pi / q0 / _finest_spacing(discrete.vertices)
+    if cells < CELLS_PER_PITCH:
+        warn(
+            f"the mesh has about {cells:.2g} cells to a pitch, but a helix needs {CELLS_PER_PITCH} to have its energy",
+            ResolutionWarning,
+        )
 
 
 def _finest_spacing(vertices: Vertices) -> float:
@@ -64,9 +66,10 @@ def _finest_spacing(vertices: Vertices) -> float:
 
 def warn_of_false_signs(discrete: Discretisation, s: Array, n: Array) -> None:
     """Warn where the sign of the director makes a defect that a real nematic would not have."""
-    if discrete.kind.line_field:
+    if discrete.problem.line_field:
         return
-    vertices, anchored, n = discrete.vertices, discrete.anchored, normalised(n)
+    vertices = discrete.vertices
+    n = normalised(n)
     rough = rough_cells(vertices, discrete.kind, n)
     if not vertices.any(rough >= 0):
         return
@@ -76,9 +79,10 @@ def warn_of_false_signs(discrete: Discretisation, s: Array, n: Array) -> None:
     if vertices.any(flips >= 0):
         # In the very middle of a point defect, where s vanishes, a cell may look like that too.
         flips = flips[_alignment_nearby(vertices, s, n)[vertices.cells[flips]].min(axis=1) > PARALLEL]
-    if not BoundaryPatches(vertices, anchored.source, anchored.n).orientable:
+    places = vertices.comm.allreduce(vertices.corners(flips).mean(axis=1).tolist())
+    if not BoundaryPatches(vertices, discrete.anchored.source, discrete.anchored.n).orientable:
         warn(NOT_ORIENTABLE)
-    elif places := vertices.comm.allreduce(vertices.corners(flips).mean(axis=1).tolist()):
+    elif places:
         where = ", ".join(f"{coordinate:.4g}" for coordinate in sorted(places)[len(places) // 2])
         warn(
             f"the result has a wall, near ({where}), across which n only changes its sign. A real nematic has none "

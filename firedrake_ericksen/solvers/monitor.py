@@ -4,26 +4,24 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-import firedrake as fd
 import numpy as np
 
-from ..model.cores.missing_energy import missing_energy
+from ..model.director.kinds import SIGNED
 from ..model.discrete.discretisation import Discretisation
-from ..model.discrete.fields import Fields
+from ..model.discrete.fields import LazyPhi
+from ..model.record import Record
 from ..model.state import state_from_arrays
 from ..numerics.arrays import Array, dots
 from ..support.parallel import shared_errors
 from ..support.progress import SECONDS_BETWEEN_REPORTS
-from ..support.tables import Row
 from ..support.warnings import warn
 from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
 from .result import Result
 
 Callback: TypeAlias = Callable[[Result], object]
 Callbacks: TypeAlias = Callback | Iterable[Callback]
-Potential: TypeAlias = Callable[[], fd.Function] | None
 
 
 def callback_list(callbacks: Callbacks) -> list[Callback]:
@@ -31,11 +29,22 @@ def callback_list(callbacks: Callbacks) -> list[Callback]:
     return [callbacks] if callable(callbacks) else list(callbacks)
 
 
+class Iterate(NamedTuple):
+    """A state as a solver holds it. Functions are made of it only when a Result is asked for."""
+
+    s: Array
+    n: Array
+    kind: str = SIGNED
+    phi: LazyPhi = None
+
+
 class Monitor:
-    """Follows one solve.
+    """Follows one solve, which may continue an `earlier` one.
 
     Attributes
     ----------
+    history, search
+        As a Result has them.
     stop_requested
         Whether a callback has raised StopIteration on any rank.
     """
@@ -43,15 +52,18 @@ class Monitor:
     def __init__(
         self,
         discrete: Discretisation,
-        parameters: dict[str, Any],
-        history: Iterable[Row],
-        callbacks: Callbacks,
-        progress: bool | None,
+        record: Record,
+        earlier: Result | None = None,
+        callbacks: Callbacks = (),
+        progress: bool | None = False,
     ) -> None:
-        self.history = list(history)
+        self.history = [] if earlier is None else list(earlier.history)
+        self.search = None if earlier is None else earlier.search
         self.stop_requested = False
-        self._discrete, self._vertices = discrete, discrete.vertices
-        self._parameters = parameters
+        self._discrete = discrete
+        self._vertices = discrete.vertices
+        self._units = record.problem.units
+        self._parameters = record.to_json()
         self._callbacks = callback_list(callbacks)
         self._progress = progress
         self._last_report = time.perf_counter()
@@ -62,17 +74,18 @@ class Monitor:
         """The iterations so far, the start not counted."""
         return len(self.history) - 1
 
-    def record(self, s: Array, n: Array, energies: Mapping[str, float], **columns: Any) -> None:
+    def add_row(self, iterate: Iterate, energies: Mapping[str, float], **columns: Any) -> None:
         """Add a row to the history."""
-        vertices, squares = self._vertices, dots(n, n)
+        vertices = self._vertices
+        squared_lengths = dots(iterate.n, iterate.n)
         row = {
             "iteration": len(self.history),
             "energy": sum(energies.values()),
             **{f"energy_{name}": value for name, value in energies.items()},
-            "min_s": vertices.min(s),
-            "max_s": vertices.max(s),
-            "unit_length_error": vertices.dot(vertices.weights, np.abs(squares - 1)),
-            "max_director_length": vertices.max(squares) ** 0.5,
+            "min_s": vertices.min(iterate.s),
+            "max_s": vertices.max(iterate.s),
+            "unit_length_error": vertices.dot(vertices.weights, np.abs(squared_lengths - 1)),
+            "max_director_length": vertices.max(squared_lengths) ** 0.5,
             **columns,
             "seconds": self._seconds(),
         }
@@ -91,21 +104,19 @@ class Monitor:
             print(f"{now - self._started:7.1f} s  iteration {self.iterations}: {message}", file=sys.stderr, flush=True)
             self._last_report = now
 
-    def must_stop_at_once(self) -> bool:
-        """Ask, within an iteration, the callbacks that have a method `is_urgent`."""
-        if askable := [callback.is_urgent for callback in self._callbacks if hasattr(callback, "is_urgent")]:
+    def poll_callbacks(self) -> None:
+        """Within an iteration, let the callbacks that have a method `is_urgent` request a stop."""
+        askable = [callback.is_urgent for callback in self._callbacks if hasattr(callback, "is_urgent")]
+        if askable:
             self.stop_requested = any(self._vertices.comm.allgather(any(ask() for ask in askable)))
-        return self.stop_requested
 
-    def call_back(self, s: Array, n: Array, *, converged: bool = False, potential: Potential = None) -> None:
-        """Show the callbacks the result so far."""
+    def call_back(self, iterate: Iterate, *, converged: bool = False) -> None:
+        """Show the callbacks the result so far. Their time is not the solve's."""
         if not self._callbacks:
             return
-        paused, result, comm = (
-            time.perf_counter(),
-            self.result(s, n, converged=converged, potential=potential),
-            self._vertices.comm,
-        )
+        comm = self._vertices.comm
+        paused = time.perf_counter()
+        result = self.result(iterate, converged=converged)
         for callback in self._callbacks:
             with shared_errors(comm):
                 try:
@@ -115,11 +126,13 @@ class Monitor:
         self.stop_requested = any(comm.allgather(self.stop_requested))
         self._started += time.perf_counter() - paused
 
-    def result(self, s: Array, n: Array, *, converged: bool, potential: Potential = None) -> Result:
+    def result(self, iterate: Iterate, *, converged: bool) -> Result:
         """Return the result for the last row of the history."""
-        last, phi = self.history[-1], None if potential is None else potential()
+        last = self.history[-1]
+        phi = None if iterate.phi is None else iterate.phi()
+        line_field = self._discrete.problem.line_field
         return Result(
-            state=state_from_arrays(self._vertices, s, n, self._discrete.problem.line_field, phi),
+            state=state_from_arrays(self._vertices, iterate.s, iterate.n, line_field, phi, iterate.kind),
             energy=last["energy"],
             min_s=last["min_s"],
             unit_length_error=last["unit_length_error"],
@@ -128,34 +141,44 @@ class Monitor:
             seconds=self._seconds(),
             director_steps=sum(row["director_steps"] for row in self.history) if "director_steps" in last else None,
             time=last.get("time"),
+            search=self.search,
             history=list(self.history),
             parameters=self._parameters,
         )
 
     def finish(
-        self, s: Array, n: Array, *, converged: bool, obstacle: str, path_matters: bool, missing: float | None = None
+        self,
+        iterate: Iterate,
+        *,
+        converged: bool,
+        obstacle: str,
+        missing_energy: float,
+        capacitance: float | None = None,
+        path_matters: bool = False,
     ) -> Result:
-        """Return the final result, and warn of what the user did not ask for: at the end, or all along the path."""
+        """Return the final result, and warn of what the user did not ask for.
+
+        Parameters
+        ----------
+        obstacle
+            Why the solver has stopped, in case that it has not converged.
+        capacitance
+            In the model's units.
+        path_matters
+            Look at s in the whole history, and not only at its end.
+        """
         if not converged and not self.stop_requested:
             warn(f"the solver stopped without converging: {obstacle}")
-        warn_of_unphysical_order(self.history if path_matters else self.history[-1:], n.shape[1])
-        lacking = missing_energy(self._discrete, s, n) if missing is None else missing
+        warn_of_unphysical_order(self.history if path_matters else self.history[-1:], iterate.n.shape[1])
         if converged:
-            warn_of_false_signs(self._discrete, s, n)
+            warn_of_false_signs(self._discrete, iterate.s, iterate.n)
             warn_of_a_short_pitch(self._discrete)
-        if converged and lacking:
-            warn_of_unresolved_cores(lacking, self.history[-1]["energy"])
-        return replace(self.result(s, n, converged=converged), missing_energy=lacking)
-
-    def finish_at(self, values: Array, *, converged: bool, obstacle: str, fields: Fields, missing: float) -> Result:
-        """Do as `finish` does for the vertex values (s, n), and add the potential and the capacitance."""
-        s, n = values[:, 0], values[:, 1:]
-        result = self.finish(s, n, converged=converged, obstacle=obstacle, path_matters=False, missing=missing)
-        if fields.electric is None or (potential := fields.potential(values)) is None:
-            return result
-        state, capacitance = replace(result.state, potential=potential()), fields.electric.capacitance()
-        unit = (self._discrete.problem.units or {}).get("energy", 1.0)
-        return replace(result, state=state, capacitance=capacitance and unit * capacitance)
+            if missing_energy:
+                warn_of_unresolved_cores(missing_energy, self.history[-1]["energy"])
+        if capacitance is not None and self._units.energy is not None:
+            capacitance *= self._units.energy
+        result = self.result(iterate, converged=converged)
+        return replace(result, missing_energy=missing_energy, capacitance=capacitance)
 
     def _seconds(self) -> float:
         return self._vertices.comm.bcast(time.perf_counter() - self._started, root=0)

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..model.record import Record
 from ..model.state import State
 from ..support.tables import Row, html_list, html_table
+from .search_record import SearchRecord
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,8 @@ class Result:
         From `solve_adaptively`, the estimate of the relative error in the energy norm.
     warnings
         The text of each warning that the problem and the solve gave.
+    search
+        Where the minimizer's search stands, for `resume`. Its `escapes` counts the saddles that it has left.
     history
         One dictionary for the start and one for each iteration.
     parameters
@@ -59,6 +63,7 @@ class Result:
     time: float | None = None
     error_estimate: float | None = None
     warnings: tuple[str, ...] = ()
+    search: SearchRecord | None = field(default=None, repr=False)
     history: list[Row] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
 
@@ -70,8 +75,8 @@ class Result:
     @property
     def joules(self) -> float | None:
         """The energy in joules, or None unless the problem is a material's."""
-        units = self.parameters["problem"].get("units")
-        return units and self.energy * units["energy"]
+        unit = record_of(self).problem.units.energy
+        return None if unit is None else self.energy * unit
 
     def __str__(self) -> str:
         """Return a one-line summary."""
@@ -85,7 +90,9 @@ class Result:
             status = f"{'reached' if self.converged else 'stopped at'} t = {self.time:.6g}{unit}"
         if self.joules is not None:
             per = per_extent(self)
-            verdict += f"; {self.joules:.6g} J{per}" + (f", {self.capacitance:.5g} F{per}" if self.capacitance else "")
+            verdict += f"; {self.joules:.6g} J{per}"
+            if self.capacitance:
+                verdict += f", {self.capacitance:.5g} F{per}"
         return (
             f"{status} after {self.iterations} iterations{steps} in "
             f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
@@ -103,17 +110,19 @@ def per_extent(result: Result) -> str:
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
     """Return the numbers that a result has, by their names in words."""
-    per, words = per_extent(result).replace("^2", "²"), {True: "yes", False: "no", None: "not tested"}
+    per = per_extent(result).replace("^2", "²")
+    words = {True: "yes", False: "no", None: "not tested"}
+    uncorrected = ", uncorrected" if result.missing_energy else ""
     in_time = result.time is not None
     facts = [
         ("reached its end" if in_time else "converged", words[result.converged], "{}"),
         ("stable", None if in_time else words[result.stable], "{}"),
         ("lowest eigenvalue", result.lowest_eigenvalue, "{:.3g}"),
-        ("time", result.time, "{:.6g}" + " s" * (result.joules is not None)),
+        ("time", result.time, "{:.6g}" if result.joules is None else "{:.6g} s"),
         ("energy", result.energy, "{:.7g}"),
         ("missing in unresolved cores", result.missing_energy or None, "about {:.3g}"),
         ("corrected energy", result.corrected_energy if result.missing_energy else None, "about {:.4g}"),
-        ("energy in SI units" + ", uncorrected" * bool(result.missing_energy), result.joules, "{:.6g} J" + per),
+        ("energy in SI units" + uncorrected, result.joules, "{:.6g} J" + per),
         ("capacitance", result.capacitance, "{:.5g} F" + per),
         ("min s", result.min_s, "{:.4g}"),
         ("error in the unit length", result.unit_length_error if result.director_steps else None, "{:.3g}"),
@@ -122,6 +131,11 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
         ("wall time", result.seconds, "{:.1f} s"),
     ]
     return [(name, form.format(value)) for name, value, form in facts if value is not None]
+
+
+def record_of(source: State | Result) -> Record:
+    """Return a Result's `parameters` with their types. Anything else has the empty record."""
+    return Record.from_json(source.parameters) if isinstance(source, Result) else Record()
 
 
 def state_of(source: State | Result) -> State:

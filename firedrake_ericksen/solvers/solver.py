@@ -2,20 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import petsctools
 from pyadjoint import annotate_tape
 
 from ..model.discrete.discretisation import Discretisation
 from ..model.problem import EricksenProblem
-from ..model.record import problem_record
+from ..model.record import PartRecord, ProblemRecord, Record
 from ..model.state import State
 from ..support.progress import announcing_compilation
-from ..support.tables import Row
 from ..support.warnings import recording_warnings
 from .monitor import Callbacks, Monitor
-from .result import Result, state_of
+from .result import Result, record_of, state_of
 
 petsctools.add_citation(
     "NochettoRuggeriYang2022",
@@ -34,7 +33,7 @@ petsctools.add_citation(
 
 
 class Solver(ABC):
-    """Finds an equilibrium of a problem."""
+    """Finds an equilibrium of a problem. A subclass gives `_settings` and `_solve`."""
 
     _GOES_ON_THE_TAPE = False
     problem: EricksenProblem
@@ -60,46 +59,84 @@ class Solver(ABC):
             ends the solve.
         progress
             True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
+
+        Returns
+        -------
+        Result
+            Also if the solver has not converged, of which it then warns.
+
+        Raises
+        ------
+        ValueError
+            If the start does not belong to the problem, or a datum or the energy is out of range or not finite.
+        firedrake.ConvergenceError
+            If a linear solve fails.
         """
         with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
-            return self._run(self._default_start() if start is None else state_of(start), [], callbacks, progress)
+            first = self._default_start() if start is None else state_of(start)
+            return self._run(first, None, callbacks, progress)
 
     def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
-        """Continue an unfinished solve of the same problem, with its history and counts."""
-        if earlier.parameters["solver"]["type"] != type(self).__name__:
-            raise ValueError(f"{type(self).__name__} cannot resume a {earlier.parameters['solver']['type']}")
+        """Continue an unfinished solve of the same problem, with its history and counts.
+
+        Parameters
+        ----------
+        earlier
+            What that solve returned or showed to a callback.
+        callbacks
+            Each is called on every rank after each iteration, with the Result so far.
+        progress
+            True prints every iteration to standard error, and False nothing.
+
+        Returns
+        -------
+        Result
+            That of the whole solve, which is `earlier` itself if that had converged.
+
+        Raises
+        ------
+        ValueError
+            If another kind of solver made `earlier`, or its state is on another mesh.
+        """
+        earlier_type = record_of(earlier).solver.type
+        if earlier_type != type(self).__name__:
+            raise ValueError(f"{type(self).__name__} cannot resume a {earlier_type}")
+        solver = self._resuming(earlier)
         if earlier.converged and not (self._GOES_ON_THE_TAPE and annotate_tape()):
             return earlier
         with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
-            return self._run(earlier.state, earlier.history, callbacks, progress)
+            return solver._run(earlier.state, earlier, callbacks, progress)
 
-    def _record(self) -> dict[str, Any]:
-        return {"problem": problem_record(self.problem), "solver": {"type": type(self).__name__, **self._settings()}}
+    def _run(self, start: Any, earlier: Result | None, callbacks: Callbacks, progress: bool | None) -> Result:
+        with recording_warnings() as recorded:
+            discrete = Discretisation(self.problem)
+            monitor = Monitor(discrete, self._record(), earlier, callbacks, progress)
+            result = self._solve(discrete, start, monitor)
+        return replace(result, warnings=tuple(dict.fromkeys([*self.problem._warnings, *recorded])))
 
-    def _rewind(self, earlier: Result) -> None:  # noqa: B027
-        """Give the data the values that they had at an earlier result, if this solver changes them."""
+    def _record(self) -> Record:
+        return Record(ProblemRecord.of(self.problem), PartRecord(type(self).__name__, self._settings()))
 
-    def _default_start(self) -> Any:
+    def _resuming(self, earlier: Result) -> Self:
+        """Return the solver that goes on from a result. One in time returns a copy, with the data of that moment."""
+        return self
+
+    def _default_start(self) -> State | None:
         return self.problem.state()
 
-    def _run(self, start: Any, history: list[Row], callbacks: Callbacks, progress: bool | None) -> Result:
-        with recording_warnings() as noted:
-            discrete = Discretisation(self.problem)
-            result = self._solve(discrete, start, Monitor(discrete, solve_record(self), history, callbacks, progress))
-        return replace(result, warnings=tuple(dict.fromkeys([*self.problem._warnings, *noted])))
+    @abstractmethod
+    def _settings(self) -> dict[str, Any]:
+        """Return, as JSON data, those keywords of the constructor that a resumed run must share."""
 
     @abstractmethod
-    def _settings(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result: ...
+    def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
+        """Iterate, report each iterate to the monitor, and return its `finish`."""
 
 
-def solve_record(solver: Solver) -> dict[str, Any]:
-    """Return a Result's `parameters`: the problem's data and the solver's settings, without limits and options."""
-    return solver._record()
+def as_resumed(solver: Solver, earlier: Result) -> tuple[EricksenProblem, Record]:
+    """Return the problem with which a solver would go on from a result, and the record that it would keep.
 
-
-def rewind(solver: Solver, earlier: Result) -> None:
-    """Set the time, if the solver has one, to that of an earlier result."""
-    solver._rewind(earlier)
+    This is for checking a checkpoint. It is no method, since those are promises to users.
+    """
+    resuming = solver._resuming(earlier)
+    return resuming.problem, resuming._record()

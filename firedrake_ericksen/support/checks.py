@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, TypeAlias
@@ -106,21 +106,6 @@ def recheck(owner: object) -> None:
     for name, sign in getattr(owner, "_SIGNS", ()):
         if (value := getattr(owner, name)) is not None:
             coefficient(value, name, sign=sign)
-
-
-def describe(value: Any) -> Any:
-    """Return a parameter as JSON data. One that varies in space is recorded as "field"."""
-    if is_uniform(value):
-        return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
-    if isinstance(value, Mapping):
-        return {key: describe(entry) for key, entry in value.items()}
-    if isinstance(value, tuple | list | np.ndarray):
-        return [describe(entry) for entry in value]
-    if isinstance(value, ufl.core.expr.Expr) and (number := present_number(value)) is not None:
-        return number
-    if isinstance(value, np.generic):
-        return value.item()
-    return value if value is None or isinstance(value, str | int | float) else "field"
 
 
 def as_list(value: Any) -> list[Any]:

@@ -49,7 +49,7 @@ from firedrake_ericksen import (
     solve_with_checkpoints,
 )
 from firedrake_ericksen.model.director.kinds import director_kind
-from firedrake_ericksen.solvers.minimizer.relaxed import OrderParameter
+from firedrake_ericksen.solvers.minimizer.relaxed import RelaxedParameter
 
 from support.nematics import KAPPA, G, well
 from support.results import column, flipped
@@ -232,7 +232,7 @@ def test_first_and_second_derivatives_have_their_taylor_orders():
 @pytest.mark.parametrize(("relaxed", "seen"), [(False, False), (False, True), (True, True)])
 def test_the_first_stage_has_the_right_derivatives_and_leaves_directors_alone(dimension, relaxed, seen):
     kind, seen_as = director_kind(dimension, relaxed), director_kind(dimension, seen)
-    parameter, random = OrderParameter(kind, seen_as), np.random.default_rng(0)
+    parameter, random = RelaxedParameter(kind, seen_as), np.random.default_rng(0)
     (e, step), dual = random.normal(size=(2, 5, kind.components)), random.normal(size=(5, seen_as.components))
     slope = (parameter.field(e + 1e-6 * step) - parameter.field(e - 1e-6 * step)) / 2e-6
     assert np.vdot(parameter.pull(e, dual), step) == pytest.approx(np.vdot(dual, slope), rel=1e-6)

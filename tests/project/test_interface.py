@@ -8,7 +8,8 @@ from firedrake_ericksen.frontends.cli import build_parser
 
 from support.paths import ROOT, TESTS
 
-ONLY_RETURNED = {"Defect", "Micrograph", "Picture", "Result", "Samples", "Stability", "Study", "Sweep"}
+ONLY_RETURNED = {"Defect", "Event", "Micrograph", "Picture", "Result", "Samples", "Stability", "Study", "Sweep"}
+WARNINGS = {"ResolutionWarning", "UnresolvedCoreWarning"}
 
 
 def signature(function):
@@ -22,7 +23,7 @@ def signature(function):
 def library():
     for name in firedrake_ericksen.__all__:
         public = getattr(firedrake_ericksen, name)
-        yield name + ("" if name in ONLY_RETURNED else signature(public))
+        yield name + ("" if name in ONLY_RETURNED | WARNINGS else signature(public))
         ours = [each for each in getattr(public, "__mro__", ()) if each.__module__.startswith("firedrake_ericksen")]
         for member in sorted({key for each in ours for key in [*vars(each), *inspect.get_annotations(each)]}):
             if not member.startswith("_") or member in ("__call__", "__enter__"):

@@ -15,7 +15,6 @@ from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mes
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.translation import problem_from
 from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
-from firedrake_ericksen.solvers.solver import solve_record
 
 from support.paths import DATA, MESHES
 from support.problems import G, point_defect
@@ -150,9 +149,10 @@ def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
 def test_the_terms_have_flags_and_can_be_rebuilt():
     terms = "--planar-anchor 12=1.5 --weak-anchor 11=1,1:2 --field -1,0.5 --anisotropy -1.2 --frank 1.2,0.7,1.6"
     problem = problem_from(read_mesh(FLAT), build_parser().parse_args(f"solve x --kappa 1 --c-dw 5 {terms}".split()))
-    record, state = solve_record(EnergyMinimizer(problem)), problem.state(0.5, problem.mesh.coordinates)
+    record, state = EnergyMinimizer(problem)._record().to_json(), problem.state(0.5, problem.mesh.coordinates)
     rebuilt = rebuild_solver(SimpleNamespace(parameters=record, state=state), {})
-    assert solve_record(rebuilt) == record and rebuilt.problem.energy(state) == pytest.approx(problem.energy(state))
+    assert rebuilt._record().to_json() == record
+    assert rebuilt.problem.energy(state) == pytest.approx(problem.energy(state))
     assert record["problem"]["terms"] == [
         {"type": "PlanarAnchoring", "where": 12, "strength": 1.5},
         {

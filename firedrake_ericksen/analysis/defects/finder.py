@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.cores.missing_energy import MELTED
-from ...model.cores.point_cores import signs_without_lines
+from ...model.cores.choice import signs_without_lines
+from ...model.cores.resolution import MELTED
 from ...model.director.topology import OBLIQUE
 from ...numerics.arrays import Array, Mask, normalised, point_tree
 from ...numerics.simplices import faces_of

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.cores.missing_energy import MELTED
+from ...model.cores.resolution import MELTED
 from ...model.director.topology import orient, solid_angles
 from ...numerics.arrays import Array, Mask, point_tree
 from ...numerics.simplices import faces_of, subsimplices
@@ -103,7 +103,7 @@ class Core:
             phases = np.exp(2j * np.pi / kind.symmetry * np.arctan2(n[:, 1], n[:, 0]))[cells]
             turns = orientation @ np.angle(np.roll(phases, -1, axis=1) / phases).sum(axis=1) / (2 * np.pi)
             return as_charge(turns * kind.symmetry / (2 * np.pi))
-        if kind.line_field:
+        if not kind.has_signs:
             links = faces_of(cells, 2)
             signs = orient(n, links[~self.inside[links].any(axis=1)])[1]
             if not signs.all():
@@ -112,7 +112,7 @@ class Core:
         degree = round(
             orientation @ (solid_angles(n[faces_of(cells, 3)]).reshape(-1, 4) @ (-1, 1, -1, 1)) / (4 * np.pi)
         )
-        return abs(degree) if kind.line_field else degree
+        return degree if kind.has_signs else abs(degree)
 
     @cached_property
     def _skin(self) -> Array:

@@ -6,7 +6,7 @@ from math import factorial
 
 import numpy as np
 
-from ...model.cores.missing_energy import SHARP_TURN
+from ...model.cores.resolution import SHARP_TURN
 from ...model.director.kinds import director_kind
 from ...model.director.topology import is_pierced, piercing_points, without_ties
 from ...numerics.arrays import Array, Mask, components, normalised, row_classes

@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.defects import defects_of
 from ...analysis.distortion import density_unit, elastic_density
 from ...analysis.snapshot import Snapshot, axis_number
-from ...model.cores.missing_energy import MELTED
+from ...model.cores.resolution import MELTED
 from ...numerics.arrays import Array, normalised
 from ..sections import Cut, Section
 

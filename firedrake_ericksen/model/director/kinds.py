@@ -1,4 +1,4 @@
-"""The two kinds of director, each a map from the unknowns at the vertices to the P1 field that the forms see.
+"""The kinds of director, each a map from the unknowns at the vertices to the P1 field that the forms see.
 
 The solvers know the kinds through this interface alone. Arrays have one row for each vertex.
 """
@@ -15,6 +15,10 @@ from ufl.core.expr import Expr
 from ...numerics.arrays import Array, dots, lengths, normalised
 from ...numerics.rows import Bilinear
 
+SIGNED = "signed"
+ORIENTED = "oriented"
+TENSOR = "tensor"
+
 
 class DirectorKind(ABC):
     """A map n -> f(n) from unit directors into a sphere, which keeps lengths: |grad f(n)| = |grad n|.
@@ -23,6 +27,10 @@ class DirectorKind(ABC):
 
     Attributes
     ----------
+    name
+        What a `State` and a saved run call this kind.
+    has_signs
+        Whether the forms see the signs of n. If not, the field is the tensor N = n x n.
     dimension, components
         The number of entries of n, and of f(n).
     radius
@@ -31,10 +39,11 @@ class DirectorKind(ABC):
         The angle through which n must turn to be the same state again.
     """
 
+    name: str
+    has_signs: bool
     components: int
     radius: float
     symmetry: float
-    line_field: bool
 
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension
@@ -83,7 +92,10 @@ class DirectorKind(ABC):
 class SignedDirector(DirectorKind):
     """The paper's director, with f(n) = n."""
 
-    radius, symmetry, line_field = 1.0, 2 * np.pi, False
+    name = SIGNED
+    has_signs = True
+    radius = 1.0
+    symmetry = 2 * np.pi
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension)
@@ -126,7 +138,18 @@ class SignedDirector(DirectorKind):
         return hessians
 
 
-class LineField(DirectorKind):
+class OrientedLineField(SignedDirector):
+    """A line field without defect lines, which has been given signs so that f(n) = n serves it too."""
+
+    name = ORIENTED
+
+    def expression(self, entries: Sequence[Expr]) -> Expr:
+        """Return n x n, as a line field's terms expect. It is a UFL variable, in which `invariants` finds n again."""
+        n = super().expression(entries)
+        return ufl.variable(ufl.outer(n, n))
+
+
+class TensorLineField(DirectorKind):
     """The director without sign, with f(n)_k = n . B_k n / sqrt(2).
 
     Attributes
@@ -136,17 +159,21 @@ class LineField(DirectorKind):
         n x n = I / d + sqrt(2) sum_k f(n)_k B_k.
     """
 
-    symmetry, line_field = np.pi, True
+    name = TENSOR
+    has_signs = False
+    symmetry = np.pi
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension)
-        unit = np.eye(dimension)
-        matrices = [np.diag(entries[:dimension]) for entries in ([1.0, -1, 0], [-1.0, -1, 2])[: dimension - 1]]
-        matrices += [np.outer(a, b) + np.outer(b, a) for a, b in combinations(unit, 2)]
+        diagonals = [[1.0, -1]] if dimension == 2 else [[1.0, -1, 0], [-1.0, -1, 2]]
+        matrices = [np.diag(entries) for entries in diagonals]
+        matrices += [np.outer(a, b) + np.outer(b, a) for a, b in combinations(np.eye(dimension), 2)]
         self.basis = np.array([matrix / np.linalg.norm(matrix) for matrix in matrices])
-        self.components, self.radius = len(matrices), ((1 - 1 / dimension) / 2) ** 0.5
+        self.components = len(matrices)
+        self.radius = ((1 - 1 / dimension) / 2) ** 0.5
         self._flat = np.sqrt(2) * self.basis.reshape(self.components, -1)
-        self._push, self._pull = (Bilinear(np.sqrt(2) * self.basis.transpose(axes)) for axes in ((1, 2, 0), (1, 0, 2)))
+        self._push = Bilinear(np.sqrt(2) * self.basis.transpose(1, 2, 0))
+        self._pull = Bilinear(np.sqrt(2) * self.basis.transpose(1, 0, 2))
 
     def expression(self, entries: Sequence[Expr]) -> Expr:
         """Return the tensor N."""
@@ -171,7 +198,13 @@ class LineField(DirectorKind):
         """Return 2 G n, where G is the derivative with respect to N."""
         return self._pull(n, derivative)
 
-    push_twice, pull_twice = push, pull  # type: ignore[assignment]
+    def push_twice(self, first: Array, second: Array) -> Array:
+        """Return the same as `push`, since f is quadratic."""
+        return self._push(first, second)
+
+    def pull_twice(self, variation: Array, derivative: Array) -> Array:
+        """Return the same as `pull`, since f is quadratic."""
+        return self._pull(variation, derivative)
 
     def aligned(self, n: Array, reference: Array) -> Array:
         """Return n or -n."""
@@ -186,7 +219,17 @@ class LineField(DirectorKind):
         return (field @ self._flat).reshape(len(field), self.dimension, self.dimension)
 
 
+KINDS = {kind.name: kind for kind in (SignedDirector, OrientedLineField, TensorLineField)}
+
+
 @cache
+def kind_named(name: str, dimension: int) -> DirectorKind:
+    """Return a kind of director with so many components."""
+    if name not in KINDS:
+        raise ValueError(f"the kind of director must be one of {tuple(KINDS)}, not {name!r}")
+    return KINDS[name](dimension)
+
+
 def director_kind(dimension: int, line_field: bool) -> DirectorKind:
-    """Return the kind of a director with so many components."""
-    return LineField(dimension) if line_field else SignedDirector(dimension)
+    """Return the kind that can stand for every state of a director with a sign, or of a line field."""
+    return kind_named(TENSOR if line_field else SIGNED, dimension)

@@ -36,7 +36,7 @@ def is_pierced(kind: DirectorKind, n: Array) -> Mask:
 
     A line field has one where no choice of signs makes all three angles acute: (n1 . n2)(n2 . n3)(n3 . n1) < 0.
     """
-    if kind.line_field:
+    if not kind.has_signs:
         return (dots(n, np.roll(n, 1, axis=1)) < 0).sum(axis=1) % 2 == 1
     return np.abs(solid_angles(n)) > NEARLY_PLANAR
 
@@ -45,7 +45,7 @@ def piercing_points(kind: DirectorKind, s: Array, n: Array, corners: Array) -> A
     """Return where s n, or s N, interpolated in the plane in which the director turns, has its zero."""
     plane = np.linalg.eigh(n.transpose(0, 2, 1) @ n)[1][:, :, -2:]
     shadows = normalised(n @ plane) @ np.array([1, 1j])
-    z = (np.abs(s) + 1e-9) * (shadows * shadows if kind.line_field else shadows)
+    z = (np.abs(s) + 1e-9) * (shadows if kind.has_signs else shadows * shadows)
     weights = np.abs((np.roll(z, -1, axis=1).conj() * np.roll(z, 1, axis=1)).imag) + 1e-30
     return np.einsum("tc,tcx->tx", weights / weights.sum(axis=1, keepdims=True), corners)
 
@@ -60,10 +60,12 @@ def orient(n: Array, links: np.ndarray) -> tuple[np.ndarray, Array]:
     signs
         +1 or -1, or 0 throughout a patch that has no such choice.
     """
-    count, (first, second) = len(n), links.T
+    count = len(n)
+    first, second = links.T
     opposed = count * (dots(n[first], n[second]) < 0)
     # Each vertex appears once with either sign, and a patch that cannot be oriented connects the two.
-    rows, columns = np.concatenate([first, first + count]), np.concatenate([second + opposed, second + count - opposed])
+    rows = np.concatenate([first, first + count])
+    columns = np.concatenate([second + opposed, second + count - opposed])
     graph = coo_array((np.ones(len(rows)), (rows, columns)), shape=(2 * count, 2 * count))
     plus, minus = connected_components(graph, directed=False)[1].reshape(2, count)
     return np.minimum(plus, minus), np.sign(minus - plus).astype(float)

@@ -1,4 +1,4 @@
-"""A problem as vertex arrays, which is how the solvers see it."""
+"""The vertices, the anchored values and the scales of a problem, for one kind of director."""
 
 from copy import copy
 from functools import cached_property
@@ -9,19 +9,24 @@ from ...numerics.arrays import Array, lengths
 from ...numerics.vertices import Vertices
 from ...support.checks import positive, recheck
 from ..anchoring import AnchoredValues, evaluate_anchoring
-from ..cores.point_cores import signed_twin
-from ..director.kinds import director_kind
-from ..problem import EricksenProblem
+from ..director.kinds import DirectorKind, director_kind
+from ..problem_data import ProblemData
 from ..scales import MaterialScales, material_scales
 from ..state import State, require_state
 
 
 class Discretisation:
-    """The vertices and the anchored values of a problem. Its data may change, so each solve makes a new one."""
+    """A problem with the data that it has now. They may change, so each solve makes a new one.
 
-    def __init__(self, problem: EricksenProblem) -> None:
+    Attributes
+    ----------
+    kind
+        The signed director, or the tensor for a line field, unless this comes from `with_kind`.
+    """
+
+    def __init__(self, problem: ProblemData) -> None:
         positive(problem.kappa, "kappa")
-        for part in (problem.potential, problem.electrostatics, *problem.terms):
+        for part in (problem.well, problem.electrostatics, *problem.terms):
             recheck(part)
         self.problem = problem
         self.kind = director_kind(problem.director_dim, problem.line_field)
@@ -37,13 +42,15 @@ class Discretisation:
         """The material in a few numbers."""
         return material_scales(self.problem, self.vertices)
 
-    @cached_property
-    def signed(self) -> "Discretisation":
-        """The same for a line field that has been given signs. Its anchoring still takes the signs of the state."""
-        twin = copy(self)
-        twin.problem, twin.kind = signed_twin(self.problem), director_kind(self.kind.dimension, False)
-        twin.anchored, twin.scales = self.anchored, self.scales
-        return twin
+    def with_kind(self, kind: DirectorKind) -> "Discretisation":
+        """Return the same for another kind of director. A line field's anchoring still takes the state's signs."""
+        if kind is self.kind:
+            return self
+        other = copy(self)
+        other.kind = kind
+        other.anchored = self.anchored
+        other.scales = self.scales
+        return other
 
     def arrays(self, state: State) -> tuple[Array, Array]:
         """Return s and n of a solver's start, checked and overwritten by the anchoring."""

@@ -1,6 +1,7 @@
 """The electric potential phi, which is solved for together with the director."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from ...geometry.names.region_meshes import chosen_regions, whole_mesh
 from ...geometry.names.regions import region_ids, region_names, resolve_regions
 from ...numerics.arrays import Array, Mask
 from ...numerics.vertices import Vertices
-from ...support.checks import Scalar, as_expression, coefficient, describe, present_number
+from ...support.checks import Scalar, as_expression, coefficient, present_number
 from ...support.conventions import ORDERED
 from ...support.warnings import warn
 from ..anchoring import scalar_values
@@ -45,10 +46,10 @@ class Electrostatics:
 
     Attributes
     ----------
-    clock
-        The time that lists of steps see.
-    switched_on
-        While this is False, all electrodes are at zero.
+    given
+        The voltages as the user has given them.
+    electrodes
+        The same as expressions. A list of steps has its value at the time 0, unless `at` has chosen another.
     """
 
     _SIGNS = ("parallel", "positive"), ("perpendicular", "positive")
@@ -61,35 +62,40 @@ class Electrostatics:
         dielectrics: Mapping[Any, Scalar],
         flexoelectric: Sequence[Scalar] | None = None,
     ) -> None:
-        self.vacuum, self.clock = fd.Constant(vacuum), fd.Constant(0.0)
+        self.vacuum = fd.Constant(vacuum)
         self.parallel, self.perpendicular = (
             coefficient(each, "a permittivity", sign="positive") for each in permittivity
         )
-        self.flexoelectric = flexoelectric and [
-            coefficient(each, "a flexoelectric coefficient") for each in flexoelectric
-        ]
+        self.flexoelectric = None
+        if flexoelectric:
+            self.flexoelectric = [coefficient(each, "a flexoelectric coefficient") for each in flexoelectric]
         self.dielectrics = {
             where: as_expression(each, f"the permittivity of {where!r}") for where, each in dielectrics.items()
         }
-        self._given, self.switched_on = dict(electrodes), True
-        self.electrodes = {where: self._voltage(where, volts) for where, volts in electrodes.items()}
+        self.given = dict(electrodes)
+        self.electrodes = {where: _voltage(where, volts, fd.Constant(0.0)) for where, volts in electrodes.items()}
         if len(electrodes) == 1 and not flexoelectric and present_number(*self.electrodes.values()) is not None:
             warn("a single electrode makes no field: add the one that its voltage is measured against")
 
-    def _voltage(self, where: Where, volts: Volts) -> Expr:
-        if not isinstance(volts, list | tuple):
-            return coefficient(volts, f"the voltage of {where!r}")
-        steps = np.array([each if np.shape(each) == (2,) else (np.nan, np.nan) for each in volts], dtype=float)
-        if not (len(steps) and np.isfinite(steps).all() and all(a < b for a, b in pairwise(steps[:, 0]))):
-            raise ValueError(f"the steps of {where!r} must be pairs (time, volts) at increasing times, not {volts!r}")
-        voltage = fd.Constant(0.0)
-        for time, value in steps.tolist():
-            voltage = ufl.conditional(self.clock >= fd.Constant(time), fd.Constant(value), voltage)
-        return voltage
+    def at(self, time: Expr) -> "Electrostatics":
+        """Return a copy whose lists of steps follow this time."""
+        later = copy(self)
+        later.electrodes = {
+            where: _voltage(where, self.given[where], time) if is_list_of_steps(self.given[where]) else voltage
+            for where, voltage in self.electrodes.items()
+        }
+        return later
+
+    def grounded(self) -> "Electrostatics":
+        """Return a copy in which all electrodes are at zero."""
+        grounded = copy(self)
+        grounded.electrodes = dict.fromkeys(self.electrodes, fd.Constant(0.0))
+        return grounded
 
     def forms(self, mesh: fd.MeshGeometry, s: Expr, n: Expr, phi: Expr) -> dict[str, ufl.Form]:
         """Return the parts "electric", and where there are any "flexoelectric" and "dielectric"."""
-        whole, director = whole_mesh(mesh), invariants(n)
+        whole = whole_mesh(mesh)
+        director = invariants(n)
         dx = fd.Measure("dx", mesh, intersect_measures=None if whole is mesh else (fd.Measure("dx", whole),))
         gradient = ufl.grad(phi)
         field = ufl.as_vector([-gradient[i] if i < len(gradient) else 0 for i in range(director.dimension)])
@@ -99,15 +105,16 @@ class Electrostatics:
         forms = {"electric": -self.vacuum / 2 * density * dx(degree=2)}
         if self.flexoelectric:
             splay, bend = self.flexoelectric
-            forms["flexoelectric"] = flexoelectric_density(splay, bend, s, director, field) * dx(
-                metadata=director.dx.metadata()
-            )
-        parts = []
+            density = flexoelectric_density(splay, bend, s, director, field)
+            forms["flexoelectric"] = density * dx(metadata=director.dx.metadata())
+        in_dielectrics = []
         for where, given in self.dielectrics.items():
             permittivity = coefficient(given, f"the permittivity of {where!r}", sign="positive")
             region = fd.dx(tuple(resolve_regions(whole, where)), domain=whole)
-            parts.append(-self.vacuum / 2 * permittivity * strength * region)
-        return forms | ({"dielectric": sum(parts)} if parts else {})
+            in_dielectrics.append(-self.vacuum / 2 * permittivity * strength * region)
+        if in_dielectrics:
+            forms["dielectric"] = sum(in_dielectrics)
+        return forms
 
     def require_all_regions(self, mesh: fd.MeshGeometry) -> None:
         """Raise unless each region of the whole mesh is either the liquid crystal or one dielectric."""
@@ -119,32 +126,38 @@ class Electrostatics:
                 if region in taken:
                     raise ValueError(f"the region {names.get(region, region)} is both a dielectric and {taken[region]}")
                 taken[region] = f"part of the dielectric {where!r}"
-        if missing := [str(names.get(each, each)) for each in region_ids(whole) if each not in taken]:
+        missing = [str(names.get(each, each)) for each in region_ids(whole) if each not in taken]
+        if missing:
             raise ValueError(f"the region {', '.join(missing)} has no permittivity: add it to the dielectrics")
-
-    def record(self) -> dict[str, Any]:
-        """Return the data, as a saved run holds them."""
-        voltages = {
-            where: given if isinstance(given, list | tuple) else self.electrodes[where]
-            for where, given in self._given.items()
-        }
-        return {
-            "vacuum": describe(self.vacuum),
-            "permittivity": describe([self.parallel, self.perpendicular]),
-            "electrodes": describe(list(voltages.items())),
-            "dielectrics": describe(list(self.dielectrics.items())),
-            "flexoelectric": describe(self.flexoelectric),
-        }
 
     def driven(self) -> list[int]:
         """Return the numbers of the last electrode and, unless all share it, of those with the same voltage."""
-        *others, last = self._given.values()
-        wired = [
-            i
-            for i, each in enumerate(others)
-            if each is last or (isinstance(each, int | float | list) and each == last)
+        *others, last = self.given.values()
+        wired_to_it = [
+            number
+            for number, volts in enumerate(others)
+            if volts is last or (isinstance(volts, int | float | list) and volts == last)
         ]
-        return [*(wired if len(wired) < len(others) else []), len(others)]
+        if len(wired_to_it) == len(others):
+            return [len(others)]
+        return [*wired_to_it, len(others)]
+
+
+def is_list_of_steps(volts: Volts) -> bool:
+    """Tell whether a voltage is given as pairs (time, volts)."""
+    return isinstance(volts, list | tuple)
+
+
+def _voltage(where: Where, volts: Any, time: Expr) -> Expr:
+    if not is_list_of_steps(volts):
+        return coefficient(volts, f"the voltage of {where!r}")
+    steps = np.array([each if np.shape(each) == (2,) else (np.nan, np.nan) for each in volts], dtype=float)
+    if not (len(steps) and np.isfinite(steps).all() and all(a < b for a, b in pairwise(steps[:, 0]))):
+        raise ValueError(f"the steps of {where!r} must be pairs (time, volts) at increasing times, not {volts!r}")
+    voltage = fd.Constant(0.0)
+    for since, value in steps.tolist():
+        voltage = ufl.conditional(time >= fd.Constant(since), fd.Constant(value), voltage)
+    return voltage
 
 
 @dataclass(frozen=True)
@@ -168,13 +181,17 @@ class Electrodes:
 
     def voltages(self) -> Array:
         """Return the voltages as they are now, and zero at the other vertices."""
-        vertices, names = self.vertices, list(self.data.electrodes)
-        volts, source = np.zeros(vertices.owned), np.full(vertices.owned, -1)
+        vertices = self.vertices
+        names = list(self.data.electrodes)
+        volts = np.zeros(vertices.owned)
+        source = np.full(vertices.owned, -1)
         for index, (where, mask) in enumerate(zip(names, self.masks, strict=True)):
             values = scalar_values(vertices, self.data.electrodes[where], f"the voltage of {where!r}")
             vertices.refuse(mask & ~np.isfinite(values), f"the voltage of {where!r} is NaN or infinite")
-            if vertices.any(clash := mask & (source >= 0) & ~np.isclose(values, volts, rtol=1e-9, atol=1e-12)):
+            clash = mask & (source >= 0) & ~np.isclose(values, volts, rtol=1e-9, atol=1e-12)
+            if vertices.any(clash):
                 other = names[int(vertices.max(source[clash].astype(float)))]
                 vertices.refuse(clash, f"the electrodes {other!r} and {where!r} touch, but have different voltages")
-            volts[mask], source[mask] = values[mask], index
-        return volts * self.data.switched_on
+            volts[mask] = values[mask]
+            source[mask] = index
+        return volts

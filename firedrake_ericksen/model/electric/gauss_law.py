@@ -31,14 +31,18 @@ class GaussLaw:
     def __init__(
         self, electrodes: Electrodes, forms: Iterable[ufl.Form], phi: fd.Function, options: SolverOptions
     ) -> None:
-        self.phi, self.electrodes, self.vertices = phi, electrodes, electrodes.vertices
+        self.phi = phi
+        self.electrodes = electrodes
+        self.vertices = electrodes.vertices
         self.forms = [form for form in forms if phi in form.coefficients()]
         energy = sum(self.forms)
         self._fixed = electrodes.mask | unreached_by(self.vertices, electrodes.mask)
-        self._charges = VectorAssembler(fd.derivative(energy, phi))
-        self._matrix = MatrixAssembler(-fd.derivative(fd.derivative(energy, phi), phi))
+        self._charges = VectorAssembler(fd.derivative(energy, phi), name="the charges")
+        self._matrix = MatrixAssembler(
+            -fd.derivative(fd.derivative(energy, phi), phi), name="the matrix of Gauss's law"
+        )
         self._solver = EllipticSolver(self.vertices, self._fixed, options, "phi", RTOL)
-        self._first_count = 0.0
+        self._iterations_when_fresh = 0.0
 
     def take_voltages(self) -> None:
         """Give the electrodes their present voltages."""
@@ -49,9 +53,10 @@ class GaussLaw:
         """Solve for the fields as they are now. The energy is quadratic, so one step of Newton's method does it."""
         self._solver.update(self._matrix(), keep_preconditioner=True)
         charges = self._charges()
-        held, stray = (self.vertices.max(np.abs(charges[mask])) for mask in (self._fixed, ~self._fixed))
+        on_electrodes = self.vertices.max(np.abs(charges[self._fixed]))
+        stray = self.vertices.max(np.abs(charges[~self._fixed]))
         # In two statements, or the assembly would mark the ghosts of phi as current before it changes.
-        correction = self.response(charges, RTOL * held / stray if stray > 0 else 0.0)
+        correction = self.response(charges, RTOL * on_electrodes / stray if stray > 0 else 0.0)
         self.phi.dat.data[...] += correction
 
     def response(self, charges: Array, enough: float = 0.0) -> Array:
@@ -59,12 +64,14 @@ class GaussLaw:
 
         A relative residual that is `enough` replaces RTOL.
         """
-        solver, is_fresh = self._solver, not self._solver.has_preconditioner
+        solver = self._solver
+        is_fresh = not solver.has_preconditioner
         rtol = min(max(enough, RTOL), LOOSEST)
         solution = solver.solve((charges * ~self._fixed)[:, None], rtol)[:, 0] * ~self._fixed
-        count = solver.last_iterations * np.log(RTOL) / np.log(solver.last_rtol)
-        self._first_count = count if is_fresh else self._first_count
-        if count > self._first_count + STALE:
+        iterations_to_rtol = solver.last_iterations * np.log(RTOL) / np.log(solver.last_rtol)
+        if is_fresh:
+            self._iterations_when_fresh = iterations_to_rtol
+        if iterations_to_rtol > self._iterations_when_fresh + STALE:
             solver.forget_preconditioner()
         return solution
 
@@ -74,10 +81,11 @@ class GaussLaw:
 
     def capacitance(self) -> float | None:
         """Return u . A u, where u is 1 on the driven electrodes and 0 on the others. None for a single electrode."""
-        masks, driven = self.electrodes.masks, self.electrodes.data.driven()
+        masks = self.electrodes.masks
         if len(masks) == 1:
             return None
-        unit = np.any([masks[each] for each in driven], axis=0).astype(float)
-        charges = multiply(matrix := self._matrix(), unit)
+        unit = np.any([masks[each] for each in self.electrodes.data.driven()], axis=0).astype(float)
+        matrix = self._matrix()
+        charges = multiply(matrix, unit)
         self._solver.update(matrix, keep_preconditioner=True)
         return self.vertices.dot(charges, unit - self.response(charges))

@@ -1,4 +1,4 @@
-"""The scalars from which the built-in terms are made, for a vector n and for the tensor N = n x n."""
+"""The scalars from which terms are made, for a vector n and for the tensor N = n x n."""
 
 from abc import ABC, abstractmethod
 
@@ -42,8 +42,11 @@ class Invariants(ABC):
 
 class _OfVector(Invariants):
     def __init__(self, n: Expr) -> None:
-        self._n, self.dimension, self.dx = n, len(n) if n.ufl_shape else 1, ufl.dx
-        self.length_squared, self.gradient_squared = inner(n, n), inner(grad(n), grad(n))
+        self._n = n
+        self.dimension = len(n) if n.ufl_shape else 1
+        self.length_squared = inner(n, n)
+        self.gradient_squared = inner(grad(n), grad(n))
+        self.dx = ufl.dx
 
     def along(self, direction: Expr) -> Expr:
         n = self._n
@@ -56,7 +59,8 @@ class _OfVector(Invariants):
         return ufl.tr(d) ** 2, dot(n, curl), inner(cross(n, curl), cross(n, curl))
 
     def polarisations(self) -> tuple[Expr, Expr]:
-        n, axes = self._n, range(self.dimension)
+        n = self._n
+        axes = range(self.dimension)
         d = as_matrix([[_partial(n[i], j) for j in axes] for i in axes])
         return n * ufl.tr(d), d * n
 
@@ -69,9 +73,13 @@ class _OfTensor(Invariants):
     """
 
     def __init__(self, tensor: Expr) -> None:
-        self._tensor, self.dimension, self.dx = tensor, tensor.ufl_shape[0], ufl.dx(degree=1)
-        self.length_squared, self.gradient_squared = ufl.as_ufl(1), inner(grad(tensor), grad(tensor)) / 2
-        self._pure, axes = tensor * tensor / inner(tensor, tensor), range(self.dimension)
+        self._tensor = tensor
+        self.dimension = tensor.ufl_shape[0]
+        self.length_squared = ufl.as_ufl(1)
+        self.gradient_squared = inner(grad(tensor), grad(tensor)) / 2
+        self.dx = ufl.dx(degree=1)
+        self._pure = tensor * tensor / inner(tensor, tensor)
+        axes = range(self.dimension)
         self._divergence = as_vector([sum(_partial(tensor[i, j], j) for j in axes) for i in axes])
 
     def along(self, direction: Expr) -> Expr:
@@ -79,7 +87,9 @@ class _OfTensor(Invariants):
         return dot(direction, dot(tensor, direction)) if len(direction.ufl_shape) == 1 else inner(direction, tensor)
 
     def distortions(self) -> tuple[Expr, Expr, Expr]:
-        tensor, pure, d = self._tensor, self._pure, self._divergence
+        tensor = self._tensor
+        pure = self._pure
+        d = self._divergence
         cyclic = [(0, 1, 2), (1, 2, 0), (2, 0, 1)] if self.dimension == 3 else []
         twist = sum(
             pure[i, m] * (_partial(tensor[k, m], j) - _partial(tensor[j, m], k)) for i, j, k in cyclic for m in range(3)
@@ -93,12 +103,36 @@ class _OfTensor(Invariants):
 
 
 def invariants(n: Expr) -> Invariants:
-    """Return the invariants of a term's second argument."""
+    """Return the quantities from which a term can be written once, for a director with a sign and for a line field.
+
+    The built-in terms are written with these.
+
+    Parameters
+    ----------
+    n
+        A term's second argument: the vector n, or for a line field the tensor N = n x n.
+
+    Returns
+    -------
+    Invariants
+        An object with `length_squared` for |n|^2, `gradient_squared` for |grad n|^2, and `along(e)` for (n . e)^2.
+        Its `distortions()` are (div n)^2, n . curl n and |n x curl n|^2, and its `polarisations()` are n div n and
+        (n . grad) n. It also has the `dimension` of n, and a measure `dx` that suits those last two.
+
+    Examples
+    --------
+    >>> def easy_plane(s, n):
+    ...     return s**2 * invariants(n).along(Constant((0, 0, 1))) * dx
+    """
+    if isinstance(n, ufl.classes.Variable) and isinstance(n.expression(), ufl.classes.Outer):
+        # An oriented line field, whose n x n has been made from a vector.
+        return _OfVector(n.expression().ufl_operands[0])
     return _OfTensor(n) if len(n.ufl_shape) == 2 else _OfVector(n)
 
 
 def _partial(entry: Expr, axis: int) -> Expr:
     """Differentiate along an axis of space, which a 1D or 2D mesh may lack."""
-    if isinstance(entry, ufl.classes.Zero) or axis >= len(gradient := grad(entry)):
+    if isinstance(entry, ufl.classes.Zero):
         return ufl.as_ufl(0)
-    return gradient[axis]
+    gradient = grad(entry)
+    return gradient[axis] if axis < len(gradient) else ufl.as_ufl(0)

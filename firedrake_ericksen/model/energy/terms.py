@@ -15,11 +15,15 @@ from ufl.domain import extract_unique_domain
 
 from ...geometry.names.boundaries import Where, boundary_measure
 from ...geometry.walls.integrals import at_the_vertices, normal_dyads
-from ...support.checks import Scalar, Vector, coefficient, describe, is_uniform
+from ...support.checks import Scalar, Vector, coefficient, is_uniform, present_number
 from ...support.conventions import ORDERED
 from .invariants import Invariants, invariants
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
+
+ELASTIC = "elastic"
+WELL = "potential"
+"""The names of these two parts of the energy, in `energy_forms` and in a history."""
 
 LEAST_ELASTIC_CONSTANT = 1e-6
 """Smaller ones would drown in the rounding of the one-constant energy, which `FrankElasticity` subtracts."""
@@ -28,17 +32,14 @@ LEAST_ELASTIC_CONSTANT = 1e-6
 def elastic_energy(kappa: Scalar, s: Expr, n: Expr) -> ufl.Form:
     """Return E_1 = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2, which degree 2 integrates exactly."""
     director = invariants(n)
-    return (
-        (kappa * director.length_squared * inner(grad(s), grad(s)) + s**2 * director.gradient_squared)
-        / 2
-        * dx(degree=2)
-    )
+    density = kappa * director.length_squared * inner(grad(s), grad(s)) + s**2 * director.gradient_squared
+    return density / 2 * dx(degree=2)
 
 
 class EnergyTerm(ABC):
     """A term with parameters. A plain function `(s, n) -> form` is a term too.
 
-    A saved run records the public attributes of a term.
+    Written with `invariants`, a term serves every kind of director. A saved run records its public attributes.
 
     Attributes
     ----------
@@ -54,17 +55,30 @@ class EnergyTerm(ABC):
 
     @abstractmethod
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
+        """Return the term's energy.
+
+        Parameters
+        ----------
+        s
+            The degree of orientation.
+        n
+            The director, or for a line field the tensor N = n x n.
+
+        Returns
+        -------
+        ufl.Form
+            An integral without test or trial functions.
+        """
 
 
 def term_forms(forms: dict[str, ufl.Form]) -> list[ufl.Form]:
     """Return those of a problem's `energy_forms` that come from its `terms`."""
-    return [form for name, form in forms.items() if name not in ("elastic", "potential")]
+    return [form for name, form in forms.items() if name not in (ELASTIC, WELL)]
 
 
 def without_well(forms: dict[str, ufl.Form]) -> ufl.Form:
-    """Return the sum of a problem's `energy_forms`, all but the potential."""
-    return sum(term_forms(forms), forms["elastic"])
+    """Return the sum of a problem's `energy_forms`, all but the well."""
+    return sum(term_forms(forms), forms[ELASTIC])
 
 
 def term_name(term: Term) -> str:
@@ -87,9 +101,15 @@ class WeakAnchoring(EnergyTerm):
         s_0. Without it, the second integral is left out.
     s_strength
         W_s, by default W.
+
+    Raises
+    ------
+    ValueError
+        If a strength is negative, the easy axis is zero or another word, or `s_strength` comes without `preferred_s`.
     """
 
-    convex_quadratic = reads_tensor = True
+    convex_quadratic = True
+    reads_tensor = True
     _SIGNS = ("strength", "non-negative"), ("preferred_s", "non-negative"), ("s_strength", "non-negative")
 
     def __init__(
@@ -114,8 +134,9 @@ class WeakAnchoring(EnergyTerm):
             raise ValueError("easy_axis must not be zero")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
-        mesh, director = extract_unique_domain(s), invariants(n)
+        """Return the integral above, as `EnergyTerm` describes."""
+        mesh = extract_unique_domain(s)
+        director = invariants(n)
         surface = boundary_measure(mesh, self.where)
         if isinstance(self.easy_axis, str):
             alignment = director.along(normal_dyads(mesh, self.where, director.dimension))
@@ -124,15 +145,30 @@ class WeakAnchoring(EnergyTerm):
             alignment = director.along(axis) / inner(axis, axis)
         density = self.strength / 2 * s**2 * (director.length_squared - alignment)
         if self.preferred_s is not None:
-            density += (self.strength if self.s_strength is None else self.s_strength) / 2 * (s - self.preferred_s) ** 2
+            s_strength = self.strength if self.s_strength is None else self.s_strength
+            density += s_strength / 2 * (s - self.preferred_s) ** 2
         # A P1 director can follow an easy axis that varies at the vertices only.
         return density * (surface if is_uniform(self.easy_axis) else at_the_vertices(surface))
 
 
 class PlanarAnchoring(EnergyTerm):
-    """W/2 int s^2 (n . normal)^2 over a surface: every direction in the surface is easy."""
+    """W/2 int s^2 (n . normal)^2 over a surface: every direction in the surface is easy.
 
-    convex_quadratic = reads_tensor = True
+    Parameters
+    ----------
+    where
+        Boundary names or ids.
+    strength
+        W.
+
+    Raises
+    ------
+    ValueError
+        If the strength is negative.
+    """
+
+    convex_quadratic = True
+    reads_tensor = True
     _SIGNS = (("strength", "non-negative"),)
 
     def __init__(self, where: Where, strength: Scalar) -> None:
@@ -140,8 +176,9 @@ class PlanarAnchoring(EnergyTerm):
         self.strength = coefficient(strength, "strength", sign="non-negative")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
-        mesh, director = extract_unique_domain(s), invariants(n)
+        """Return the integral above, as `EnergyTerm` describes."""
+        mesh = extract_unique_domain(s)
+        director = invariants(n)
         tilt = director.along(normal_dyads(mesh, self.where, director.dimension))
         return self.strength / 2 * s**2 * tilt * at_the_vertices(boundary_measure(mesh, self.where))
 
@@ -150,6 +187,18 @@ class ExternalField(EnergyTerm):
     """-chi/2 int s ((n . H)^2 - |H|^2 / 3), for a given magnetic or electric field H.
 
     The director turns along the field where the anisotropy chi is positive, and across it where chi is negative.
+
+    Parameters
+    ----------
+    anisotropy
+        chi.
+    field
+        H, with as many components as the director.
+
+    Raises
+    ------
+    ValueError
+        If the anisotropy is no finite scalar, or the field no finite vector.
     """
 
     reads_tensor = True
@@ -159,7 +208,7 @@ class ExternalField(EnergyTerm):
         self.field = coefficient(field, "field", rank=1)
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
+        """Return the integral above, as `EnergyTerm` describes."""
         director = invariants(n)
         field = _like_the_director(self.field, director, "field")
         return -self.anisotropy / 2 * s * (director.along(field) - inner(field, field) / 3) * dx
@@ -175,6 +224,18 @@ class FrankElasticity(EnergyTerm):
 
     This is Frank's energy with k0 as the coefficient of the saddle-splay tr(grad n)^2 - (div n)^2. A positive q0
     favours the right-handed helix (cos q0 z, sin q0 z, 0). The form is the difference to the one-constant energy.
+
+    Parameters
+    ----------
+    splay, twist, bend
+        The three constants, each divided by the model's one.
+    q0
+        2 pi over the pitch, or 0 for a nematic.
+
+    Raises
+    ------
+    ValueError
+        If a constant is not positive, or all are so small that they must be in newtons.
     """
 
     reads_tensor = True
@@ -185,15 +246,14 @@ class FrankElasticity(EnergyTerm):
         self.twist = coefficient(twist, "twist", sign="positive")
         self.bend = coefficient(bend, "bend", sign="positive")
         self.q0 = coefficient(q0, "q0")
-        if all(
-            is_uniform(each) and float(each) < LEAST_ELASTIC_CONSTANT for each in (self.splay, self.twist, self.bend)
-        ):
+        constants = self.splay, self.twist, self.bend
+        if all(is_uniform(each) and float(each) < LEAST_ELASTIC_CONSTANT for each in constants):
             raise ValueError("splay, twist and bend look like SI values: divide them by a reference constant K")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
+        """Return the integral above, as `EnergyTerm` describes."""
         director = invariants(n)
-        if director.dimension == 2 and describe(self.q0) != 0:
+        if director.dimension == 2 and present_number(self.q0) != 0:
             raise ValueError("a director with 2 components cannot twist, so q0 needs director_dim=3")
         least = min_value(self.splay, min_value(self.twist, self.bend))
         splay, twist, bend = director.distortions()
@@ -210,16 +270,29 @@ class Flexoelectricity(EnergyTerm):
     """-int P . E for a given field E, with the polarisation P = (s / 0.75) (splay n div n + bend (n . grad) n).
 
     A `Material` with flexoelectric coefficients has this term with the field that is solved for.
+
+    Parameters
+    ----------
+    splay, bend
+        The two coefficients, in the model's units.
+    field
+        E, with as many components as the director.
+
+    Raises
+    ------
+    ValueError
+        If a coefficient is no finite scalar, or the field no finite vector.
     """
 
     reads_tensor = True
 
     def __init__(self, splay: Scalar, bend: Scalar, field: Vector) -> None:
-        self.splay, self.bend = coefficient(splay, "splay"), coefficient(bend, "bend")
+        self.splay = coefficient(splay, "splay")
+        self.bend = coefficient(bend, "bend")
         self.field = coefficient(field, "field", rank=1)
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
-        """Return the term's energy."""
+        """Return the integral above, as `EnergyTerm` describes."""
         director = invariants(n)
         field = _like_the_director(self.field, director, "field")
         return flexoelectric_density(self.splay, self.bend, s, director, field) * director.dx
@@ -232,7 +305,7 @@ def flexoelectric_density(splay: Scalar, bend: Scalar, s: Expr, director: Invari
 
 
 BUILT_IN_TERMS = WeakAnchoring, PlanarAnchoring, ExternalField, FrankElasticity, Flexoelectricity
-"""These take either kind of director."""
+"""These can be rebuilt from a saved run's record."""
 
 
 def _like_the_director(vector: Expr, director: Invariants, name: str) -> Expr:

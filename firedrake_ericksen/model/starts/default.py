@@ -1,4 +1,4 @@
-"""Initial values for the solvers."""
+"""The start that the anchoring gives, and fitting a user's start to the anchoring."""
 
 import numpy as np
 
@@ -13,6 +13,13 @@ from .harmonic import HarmonicExtension
 
 SMOOTH_EXTENSION = 0.2
 """An extension of unit directors that is nowhere shorter than this has no defect, and turns by less than 160°."""
+
+
+NUDGE = 1e-3
+"""Decides which way a director turns where symmetry leaves that open."""
+
+LEAST_NUDGE = 1e-6
+"""The same where a field vanishes altogether. It is small enough to leave all other directors as they are."""
 
 
 class StartBuilder:
@@ -35,13 +42,12 @@ class StartBuilder:
         leaves a defect. N alone would turn by a right angle within one cell of a twisted cell.
         """
         anchored = self._anchored
-        if (
-            self._kind.line_field
-            and (patches := BoundaryPatches(self._vertices, anchored.source, anchored.n)).orientable
-        ):
-            for u in map(self._extend, patches.orientations(1)):
-                if self._vertices.min(lengths(u)) > SMOOTH_EXTENSION:
-                    return normalised(u)
+        if not self._kind.has_signs:
+            patches = BoundaryPatches(self._vertices, anchored.source, anchored.n)
+            for oriented in patches.orientations(1) if patches.orientable else ():
+                extension = self._extend(oriented)
+                if self._vertices.min(lengths(extension)) > SMOOTH_EXTENSION:
+                    return normalised(extension)
         return nearest_director(self._kind, self._extend(anchored.s[:, None] * self._kind.embed(anchored.n)))
 
     def unit_director(self, given: Array) -> Array:
@@ -61,12 +67,13 @@ class StartBuilder:
 def nearest_director(kind: DirectorKind, field: Array) -> Array:
     """Return the nearest director. A nudge decides where the field vanishes, as between plates anchored n and -n."""
     oblique = OBLIQUE[None, : kind.dimension]
-    return kind.aligned(kind.nearest(field + 1e-6 * kind.embed(oblique))[1], oblique)
+    return kind.aligned(kind.nearest(field + LEAST_NUDGE * kind.embed(oblique))[1], oblique)
 
 
 def turned_to_match(n: Array, wanted: Array, extend: HarmonicExtension) -> Array:
     """Extend the rotation vector that takes n to the wanted boundary values. Turning by it moves no defect of n."""
-    have, want = padded(n), padded(wanted)
+    have = padded(n)
+    want = padded(wanted)
     axis = np.cross(have, want)
     sine = lengths(axis)
     angle = np.arctan2(sine, dots(have, want))

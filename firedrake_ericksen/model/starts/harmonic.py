@@ -17,17 +17,21 @@ class HarmonicExtension:
     """Extends values from the `fixed` vertices. A piece of the mesh that has none of those gets a constant."""
 
     def __init__(self, vertices: Vertices, fixed: Mask, rtol: float = 1e-12) -> None:
-        self._vertices, self._fixed, self._rtol = vertices, fixed, rtol
+        self._vertices = vertices
+        self._fixed = fixed
+        self._rtol = rtol
         self.unreached = unreached_by(vertices, fixed)
         self._free = ~(fixed | self.unreached)
 
     def __call__(self, values: Array, elsewhere: float = 0.0) -> Array:
         """Return the harmonic function with these values at the fixed vertices, for each column."""
-        vertices, columns = self._vertices, values.reshape(len(values), math.prod(values.shape[1:]))
+        vertices = self._vertices
+        columns = values.reshape(len(values), math.prod(values.shape[1:]))
         extended = np.where(self._fixed[:, None], columns, np.where(self.unreached, elsewhere, 0.0)[:, None])
         varying = []
         for number, given in enumerate(columns[self._fixed].T):
-            if (low := vertices.min(given)) >= vertices.max(given):
+            low = vertices.min(given)
+            if low >= vertices.max(given):
                 extended[:, number] = np.where(self.unreached, elsewhere, low)
             else:
                 varying.append(number)

@@ -1,16 +1,13 @@
 """A solver from what a saved run records, so that it can be resumed without its script."""
 
 from collections.abc import Mapping
-from operator import attrgetter
 from typing import Any
 
-from ...model.anchoring import StrongAnchoring
 from ...model.electric.electrostatics import Electrostatics
 from ...model.energy.terms import BUILT_IN_TERMS
 from ...model.energy.wells import DoubleWell
 from ...model.problem import EricksenProblem
-from ...model.record import anchoring_record
-from ...model.state import State
+from ...model.record import AnchoringRecord, RecordedAnchoring
 from ...solvers.dynamics.dynamics import Dynamics
 from ...solvers.flow.gradient_flow import GradientFlow
 from ...solvers.flow.metrics import L2Metric, WeightedH1Metric
@@ -24,17 +21,6 @@ _CLASSES = {
 }
 
 
-class _SavedAnchoring(StrongAnchoring):
-    """Whatever expression gave the anchored values, the saved state still has them."""
-
-    def __init__(self, record: dict[str, Any], state: State) -> None:
-        super().__init__(record["where"], state.s, state.n)
-        self.record = record
-
-
-anchoring_record.register(_SavedAnchoring, attrgetter("record"))
-
-
 def rebuild_solver(saved: Result, keywords: Mapping[str, Any]) -> Solver:
     """Return the solver of a saved run, on the run's own mesh. Users' terms and fields of data cannot be rebuilt."""
     data, settings = saved.parameters["problem"], dict(saved.parameters["solver"])
@@ -42,7 +28,7 @@ def rebuild_solver(saved: Result, keywords: Mapping[str, Any]) -> Solver:
         saved.state.mesh,
         data["kappa"],
         potential=data["potential"] and _build(data["potential"]),
-        anchoring=[_SavedAnchoring(record, saved.state) for record in data["anchoring"]],
+        anchoring=[RecordedAnchoring(AnchoringRecord(**record), saved.state) for record in data["anchoring"]],
         terms=[_build(record) for record in data["terms"]],
         director_dim=data["director_dim"],
         line_field=saved.state.line_field,

@@ -13,12 +13,13 @@ from pyadjoint import no_annotations
 
 from ...geometry.names.region_meshes import whole_mesh
 from ...geometry.refinement.transfer import interpolate_across, move_values
+from ...model.director.kinds import ORIENTED, TENSOR
 from ...model.discrete.discretisation import Discretisation
 from ...model.electric.electrostatics import Electrodes
 from ...model.state import state_from_arrays
 from ...numerics.vertices import Vertices
 from ...solvers.result import Result
-from ...solvers.solver import Solver, rewind, solve_record
+from ...solvers.solver import Solver, as_resumed
 
 SAME_VALUE = 1e-8
 """Saved values and energies that differ by less from the present ones have only been rounded on their way."""
@@ -27,12 +28,12 @@ SAME_VALUE = 1e-8
 @no_annotations
 def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
     """Return a loaded run on the solver's mesh, or raise a ValueError that says how its problem differs."""
-    rewind(solver, earlier)
-    discrete = Discretisation(solver.problem)
+    problem, record = as_resumed(solver, earlier)
+    discrete = Discretisation(problem)
     vertices, state = discrete.vertices, earlier.state
     # Format version 1 knows only the director with a sign.
     saved = {**earlier.parameters, "problem": {"line_field": False, **earlier.parameters["problem"]}}
-    difference = next(_differences(saved, json.loads(json.dumps(solve_record(solver))), ""), None)
+    difference = next(_differences(saved, json.loads(json.dumps(record.to_json())), ""), None)
     counts = state.s.function_space().dim(), vertices.space.dim()
     if difference is None and counts[0] != counts[1]:
         difference = f"the mesh had {counts[0]} vertices and now has {counts[1]}"
@@ -42,7 +43,7 @@ def adopt(earlier: Result, solver: Solver, folder: Path) -> Result:
             potential = (
                 None if state.potential is None else _moved(state.potential, Vertices(whole_mesh(vertices.mesh)))
             )
-            earlier = replace(earlier, state=state_from_arrays(vertices, s, n, state.line_field, potential))
+            earlier = replace(earlier, state=state_from_arrays(vertices, s, n, state.line_field, potential, state.kind))
         difference = _hidden_difference(discrete, earlier)
     if difference is not None:
         raise ValueError(f"cannot resume {folder} with other parameters: {difference}")
@@ -82,11 +83,11 @@ def _hidden_difference(discrete: Discretisation, earlier: Result) -> str | None:
     last, differences = earlier.history[-1], []
     # The energies of version 1 took the normals of the facets, so its surface terms cannot be compared.
     changed = () if "line_field" in earlier.parameters["problem"] else ("WeakAnchoring", "PlanarAnchoring")
-    # A line field with point cores is discretised as a vector, and is then saved with its signs.
-    for problem in [discrete.problem, *([discrete.signed.problem] if state.line_field else [])]:
+    # Version 2 does not say how a line field was discretised.
+    for kind in (TENSOR, ORIENTED) if state.line_field and state.kind is None else (state.kind,):
         forms = {
             name: form
-            for name, form in problem.energy_forms(state.s, state.n, state.potential).items()
+            for name, form in discrete.problem.energy_forms(state.s, state.n, state.potential, kind=kind).items()
             if not name.startswith(changed)
         }
         saved, present = (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.director.distance import largest_turn
+from ...model.director.distance import distance, order_parameter
+from ...model.director.kinds import director_kind
 from ...numerics.arrays import Array, lengths
 from ...numerics.vertices import Vertices
 from ..result import Result
@@ -13,14 +14,17 @@ from ..result import Result
 LARGEST_TURN = 10.0
 """In degrees, in one step. A descent that goes no further has not left its basin."""
 
-SURPRISE, NOISE = 3.0, 1.0
+SPEED_UP = 3.0
+NOISE = 1.0
 """A step may turn this many times as fast as the last, and these degrees more.
 
 That finds small jumps. It also finds a threshold beyond which the solve reaches the new branch without the stability
 test, as it does if its start is not quite symmetric.
 """
 
-LONGEST_STEP, FIRST_STEP, GROWTH = 1 / 8, 1 / 50, 4.0
+LONGEST_STEP = 1 / 8
+FIRST_STEP = 1 / 50
+GROWTH = 4.0
 """Two shares of the span, and the most by which a step exceeds the last.
 
 Steps are bounded even where nothing seems to change, since the director may make a whole turn between two equal states.
@@ -47,7 +51,7 @@ class Equilibrium:
     @property
     def left_a_saddle(self) -> bool:
         """Whether the solve first came to an equilibrium that was unstable."""
-        return any(row["stage"] == "escape" for row in self.result.history)
+        return self.result.search is not None and self.result.search.escapes > 0
 
     @property
     def is_a_minimum(self) -> bool:
@@ -84,32 +88,46 @@ class Branch:
     """
 
     def __init__(self, solve: Callable[[Array, Result], Equilibrium], first: Equilibrium, span: float) -> None:
-        self.here, self.has_changed = first, False
-        self._solve, self._span = solve, span
+        self.here = first
+        self.has_changed = False
+        self._solve = solve
+        self._span = span
         self._vertices = Vertices(first.result.state.mesh)
-        self._origin, self._last_threshold = first.value, np.full_like(first.value, np.inf)
-        self._last_step, self._speed = FIRST_STEP * span / GROWTH, 0.0
+        self._origin = first.value
+        self._last_threshold = np.full_like(first.value, np.inf)
+        self._last_step = FIRST_STEP * span / GROWTH
+        self._speed = 0.0
 
     def follow(self, target: Array) -> Iterator[Equilibrium | Transition]:
-        """Go straight to a value, and yield each equilibrium and each break on the way."""
-        self._origin, ahead = self.here.value, [target]
+        """Go straight to a value, and yield each equilibrium and each transition on the way."""
+        self._origin = self.here.value
+        ahead = [target]
         while ahead:
-            if (step := float(lengths(ahead[-1] - self.here.value))) == 0:
+            value = ahead[-1]
+            step = float(lengths(value - self.here.value))
+            if step == 0:
                 ahead.pop()
                 continue
+            midpoint = (self.here.value + value) / 2
             # From a state that is no minimum a solve moves on however short the step, so halving would tell nothing.
-            may_halve = step > self._precision(ahead[-1]) and self.here.is_a_minimum
-            if not (may_halve and self._looks_too_long(step)):
-                reached = self._solve(ahead[-1], self.here.result)
-                turn = self._turn(self.here, reached)
-                smooth = turn <= min(LARGEST_TURN, SURPRISE * self._speed * step + NOISE) and not reached.left_a_saddle
-                if smooth or not may_halve:
-                    yield from () if smooth or not self.here.is_a_minimum else self._breaks(reached)
-                    self.has_changed |= turn > 0 or reached.result.energy != self.here.result.energy
-                    self.here, self._last_step, self._speed = reached, step, turn / step if smooth else 0.0
-                    yield reached
-                    continue
-            ahead.append((self.here.value + ahead[-1]) / 2)
+            may_halve = step > self._precision(value) and self.here.is_a_minimum
+            if may_halve and self._looks_too_long(step):
+                ahead.append(midpoint)
+                continue
+            reached = self._solve(value, self.here.result)
+            has_narrow_cores = bool(self.here.result.missing_energy or reached.result.missing_energy)
+            turn = self._distance(self.here, reached, beyond_hops=has_narrow_cores)
+            is_smooth = turn <= min(LARGEST_TURN, SPEED_UP * self._speed * step + NOISE) and not reached.left_a_saddle
+            if may_halve and not is_smooth:
+                ahead.append(midpoint)
+                continue
+            if self.here.is_a_minimum and not is_smooth:
+                yield from self._transition(reached)
+            self.has_changed |= turn > 0 or reached.result.energy != self.here.result.energy
+            self.here = reached
+            self._last_step = step
+            self._speed = turn / step if is_smooth else 0.0
+            yield reached
 
     def _precision(self, value: Array) -> float:
         size = float(lengths(value))
@@ -118,25 +136,27 @@ class Branch:
     def _looks_too_long(self, step: float) -> bool:
         return step > min(LONGEST_STEP * self._span, GROWTH * self._last_step) or self._speed * step > LARGEST_TURN
 
-    def _turn(self, first: Equilibrium, second: Equilibrium) -> float:
-        has_narrow_cores = bool(first.result.missing_energy or second.result.missing_energy)
-        return largest_turn(self._vertices, first.result.state, second.result.state, beyond_hops=has_narrow_cores)
+    def _distance(self, first: Equilibrium, second: Equilibrium, *, beyond_hops: bool = False) -> float:
+        """Return the largest turn in degrees. A line field counts as a tensor, since its kind may differ."""
+        states = first.result.state, second.result.state
+        kind = director_kind(len(states[0].n), states[0].line_field)
+        one, other = (order_parameter(kind, state.s.dat.data_ro, state.n.dat.data_ro) for state in states)
+        return distance(self._vertices, kind, one, other, beyond_hops=beyond_hops)
 
-    def _breaks(self, reached: Equilibrium) -> Iterator[Transition]:
+    def _transition(self, reached: Equilibrium) -> Iterator[Transition]:
         """Describe the step from here, which is as short as steps get. It is a jump if it is large or irreversible."""
-        before, nearby = self.here, NEARBY * self._precision(reached.value)
-        turn = largest_turn(self._vertices, before.result.state, reached.result.state)
+        nearby = NEARBY * self._precision(reached.value)
+        turn = self._distance(self.here, reached)
         is_jump = turn > LARGEST_TURN or (turn > NOISE and not self._returns(reached, nearby))
-        value = (before.value + reached.value) / 2
+        value = (self.here.value + reached.value) / 2
         # The steep start of a new branch belongs to its threshold.
         if is_jump or lengths(value - self._last_threshold) > nearby:
             drop = reached.result.history[0]["energy"] - reached.result.energy
             yield Transition(value, is_jump, turn, drop)
         self._last_threshold = value
 
-    def _returns(self, reached: Equilibrium, distance: float) -> bool:
-        """Tell whether the new state comes back to the old one when the value is taken back a little."""
+    def _returns(self, reached: Equilibrium, length: float) -> bool:
+        """Tell whether the new state comes back to the old one when the value is taken back by this length."""
         way_back = self._origin - reached.value
-        back = self._solve(reached.value + way_back * min(1.0, distance / float(lengths(way_back))), reached.result)
-        to_old, to_new = (largest_turn(self._vertices, back.result.state, e.result.state) for e in (self.here, reached))
-        return to_old < to_new
+        back = self._solve(reached.value + way_back * min(1.0, length / float(lengths(way_back))), reached.result)
+        return self._distance(back, self.here) < self._distance(back, reached)

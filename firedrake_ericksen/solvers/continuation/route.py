@@ -36,18 +36,23 @@ class Route:
             )
         if not isinstance(name, str) or not name:
             raise ValueError(f"name must be a string that is not empty, not {name!r}")
-        self._constant, self.name = constant, name
+        self.name = name
+        self._constant = constant
         outward = _checked(values, constant.ufl_shape)
-        suffixes = "xyz" if outward.shape[1] <= 3 else range(outward.shape[1])
-        self._keys = [f"{name}_{each}" for each in suffixes][: outward.shape[1]] if constant.ufl_shape else [name]
+        self._keys = _column_names(name, constant.ufl_shape)
         self.span = float(lengths(np.ptp(outward, axis=0)))
         if np.linalg.matrix_rank(outward - outward[0], tol=1e-9 * self.span) <= 1:
             component = int(np.ptp(outward, axis=0).argmax())
-            self.along, positions = self._keys[component], outward[:, component]
+            self.along = self._keys[component]
+            positions = outward[:, component]
         else:
-            self.along, positions = PATH, np.cumsum(lengths(np.diff(outward, axis=0, prepend=outward[:1])))
-        order = [*range(len(outward)), *(range(len(outward) - 2, -1, -1) if back else ())]
-        self.values, self.positions = outward[order], positions[order]
+            self.along = PATH
+            positions = np.cumsum(lengths(np.diff(outward, axis=0, prepend=outward[:1])))
+        order = list(range(len(outward)))
+        if back:
+            order += order[-2::-1]
+        self.values = outward[order]
+        self.positions = positions[order]
         self.directions = _directions(self.positions)
 
     def assign(self, value: Array) -> None:
@@ -76,6 +81,13 @@ def spelled(name: str, value: Value) -> str:
     return f"{name} = {text}"
 
 
+def _column_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    if not shape:
+        return [name]
+    suffixes = "xyz"[: shape[0]] if shape[0] <= 3 else range(shape[0])
+    return [f"{name}_{suffix}" for suffix in suffixes]
+
+
 def _checked(values: Iterable[Any], shape: tuple[int, ...]) -> Array:
     wanted = f"values must be a list of {f'vectors with {shape[0]} components' if shape else 'numbers'}"
     try:
@@ -92,7 +104,8 @@ def _checked(values: Iterable[Any], shape: tuple[int, ...]) -> Array:
 def _directions(positions: Array) -> list[str]:
     """Give the first value the direction in which it is left, and a repeated one that in which it came."""
     steps = np.diff(positions, prepend=positions[0])
-    last, directions = next((step for step in steps if step), 1.0), []
+    last = next((step for step in steps if step), 1.0)
+    directions = []
     for step in steps:
         last = step or last
         directions.append("up" if last > 0 else "down")

@@ -12,25 +12,27 @@ from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
 from pyadjoint.block_variable import BlockVariable
 
 from ...model.discrete.discretisation import Discretisation
-from ...model.state import State, state_from_arrays
+from ...model.state import State, split, state_from_arrays
 from ...numerics.arrays import Array
+from ..descent.lbfgs import Point
 from ..result import Result
 from ..stability.lowest_mode import ZERO_EIGENVALUE
 from .sensitivity import Seed, Sensitivity
 
-Replay: TypeAlias = Callable[[Discretisation, State], Result]
+Replay: TypeAlias = Callable[[Discretisation, State], tuple[Result, Point]]
 Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
 
 
 class EquilibriumBlock(Block):
     """Maps the Functions in a problem's data to s, n, the energy and any phi. Each `prepare_*` computes them all."""
 
-    def __init__(self, result: Result, sensitivity: Sensitivity, replay: Replay) -> None:
+    def __init__(self, result: Result, point: Point, sensitivity: Sensitivity, replay: Replay) -> None:
         super().__init__()
-        self._sensitivity, self._replay = sensitivity, replay
-        self._minimization = sensitivity.minimization
-        self._vertices = self._minimization.landscape.vertices
-        self._result, self._point = replace(result, state=result.state.copy()), self._minimization.last
+        self._result = replace(result, state=result.state.copy())
+        self._point = point
+        self._sensitivity = sensitivity
+        self._replay = replay
+        self._vertices = point.landscape.vertices
         # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
         self._untaped = [*sensitivity.constants, self._vertices.mesh.coordinates]
         self._untaped_values = _values_of(self._untaped)
@@ -38,13 +40,14 @@ class EquilibriumBlock(Block):
             self.add_dependency(dependency)
 
     @classmethod
-    def record(cls, result: Result, sensitivity: Sensitivity, replay: Replay) -> Result:
+    def record(cls, result: Result, point: Point, sensitivity: Sensitivity, replay: Replay) -> Result:
         """Put a finished solve on the tape, and return its result with the energy as a taped number."""
         with stop_annotating():
-            block, energy = cls(result, sensitivity, replay), AdjFloat(result.energy)
+            block = cls(result, point, sensitivity, replay)
+            energy = AdjFloat(result.energy)
         get_working_tape().add_block(block)
-        potential = [] if result.state.potential is None else [result.state.potential]
-        for output in (result.state.s, result.state.n, energy, *potential):
+        phi = [] if result.state.potential is None else [result.state.potential]
+        for output in (result.state.s, result.state.n, energy, *phi):
             block.add_output(output.create_block_variable())
         return replace(result, energy=energy)
 
@@ -55,9 +58,10 @@ class EquilibriumBlock(Block):
     def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> dict[int, Any]:
         """Solve again, from the last equilibrium."""
         with self._data_from_the_tape(inputs):
-            result = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
+            result, point = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
         _require_converged(result)
-        self._result, self._point = result, self._minimization.last
+        self._result = result
+        self._point = point
         phi = np.zeros(0) if result.state.potential is None else result.state.potential.dat.data_ro
         return self._outputs_from(Seed(self._point.values, result.energy, phi))
 
@@ -85,13 +89,13 @@ class EquilibriumBlock(Block):
         relevant_dependencies: Relevant,
     ) -> dict[int, fd.Cofunction]:
         """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
-        seed, seed_rate = self._arrays(adj_inputs), self._arrays(hessian_inputs)
+        seed = self._arrays(adj_inputs)
+        seed_dot = self._arrays(hessian_inputs)
         direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
-        rate = self._arrays([each.tlm_value for each in self.get_outputs()]).z
+        z_dot = self._arrays([each.tlm_value for each in self.get_outputs()]).z
         with self._linearised(inputs):
-            action = self._sensitivity.gradient_dot(
-                seed, seed_rate, direction, rate, self._wanted(relevant_dependencies)
-            )
+            wanted = self._wanted(relevant_dependencies)
+            action = self._sensitivity.gradient_dot(seed, seed_dot, direction, z_dot, wanted)
         return self._cofunctions(action)
 
     def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
@@ -127,12 +131,14 @@ class EquilibriumBlock(Block):
     def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
         _require_converged(self._result)
         for variable in self.get_dependencies()[:-1]:
-            if variable.is_control_dependent and (obstacle := self._sensitivity.obstacles.get(variable.output)):
+            obstacle = self._sensitivity.obstacles.get(variable.output)
+            if variable.is_control_dependent and obstacle:
                 raise NotImplementedError(f"there is no derivative through {obstacle}")
         with self._data_from_the_tape(inputs):
-            self._point.landscape.energy.take_data()
-            if (eigenvalue := self._result.lowest_eigenvalue) is None:
-                eigenvalue = self._minimization.stability(self._point).lowest_eigenvalue
+            self._point.landscape.fields.take_data()
+            eigenvalue = self._result.lowest_eigenvalue
+            if eigenvalue is None:
+                eigenvalue = self._sensitivity.stability_test.at(self._point).lowest_eigenvalue
                 self._result = replace(self._result, lowest_eigenvalue=eigenvalue)
             if eigenvalue * self._vertices.diameter**2 < ZERO_EIGENVALUE:
                 raise fd.ConvergenceError(
@@ -148,20 +154,23 @@ class EquilibriumBlock(Block):
 
     def _arrays(self, per_output: Sequence[Any]) -> Seed:
         """Join what pyadjoint holds for the outputs, where None stands for zero."""
-        joined = np.zeros_like(self._point.values)
-        joined[:, 0], joined[:, 1:] = (0.0 if each is None else each.dat.data_ro for each in per_output[:2])
-        potential = self._result.state.potential
-        phi = np.zeros(0) if potential is None else np.zeros_like(potential.dat.data_ro)
-        phi += sum(each.dat.data_ro for each in per_output[3:] if each is not None)
-        return Seed(joined, float(per_output[2] or 0.0), phi)
+        of_s, of_n, of_energy, *of_phi = per_output
+        z = np.zeros_like(self._point.values)
+        for part, given in zip(split(z), (of_s, of_n), strict=True):
+            part[...] = 0.0 if given is None else given.dat.data_ro
+        solved_phi = self._result.state.potential
+        phi = np.zeros(0) if solved_phi is None else np.zeros_like(solved_phi.dat.data_ro)
+        phi += sum(each.dat.data_ro for each in of_phi if each is not None)
+        return Seed(z, float(of_energy or 0.0), phi)
 
     def _outputs_from(self, arrays: Seed) -> dict[int, Any]:
-        state = state_from_arrays(self._vertices, arrays.z[:, 0], arrays.z[:, 1:])
-        outputs = {0: state.s, 1: state.n, 2: AdjFloat(arrays.energy)}
-        if (potential := self._result.state.potential) is not None:
-            outputs[3] = fd.Function(potential.function_space())
-            outputs[3].dat.data_wo[...] = arrays.phi
-        return outputs
+        state = state_from_arrays(self._vertices, *split(arrays.z))
+        outputs = [state.s, state.n, AdjFloat(arrays.energy)]
+        if self._result.state.potential is not None:
+            phi = fd.Function(self._result.state.potential.function_space())
+            phi.dat.data_wo[...] = arrays.phi
+            outputs.append(phi)
+        return dict(enumerate(outputs))
 
     def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
         cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}

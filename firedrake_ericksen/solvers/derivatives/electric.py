@@ -1,4 +1,4 @@
-"""The solved potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
+"""The electric potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
 
 import firedrake as fd
 import numpy as np
@@ -23,19 +23,22 @@ class ElectricSensitivity:
     """
 
     def __init__(self, fields: Fields) -> None:
-        assert fields.electric is not None
-        self._solver = solver = fields.electric
-        vertices, electrodes = solver.vertices, solver.electrodes
+        assert fields.gauss_law is not None
+        solver = fields.gauss_law
+        vertices = solver.vertices
+        electrodes = solver.electrodes
+        self._solver = solver
         self._adjoint = fd.Function(vertices.space)
         self.lagrangian_parts = [-fd.derivative(form, solver.phi, self._adjoint) for form in solver.forms]
         voltages = list(electrodes.data.electrodes.values())
-        self.data = list({each: None for voltage in voltages for each in extract_coefficients(voltage)})
+        self.data = list(dict.fromkeys(each for voltage in voltages for each in extract_coefficients(voltage)))
         self.constants = [each for voltage in voltages for each in extract_firedrake_constants(voltage)]
         self._densities: list[tuple[fd.Function, Array]] = []
         for index, voltage in enumerate(voltages):
             if extract_coefficients(voltage):
                 # As an integral over cells with vertex quadrature, which serves electrodes on inner surfaces too.
-                density, overwritten = fd.Function(vertices.space), np.any(electrodes.masks[index + 1 :], axis=0)
+                density = fd.Function(vertices.space)
+                overwritten = np.any(electrodes.masks[index + 1 :], axis=0)
                 self.lagrangian_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
                 self._densities.append((density, (electrodes.masks[index] & ~overwritten) / vertices.weights))
 

@@ -1,4 +1,4 @@
-"""Derivatives of the energy, all taken by UFL."""
+"""A functional whose derivatives UFL takes on demand."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -33,8 +33,10 @@ class DifferentiableSum:
 
     def along(self, directions: Mapping[fd.Function, fd.Function]) -> "DifferentiableSum":
         """Return the derivative when each of these Functions moves in its direction."""
-        pairs = directions.items()
-        return DifferentiableSum([fd.derivative(part, *pair) for pair in pairs for part in self._depending_on(pair[0])])
+        parts = []
+        for function, direction in directions.items():
+            parts += [fd.derivative(part, function, direction) for part in self._depending_on(function)]
+        return DifferentiableSum(parts)
 
     @cached_property
     def _form(self) -> FiredrakeAssembler | None:

@@ -17,12 +17,14 @@ from ufl.algorithms.analysis import has_type
 
 from ...geometry.names.boundaries import boundary_measure
 from ...model.discrete.discretisation import Discretisation
+from ...model.state import joined, split
 from ...numerics.arrays import Array, dots, tangential
 from ...numerics.assembly import FiredrakeAssembler
 from ...numerics.linear.linear_solver import LinearSolver
 from ...numerics.linear.options import SolverOptions
 from ...support.checks import is_uniform
-from ..minimizer.minimization import Minimization
+from ..descent.unit_length import UnitLengthLandscape
+from ..stability.lowest_mode import StabilityTest
 from .electric import ElectricSensitivity
 from .functional import DifferentiableSum
 
@@ -59,42 +61,63 @@ class Sensitivity:
         For those data that cannot be controls, what stands in the way.
     """
 
-    def __init__(self, discrete: Discretisation, minimization: Minimization, options: SolverOptions) -> None:
-        self.problem = copy(discrete.problem)
+    def __init__(self, landscape: UnitLengthLandscape, stability_test: StabilityTest, options: SolverOptions) -> None:
+        self.problem = copy(landscape.discrete.problem)
         self.problem.anchoring = tuple(map(copy, self.problem.anchoring))
-        self.minimization, self._options, self._landscape = minimization, options, minimization.last.landscape
-        self._fields = self._landscape.energy
-        self._field = field = self._fields.field
-        self._adjoint, self._energy_weight = fd.Function(field.function_space()), fd.Constant(0.0)
-        self._energy = DifferentiableSum(forms := list(self._fields.forms.values()))
-        energy = sum(forms)
-        parts = [self._energy_weight * form for form in forms]
-        parts += [-fd.derivative(form, field, self._adjoint) for form in forms if field in form.coefficients()]
-        self.data = [each for each in energy.coefficients() if each is not field and each is not self._fields.phi]
-        self.constants = list(extract_firedrake_constants(energy))
+        self.stability_test = stability_test
+        self.data: list[fd.Function] = []
+        self.constants: list[fd.Constant] = []
         self.obstacles: dict[fd.Function, str] = {}
+        self._options = options
+        self._landscape = landscape
+        self._fields = landscape.fields
+        self._field = landscape.fields.field
+        self._adjoint = fd.Function(self._field.function_space())
+        self._energy_weight = fd.Constant(0.0)
+        self._energy = DifferentiableSum(list(self._fields.forms.values()))
         self._surfaces: list[tuple[fd.Function, Array]] = []
+        self._electric = ElectricSensitivity(self._fields) if self._fields.gauss_law else None
+
+        parts = [*self._energy_parts(), *self._anchoring_parts(landscape.discrete)]
+        if self._electric:
+            parts += self._electric.lagrangian_parts
+            self._depend_on(self._electric.data, self._electric.constants)
+        self._lagrangian = DifferentiableSum(parts)
+        mixed = [each for each in self.data if len(each.subfunctions) > 1]
+        self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
+
+    def _depend_on(self, functions: Iterable[fd.Function], constants: Iterable[fd.Constant]) -> None:
+        self.data += [each for each in functions if each not in self.data]
+        self.constants += constants
+
+    def _energy_parts(self) -> list[ufl.Form]:
+        """Return e E - E' . p, and note the data in it."""
+        fields = self._fields
+        energy = sum(fields.forms.values())
+        functions = [each for each in energy.coefficients() if each is not fields.field and each is not fields.phi]
+        self._depend_on(functions, extract_firedrake_constants(energy))
+        weighted = [self._energy_weight * form for form in fields.forms.values()]
+        return weighted + [-fd.derivative(form, fields.field, self._adjoint) for form in fields.whole.forms.values()]
+
+    def _anchoring_parts(self, discrete: Discretisation) -> list[ufl.Form]:
+        """Return rho . g for each anchoring that holds Functions, and note its data."""
+        parts = []
         for index, anchoring in enumerate(self.problem.anchoring):
-            given = ufl.as_vector([anchoring.s, *([] if isinstance(anchoring.n, str) else anchoring.n)])
-            self.constants += extract_firedrake_constants(given)
-            if functions := extract_coefficients(given):
-                self.data += [each for each in functions if each not in self.data]
+            director = [] if isinstance(anchoring.n, str) else anchoring.n
+            given = ufl.as_vector([anchoring.s, *director])
+            functions = extract_coefficients(given)
+            self._depend_on(functions, extract_firedrake_constants(given))
+            if functions:
                 try:
                     parts.append(self._anchoring_part(discrete, index, given))
                 except ValueError as error:
                     self.obstacles |= dict.fromkeys(functions, f"the anchoring on {anchoring.where!r}: {error}")
-        self._electric = ElectricSensitivity(self._fields) if self._fields.electric else None
-        if self._electric:
-            parts += self._electric.lagrangian_parts
-            self.data += [each for each in self._electric.data if each not in self.data]
-            self.constants += self._electric.constants
-        mixed = [each for each in self.data if len(each.subfunctions) > 1]
-        self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
-        self._lagrangian = DifferentiableSum(parts)
+        return parts
 
     def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
         """Write rho . g as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
-        vertices, held = discrete.vertices, discrete.anchored.source == index
+        vertices = discrete.vertices
+        held = discrete.anchored.source == index
         surface = boundary_measure(vertices.mesh, self.problem.anchoring[index].where)
         if vertices.mesh.topological_dimension > 1:
             surface = surface(scheme="KMV", degree=1)
@@ -108,8 +131,11 @@ class Sensitivity:
 
     def linearise(self, values: Array) -> None:
         """Take the equilibrium, and the data as they are now, for the derivatives that follow."""
-        self._second, self._values, self._n = self.minimization.second_variation(self._landscape), values, values[:, 1:]
-        if self._second.values is not values:
+        self._values = values
+        _, self._n = split(values)
+        self._second = self.stability_test.second_variation(self._landscape)
+        self._hessian = self._second.hessian
+        if self._hessian.values is not values:
             self._second.linearise(values)
         self._fields.load(values)
         anchored = Discretisation(self.problem).anchored
@@ -138,8 +164,12 @@ class Sensitivity:
         wanted: Sequence[int],
     ) -> dict[int, Array]:
         """Return the dot of `gradient`, which is the action of the Hessian, by (6)."""
-        n, n_dot, g_dot = self._n, z_dot[:, 1:], self._set_direction(direction)
-        fields, values, force_dot = self._fields, self._values, self._force_dot(z_dot)
+        fields = self._fields
+        values = self._values
+        n = self._n
+        _, n_dot = split(z_dot)
+        _, g_dot = split(self._set_direction(direction))
+        _, force_dot = split(self._force_dot(z_dot))
         adjoint, reaction = self._solve_adjoint(seed)
         rho = self._normalisation_derivative(reaction)
         explicit = {index: self._lagrangian_dot.derivative(self.data[index]) for index in wanted}
@@ -147,7 +177,7 @@ class Sensitivity:
 
         # (7): h is the part of the reaction's dot that is known before the adjoint's.
         known_field_adjoint_dot = fields.push_twice(z_dot, adjoint)
-        field_load = self._lagrangian_dot.derivative(self._field) - self._second.field_hessian(known_field_adjoint_dot)
+        field_load = self._lagrangian_dot.derivative(self._field) - self._hessian.times_field(known_field_adjoint_dot)
         h = (
             seed_dot.z
             + fields.pull(values, field_load)
@@ -157,16 +187,17 @@ class Sensitivity:
         )
 
         # (8) and (9): the tangent planes move with n, which adds c to the load and a normal part to the adjoint's dot.
-        p, r = adjoint[:, 1:], reaction[:, 1:]
-        lambda_dot = -dots(n, force_dot[:, 1:])
-        c = _on_director(lambda_dot[:, None] * p - dots(n, r)[:, None] * n_dot)
-        adjoint_dot = _on_director(-dots(n_dot, p)[:, None] * n)
+        _, p = split(adjoint)
+        _, r = split(reaction)
+        lambda_dot = -dots(n, force_dot)
+        c = joined(0.0, lambda_dot[:, None] * p - dots(n, r)[:, None] * n_dot)
+        adjoint_dot = joined(0.0, -dots(n_dot, p)[:, None] * n)
         adjoint_dot += self._solve(self._reaction(h, seed_dot.energy, adjoint_dot) + c)
 
         # (10): D depends on the direction and on the length of g.
         rho_dot = self._normalisation_derivative(self._reaction(h, seed_dot.energy, adjoint_dot) + c)
-        numerator = dots(n_dot, r)[:, None] * n + dots(n, g_dot[:, 1:])[:, None] * rho[:, 1:]
-        rho_dot -= _on_director(numerator / self._given_length)
+        numerator = dots(n_dot, r)[:, None] * n + dots(n, g_dot)[:, None] * rho[:, 1:]
+        rho_dot -= joined(0.0, numerator / self._given_length)
         field_adjoint_dot = fields.push(values, adjoint_dot) + known_field_adjoint_dot
         self._set_multipliers(field_adjoint_dot, seed_dot.energy, rho_dot, charges)
         return {index: explicit[index] + self._lagrangian.derivative(self.data[index]) for index in wanted}
@@ -176,14 +207,13 @@ class Sensitivity:
         load = seed.z + self._through_phi(seed.phi)
         adjoint = self._solve(load)
         reaction = self._reaction(load, seed.energy, adjoint)
-        self._set_multipliers(
-            self._fields.push(self._values, adjoint), seed.energy, self._normalisation_derivative(reaction), seed.phi
-        )
+        rho = self._normalisation_derivative(reaction)
+        self._set_multipliers(self._fields.push(self._values, adjoint), seed.energy, rho, seed.phi)
         return adjoint, reaction
 
     def _through_phi(self, charges: Array) -> Array | float:
         """Return f'^T B A^-1 j, which a derivative j with respect to phi adds to that with respect to z."""
-        return self._fields.pull(self._values, self._second.force_of_charges(charges)) if self._electric else 0.0
+        return self._fields.pull(self._values, self._hessian.force_of_charges(charges)) if self._electric else 0.0
 
     def _set_z_dot(self, z_dot: Array) -> None:
         """Set w_dot = f' z_dot, and the phi_dot that follows from Gauss's law."""
@@ -193,10 +223,11 @@ class Sensitivity:
 
     def _force_dot(self, z_dot: Array) -> Array:
         """Set the dots of the fields, and return that of the force -E'."""
-        fields, values = self._fields, self._values
+        fields = self._fields
+        values = self._values
         self._set_z_dot(z_dot)
         through_the_field = fields.pull(values, self._lagrangian_dot.derivative(self._adjoint))
-        return through_the_field - fields.pull_twice(z_dot, self._second.field_derivative)
+        return through_the_field - fields.pull_twice(z_dot, self._hessian.field_derivative)
 
     @cached_property
     def _dots(self) -> dict[fd.Function, fd.Function]:
@@ -222,21 +253,22 @@ class Sensitivity:
         return g_dot
 
     def _set_multipliers(self, field_adjoint: Array, weight: float, rho: Array, charges: Array) -> None:
-        """Set P, e and rho, and psi and q if there is a potential. L is linear in these."""
+        """Set P, e and rho, and psi and q if phi is solved for. L is linear in these."""
         self._adjoint.dat.data_wo[...] = field_adjoint
         self._energy_weight.assign(weight)
         for density, per_area in self._surfaces:
             density.dat.data_wo[...] = rho * per_area
         if self._electric:
-            self._electric.set_multipliers(self._lagrangian, self._second.charges_of(field_adjoint), charges)
+            self._electric.set_multipliers(self._lagrangian, self._hessian.charges_of(field_adjoint), charges)
 
     def _reaction(self, load: Array, weight: float, adjoint: Array) -> Array:
         """Return a + e E' - E'' p, for the load a and the weight e."""
-        return load + weight * self._second.derivative - self._second.hessian(adjoint)
+        return load + weight * self._hessian.derivative - self._hessian.times(adjoint)
 
     def _normalisation_derivative(self, rows: Array) -> Array:
         """Apply D, the derivative of the map that normalises the director in g. It is symmetric."""
-        return np.column_stack([rows[:, 0], tangential(rows[:, 1:], self._n) / self._given_length])
+        of_s, of_n = split(rows)
+        return joined(of_s, tangential(of_n, self._n) / self._given_length)
 
     def _solve(self, load: Array) -> Array:
         """Return the tangent u with v . H u = v . load for all tangent v."""
@@ -251,7 +283,3 @@ def _is_continuous(expression: ufl.core.expr.Expr) -> bool:
     functions = extract_coefficients(expression)
     smooth = all(is_uniform(each) or each.ufl_element() in ufl.H1 for each in functions)
     return smooth and not has_type(expand_derivatives(expression), ufl.classes.Grad)
-
-
-def _on_director(vectors: Array) -> Array:
-    return np.column_stack([np.zeros(len(vectors)), vectors])

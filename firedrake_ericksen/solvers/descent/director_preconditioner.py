@@ -26,8 +26,11 @@ class DirectorPreconditioner:
     """
 
     def __init__(self, discrete: Discretisation, options: SolverOptions) -> None:
-        self._kind, self._vertices, self._free = discrete.kind, discrete.vertices, ~discrete.anchored.mask
-        self._soft, self._stiff = (EllipticSolver(self._vertices, ~self._free, options, "n") for _ in range(2))
+        self._kind = discrete.kind
+        self._vertices = discrete.vertices
+        self._free = ~discrete.anchored.mask
+        self._soft = EllipticSolver(self._vertices, ~self._free, options, "n")
+        self._stiff = EllipticSolver(self._vertices, ~self._free, options, "n")
         self._curvatures = np.zeros((self._vertices.owned, 2))
         self._stiff_axes: Array | None = None
         self._projectors: Array | None = None
@@ -41,7 +44,8 @@ class DirectorPreconditioner:
         soft, stiff = (vertices.sum(column) for column in self._curvatures.T)
         anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * elastic_constant * vertices.energy_scale
         self._confinement = CONFINEMENT * elastic_constant * vertices.weights / vertices.diameter**2
-        self._stiff_axes, self._projectors = axes[:, :, -1] if anisotropic else None, None
+        self._stiff_axes = axes[:, :, -1] if anisotropic else None
+        self._projectors = None
 
     def update(self, stiffness: PETSc.Mat, weight: Array, floor: Array) -> None:
         """Take K, the weight s^2, and a small diagonal that keeps K regular."""
@@ -56,7 +60,8 @@ class DirectorPreconditioner:
 
     def apply(self, n: Array, vector: Array) -> Array:
         """Return the solution for a tangent vector."""
-        if (projectors := self._projectors) is None:
+        projectors = self._projectors
+        if projectors is None:
             return self._solve(self._soft, n, vector)
 
         def stiff_part(vectors: Array) -> Array:
@@ -78,8 +83,8 @@ class DirectorPreconditioner:
         """Return the mean of the dyads that each vertex feels, which is the response to them over that to 1."""
         rows, columns = np.triu_indices(3)
         responses = np.zeros_like(dyads)
-        responses[:, rows, columns] = responses[:, columns, rows] = self._stiff.solve(
-            excess[:, None] * dyads[:, rows, columns]
-        )
+        upper_triangles = self._stiff.solve(excess[:, None] * dyads[:, rows, columns])
+        responses[:, rows, columns] = upper_triangles
+        responses[:, columns, rows] = upper_triangles
         total = np.abs(np.trace(responses, axis1=1, axis2=2))
         return responses / np.maximum(total, 1e-6 * self._vertices.max(total))[:, None, None]

@@ -1,18 +1,25 @@
-"""Preconditioned L-BFGS on a manifold, with a line search on the true energy."""
+"""Preconditioned L-BFGS on a manifold, with a line search on the true energy.
+
+PETSc's TAO has L-BFGS too, but cannot take a step along a manifold.
+"""
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
+from ...model.discrete.fields import LazyPhi
 from ...numerics.arrays import Array
 from ...numerics.rows import add_multiple
 from ...numerics.vertices import Vertices
 
-MEMORY, LEAN_MEMORY, LARGE_MESH = 30, 10, 50_000
-"""A long memory learns the soft modes of defects. On a mesh with more vertices, reading it costs more than it saves."""
+MEMORY = 30
+"""A long memory learns the soft modes of defects."""
+
+LARGE_MESH = 50_000
+LEAN_MEMORY = 10
+"""On a mesh with more vertices, reading a long memory costs more than it saves."""
 
 SUFFICIENT_DECREASE = 1e-4
 """Armijo's constant, at its usual value."""
@@ -23,21 +30,26 @@ MAX_BACKTRACKS = 25
 LONGEST_STEP = 1.0
 """The most by which a vertex value changes at a time: for a director, a turn of about 45 degrees."""
 
+ROUNDING = 1e-13
+"""The relative error of an assembled energy."""
 
-@dataclass
+
+@dataclass(frozen=True, eq=False)
 class Point:
-    """Vertex values with their energy and, once a point is accepted, its gradient.
+    """Vertex values with their energy.
 
     Attributes
     ----------
     landscape
         The one whose energy this is.
+    parts
+        The energy's parts, by their names.
     scale
         A positive energy against which changes are measured.
     residual
-        sqrt(g . H^-1 g / scale), with the gradient g and the quasi-Newton Hessian H.
-    potential
-        Makes the Function phi, if that is solved for.
+        sqrt(g . H^-1 g / scale), with the gradient g and the quasi-Newton Hessian H, once a descent has computed it.
+    phi
+        The electric potential, if that is solved for.
     """
 
     landscape: Any
@@ -45,7 +57,7 @@ class Point:
     parts: dict[str, float]
     scale: float
     residual: float = np.inf
-    potential: Any = None
+    phi: LazyPhi = None
 
     @property
     def energy(self) -> float:
@@ -55,7 +67,7 @@ class Point:
     @property
     def rounding(self) -> float:
         """Differences of energy below this are noise."""
-        return 1e-13 * (self.scale + sum(map(abs, self.parts.values())))
+        return ROUNDING * (self.scale + sum(map(abs, self.parts.values())))
 
 
 class Landscape(Protocol):
@@ -93,64 +105,93 @@ class QuasiNewton:
 
     def learn(self, step: Array, change: Array) -> None:
         """Remember a step, unless it met no positive curvature."""
-        if (curvature := self._dot(step, change)) > 0:
+        curvature = self._dot(step, change)
+        if curvature > 0:
             self.pairs.append((step, change, curvature))
 
     def direction(self, values: Array, gradient: Array) -> Array:
         """Return the quasi-Newton step, by the two-loop recursion."""
-        landscape, vector, weights = self._landscape, -gradient, []
+        landscape = self._landscape
+        vector = -gradient
+        weights = []
         for step, change, curvature in reversed(self.pairs):
             weights.append(self._dot(step, vector) / curvature)
             add_multiple(vector, -weights[-1], change)
-        vector = landscape.tangential(values, landscape.precondition(values, landscape.tangential(values, vector)))
+        vector = landscape.tangential(values, vector)
+        vector = landscape.tangential(values, landscape.precondition(values, vector))
         for (step, change, curvature), weight in zip(self.pairs, reversed(weights), strict=True):
             add_multiple(vector, weight - self._dot(change, vector) / curvature, step)
         return landscape.tangential(values, vector)
 
 
-def descend(landscape: Landscape, point: Point, tol: float) -> Iterator[Point]:
-    """Yield ever lower points, until the residual is below `tol` or no step lowers the energy.
+class Descent:
+    """Goes downhill step by step, until the residual is below `tol` or no step lowers the energy.
 
-    The residual of the start is set too.
+    Attributes
+    ----------
+    point
+        The lowest so far. After a call of `advance` it has its residual, even if it is still the start.
     """
-    vertices, model = landscape.vertices, QuasiNewton(landscape)
-    gradient, is_start = landscape.gradient(point.values), True
-    while True:
-        landscape.update_preconditioner(point.values, starting=is_start)
-        direction = model.direction(point.values, gradient)
-        slope = vertices.dot(gradient, direction)
-        point.residual = float(np.sqrt(abs(slope) / point.scale))
-        if not is_start:
-            yield point
-        if point.residual < tol:
-            return
-        length = min(1.0, LONGEST_STEP / vertices.max(np.abs(direction)))
-        found = _line_search(landscape, point, direction, slope, length)
-        is_start = found is None
-        if found is None:
-            if not model.pairs:
-                return
-            model.pairs.clear()
-            continue
-        reached, new_gradient = found
-        step = landscape.tangential(reached.values, reached.values - point.values)
-        model.learn(step, new_gradient - landscape.tangential(reached.values, gradient))
-        point, gradient = reached, new_gradient
 
+    def __init__(self, landscape: Landscape, start: Point, tol: float) -> None:
+        self.point = start
+        self._landscape = landscape
+        self._tol = tol
+        self._model = QuasiNewton(landscape)
+        self._has_begun = False
+        self._is_stuck = False
 
-def _line_search(
-    landscape: Landscape, start: Point, direction: Array, slope: float, length: float
-) -> tuple[Point, Array] | None:
-    """Backtrack to a sufficient decrease, and return the point with its gradient."""
-    for _ in range(MAX_BACKTRACKS if slope < 0 else 0):
-        trial = landscape.evaluate(landscape.move(start.values, length * direction))
-        change, gradient = trial.energy - start.energy, None
-        if abs(change) < start.rounding:
-            # The slopes at both ends still resolve a change that the energies do not.
-            gradient = landscape.gradient(trial.values)
-            change = length * (slope + landscape.vertices.dot(gradient, direction)) / 2
-        if change < SUFFICIENT_DECREASE * length * slope:
-            return trial, landscape.gradient(trial.values) if gradient is None else gradient
-        parabola_minimum = -slope * length / (2 * (change - length * slope)) if np.isfinite(change) else 0.0
-        length *= min(max(parabola_minimum, 0.1), 0.5)
-    return None
+    def advance(self) -> bool:
+        """Make one step, and return False if there is none to make."""
+        if not self._has_begun:
+            self._has_begun = True
+            self._gradient = self._landscape.gradient(self.point.values)
+            self._choose_direction(starting=True)
+        while not (self._is_stuck or self.point.residual < self._tol):
+            found = self._line_search()
+            if found is not None:
+                self._accept(*found)
+                return True
+            # The memory may have misled the step, so the preconditioner alone gets a try.
+            self._is_stuck = not self._model.pairs
+            if not self._is_stuck:
+                self._model.pairs.clear()
+                self._choose_direction(starting=True)
+        return False
+
+    def _accept(self, reached: Point, gradient: Array) -> None:
+        landscape = self._landscape
+        step = landscape.tangential(reached.values, reached.values - self.point.values)
+        self._model.learn(step, gradient - landscape.tangential(reached.values, self._gradient))
+        self.point = reached
+        self._gradient = gradient
+        self._choose_direction(starting=False)
+
+    def _choose_direction(self, *, starting: bool) -> None:
+        values = self.point.values
+        self._landscape.update_preconditioner(values, starting=starting)
+        self._direction = self._model.direction(values, self._gradient)
+        self._slope = self._landscape.vertices.dot(self._gradient, self._direction)
+        self.point = replace(self.point, residual=float(np.sqrt(abs(self._slope) / self.point.scale)))
+
+    def _line_search(self) -> tuple[Point, Array] | None:
+        """Backtrack to a sufficient decrease, and return the point with its gradient."""
+        landscape = self._landscape
+        start = self.point
+        slope = self._slope
+        if not slope < 0:
+            return None
+        length = min(1.0, LONGEST_STEP / landscape.vertices.max(np.abs(self._direction)))
+        for _ in range(MAX_BACKTRACKS):
+            trial = landscape.evaluate(landscape.move(start.values, length * self._direction))
+            change = trial.energy - start.energy
+            gradient = None
+            if abs(change) < start.rounding:
+                # The slopes at both ends still resolve a change that the energies do not.
+                gradient = landscape.gradient(trial.values)
+                change = length * (slope + landscape.vertices.dot(gradient, self._direction)) / 2
+            if change < SUFFICIENT_DECREASE * length * slope:
+                return trial, landscape.gradient(trial.values) if gradient is None else gradient
+            parabola_minimum = -slope * length / (2 * (change - length * slope)) if np.isfinite(change) else 0.0
+            length *= min(max(parabola_minimum, 0.1), 0.5)
+        return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from typing import Any
+from typing import Any, Self
 
 import firedrake as fd
 import numpy as np
@@ -11,13 +11,14 @@ from ufl.core.expr import Expr
 
 from ...model.discrete.discretisation import Discretisation
 from ...model.problem import EricksenProblem
+from ...model.record import VARIES, PartRecord, ProblemRecord, Record
 from ...model.state import State
 from ...numerics.linear.options import SolverOptions
 from ...support.checks import is_uniform, positive, whole_number
 from ...support.warnings import warn
 from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..monitor import Callbacks, Monitor
-from ..result import Result
+from ..result import Result, record_of
 from ..solver import Solver
 from .signals import set_clocks
 from .time_loop import StepControl, TimeLoop
@@ -31,8 +32,10 @@ class Dynamics(Solver):
 
     Parameters
     ----------
+    problem
+        What to follow in time.
     time
-        A Constant on which voltages, anchoring and terms may depend. The solver sets it.
+        A Constant on which voltages, anchoring and terms may depend. The solver sets it, and leaves it at the end.
     until
         The final time, unless `solve` is given one. Times are in seconds for a material's problem.
     tol
@@ -43,8 +46,17 @@ class Dynamics(Solver):
         Functions that take the Result so far and return a number, by name. Each adds a column to the history.
     max_iterations
         The limit on the steps.
-    solver_parameters, options_prefix
-        As for `EnergyMinimizer`, for the solves "n", "s" and "phi".
+    solver_parameters
+        PETSc options, as in `{"n": {"pc_type": "gamg"}}`, for the solves "n", "s" and "phi".
+    options_prefix
+        The solves answer to this prefix followed by their name.
+
+    Raises
+    ------
+    TypeError
+        If `time` is no scalar Constant.
+    ValueError
+        If the problem has no viscosity, or a time, a step or `tol` is not positive.
     """
 
     def __init__(
@@ -67,7 +79,8 @@ class Dynamics(Solver):
         if not (time is None or (is_uniform(time) and not time.ufl_shape)):
             raise TypeError(f"time must be a scalar Constant, on which the data may depend, not {time!r}")
         positive(problem.viscosity, "viscosity")
-        self.time, self.until = time, None if until is None else positive(until, "until")
+        self.time = time
+        self.until = None if until is None else positive(until, "until")
         self._control = StepControl(
             positive(tol, "tol"),
             None if step is None else positive(step, "step"),
@@ -77,6 +90,7 @@ class Dynamics(Solver):
         self._observe = dict(observe or {})
         self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "phi"))
         self._origin = 0.0
+        self._clocks: list[Expr] = []
 
     def solve(
         self,
@@ -86,60 +100,74 @@ class Dynamics(Solver):
         callbacks: Callbacks = (),
         progress: bool | None = None,
     ) -> Result:
-        """Return the Result at the time `until`, with a row of history for each step.
+        """Integrate up to the time `until`. Neither this solver nor its problem remembers that time.
 
-        The clock starts at 0, or at the time of a start that is itself a Result of `Dynamics`. The default start is the
-        equilibrium at the time 0 with all electrodes at zero. The rest is as in `EnergyMinimizer.solve`.
+        Parameters
+        ----------
+        start
+            A State, or a Result for its state. The clock starts at 0, or at the time of a Result of `Dynamics`. The
+            default is the equilibrium at the time 0 with all electrodes at zero.
+        until
+            The final time of this run, by default the solver's.
+        callbacks
+            Each is called on every rank after each step, with the Result so far. One that raises StopIteration ends
+            the run.
+        progress
+            True prints every step to standard error, and False nothing. By default a line appears every 5 s.
+
+        Returns
+        -------
+        Result
+            The last state, with a row of history for each step.
+
+        Raises
+        ------
+        ValueError
+            If there is no final time after that of the start, or the data cannot be followed in time.
         """
-        self.until = self.until if until is None else positive(until, "until")
-        self._origin = start.time or 0.0 if isinstance(start, Result) else 0.0
-        set_clocks(self._clocks, self._origin)
-        return super().solve(start, callbacks=callbacks, progress=progress)
+        origin = start.time if isinstance(start, Result) and start.time else 0.0
+        run = self._for_a_run(origin, self.until if until is None else positive(until, "until"))
+        return Solver.solve(run, start, callbacks=callbacks, progress=progress)
 
-    @property
-    def _clocks(self) -> list[Expr]:
-        electrostatics = self.problem.electrostatics
-        return [
-            *([] if self.time is None else [self.time]),
-            *([] if electrostatics is None else [electrostatics.clock]),
-        ]
+    def _resuming(self, earlier: Result) -> Self:
+        origin = earlier.time or 0.0
+        if self.until is not None and self.until > origin:
+            return self._for_a_run(origin, self.until)
+        return self._for_a_run(origin, record_of(earlier).solver.data.get("until"))
+
+    def _for_a_run(self, origin: float, until: float | None) -> Self:
+        """Return a copy for one run, whose problem reads its lists of steps on a clock of its own."""
+        run = copy(self)
+        clock = fd.Constant(origin)
+        run.problem = self.problem.at(clock)
+        run.until = until
+        run._origin = origin
+        run._clocks = [clock] if self.time is None else [clock, self.time]
+        set_clocks(run._clocks, origin)
+        return run
 
     @no_annotations
     def _default_start(self) -> State:
         at_rest = copy(self.problem)
         if at_rest.electrostatics is not None:
-            at_rest.electrostatics = copy(at_rest.electrostatics)
-            at_rest.electrostatics.switched_on = False
+            at_rest.electrostatics = at_rest.electrostatics.grounded()
         return EnergyMinimizer(at_rest).solve(progress=False).state
 
-    def _rewind(self, earlier: Result) -> None:
-        set_clocks(self._clocks, earlier.time or 0.0)
-        self.until = self.until or earlier.parameters["solver"].get("until")
-
-    def resume(self, earlier: Result, *, callbacks: Callbacks = (), progress: bool | None = None) -> Result:
-        """Continue an unfinished run, with its history."""
-        self._rewind(earlier)
-        return super().resume(earlier, callbacks=callbacks, progress=progress)
-
-    def _record(self) -> dict[str, Any]:
-        """Record the data at the time 0, so that the record is the same all along a run."""
-        present = float(self._clocks[0]) if self._clocks else 0.0
-        set_clocks(self._clocks, 0.0)
-        record = super()._record()
-        set_clocks(self._clocks, present)
-        return record
+    def _record(self) -> Record:
+        return Record(ProblemRecord.of(self.problem, self.time), PartRecord(type(self).__name__, self._settings()))
 
     def _settings(self) -> dict[str, Any]:
         control = self._control
-        steps = {
+        return {
+            "until": self.until,
             "tol": control.tol,
             "step": control.fixed,
             "max_step": control.longest if control.longest < np.inf else None,
+            "time": None if self.time is None else VARIES,
         }
-        return {"until": self.until, **steps, "time": None if self.time is None else "field"}
 
     def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
-        origin = monitor.history[-1]["time"] if monitor.history else self._origin
+        origin = self._origin
         if self.until is None:
             raise ValueError("a run in time needs its final time: pass until=")
         if self.until <= origin:
@@ -150,5 +178,5 @@ class Dynamics(Solver):
         if annotate_tape():
             warn("Dynamics is not recorded on the adjoint tape; use EnergyMinimizer for derivatives")
         with stop_annotating(), fd.PETSc.Log.Event("EricksenDynamics"):
-            run = TimeLoop(discrete, self._options, monitor, self._clocks, self._control, self._observe)
-            return run.between(start, origin, self.until, self.max_iterations)
+            loop = TimeLoop(discrete, self._options, monitor, self._clocks, self._control, self._observe)
+            return loop.run(start, origin, self.until, self.max_iterations)

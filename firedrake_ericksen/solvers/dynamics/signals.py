@@ -23,12 +23,16 @@ GOLDEN = (5**0.5 - 1) / 2
 STRAIGHT = 0.05
 """Within a step, no signal leaves its chord by more than this share of its range."""
 
-FINER, PROBE_EVERY, MOST_MISSES = 16, 7, 0.02
+PROBE_EVERY = 7
+MOST_MISSES = 0.02
+FINER = 16
 """Every 7th interval is probed between its samples. If 2% of the probes leave their chord, which is more than a few
 jumps explain, the samples are made 16 times as dense, once.
 """
 
-STEEP, STANDS_OUT, LEAST_JUMP = 1e-3, 4, 1e-4
+STEEP = 1e-3
+STANDS_OUT = 4
+LEAST_JUMP = 1e-4
 """Bisection is costly, so a jump is sought only where a signal changes by 1e-3 of its range in one interval, and 4
 times as much as next to it. It is one if bisection leaves 1e-4, since of a continuous signal it leaves only rounding.
 """
@@ -57,26 +61,26 @@ class Signals:
         for part in {part for each in expressions for part in _uniform_parts(each, clocks)}:
             numbers = {each: float(each) for each in traverse_unique_terminals(part) if is_uniform(each)}
             self._signals.append(expand_derivatives(ufl.replace(part, numbers | dict.fromkeys(clocks, stand_in))))
-        for count in (SAMPLES, FINER * SAMPLES):
-            self._times, spacing = np.linspace(*span, count + 1 if self._signals else 2, retstep=True)
-            values = np.array([self._at(time) for time in self._times])
-            # Points between the samples, at a fraction that no period shares, show whether those miss the shape.
-            probed = np.arange(0, len(values) - 1, PROBE_EVERY)
-            between = np.array([self._at(time + GOLDEN * spacing) for time in self._times[probed]])
-            self._ranges = np.maximum(np.ptp(np.vstack([values, between]), axis=0), np.finfo(float).tiny)
-            chords = (1 - GOLDEN) * values[probed] + GOLDEN * values[probed + 1]
-            if np.mean((np.abs(between - chords) > STRAIGHT * self._ranges).any(axis=1)) < MOST_MISSES:
-                break
-        else:
+        if not (self._sample(span, SAMPLES) or self._sample(span, FINER * SAMPLES)):
             raise ValueError(
                 "the data oscillate too fast to be followed over this whole run. Give an alternating voltage by its "
                 "root mean square, or split the run into shorter ones"
             )
-        self._values = values / self._ranges
         steep = np.flatnonzero(np.abs(np.diff(self._values, axis=0)).max(axis=1, initial=0) > STEEP)
-        self._jumps = [
-            jump for each in steep.tolist() if self._stands_out(each) and (jump := self._jump_after(each)) is not None
-        ]
+        candidates = [self._jump_after(interval) for interval in steep.tolist() if self._stands_out(interval)]
+        self._jumps = [time for time in candidates if time is not None]
+
+    def _sample(self, span: tuple[float, float], intervals: int) -> bool:
+        """Take samples of the signals, each relative to its range, and return whether those show their shape."""
+        self._times, spacing = np.linspace(*span, intervals + 1 if self._signals else 2, retstep=True)
+        values = np.array([self._at(time) for time in self._times])
+        probed = np.arange(0, len(values) - 1, PROBE_EVERY)
+        between = np.array([self._at(time + GOLDEN * spacing) for time in self._times[probed]])
+        self._ranges = np.maximum(np.ptp(np.vstack([values, between]), axis=0), np.finfo(float).tiny)
+        self._values = values / self._ranges
+        chords = (1 - GOLDEN) * values[probed] + GOLDEN * values[probed + 1]
+        misses = (np.abs(between - chords) > STRAIGHT * self._ranges).any(axis=1)
+        return bool(misses.mean() < MOST_MISSES)
 
     def limit(self, time: float, wanted: float) -> tuple[float, bool]:
         """Return the furthest time up to `wanted` to which a step may go, and whether the data jump right after it."""
@@ -112,15 +116,20 @@ class Signals:
 
         for _ in range(60):
             middle = (low + high) / 2
-            low, high = (low, middle) if change(low, middle) >= change(middle, high) else (middle, high)
+            if change(low, middle) >= change(middle, high):
+                high = middle
+            else:
+                low = middle
         return float(low) if change(low, high) > LEAST_JUMP else None
 
 
 def _uniform_parts(expression: Expr, clocks: Sequence[Expr]) -> Iterator[Expr]:
     """Yield the largest scalar parts that depend on a clock, and otherwise on uniform scalars alone."""
-    seen, waiting = set(), [expression]
+    seen = set()
+    waiting = [expression]
     while waiting:
-        if (part := waiting.pop()) in seen or not depends_on(part, clocks):
+        part = waiting.pop()
+        if part in seen or not depends_on(part, clocks):
             continue
         seen.add(part)
         symbols = [

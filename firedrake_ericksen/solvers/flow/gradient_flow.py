@@ -9,17 +9,18 @@ import ufl
 from pyadjoint import annotate_tape, stop_annotating
 from ufl.algorithms import estimate_total_polynomial_degree
 
+from ...model.cores.missing_energy import missing_energy
 from ...model.discrete.discretisation import Discretisation
 from ...model.energy.terms import term_name
 from ...model.problem import EricksenProblem
-from ...model.record import callable_record
+from ...model.record import PartRecord
 from ...model.state import State, state_from_arrays
 from ...numerics.assembly import FunctionalAssembler
 from ...numerics.linear.options import SolverOptions
 from ...numerics.vertices import Vertices
 from ...support.checks import positive, whole_number
 from ...support.warnings import warn
-from ..monitor import Monitor
+from ..monitor import Iterate, Monitor
 from ..result import Result
 from ..solver import Solver
 from .metrics import L2Metric, Metric, WeightedH1Metric, as_a_norm, require_metric
@@ -44,6 +45,8 @@ class GradientFlow(Solver):
 
     Parameters
     ----------
+    problem
+        One whose director has a sign, without electrodes.
     tau_n, tau_s
         The time steps of n and s.
     tol
@@ -68,6 +71,14 @@ class GradientFlow(Solver):
     appctx
         What a Python preconditioner gets from `get_appctx`, as in Firedrake. It also finds there the present "s" and
         "n" and the step's "tau", and in the saddle point the boundaries that are "anchored" and the form's "factors".
+
+    Raises
+    ------
+    TypeError
+        If the metric gives no bilinear form.
+    ValueError
+        If the problem is a line field's, or has electrodes, a term that is not `convex_quadratic` or a well whose
+        contractive part is not quadratic. Also for an unknown formulation or preset, and a step that is not positive.
     """
 
     def __init__(
@@ -112,7 +123,8 @@ class GradientFlow(Solver):
             )
         if self.formulation not in FORMULATIONS:
             raise ValueError(f"formulation must be one of {tuple(FORMULATIONS)}, not {self.formulation!r}")
-        if self.preset not in (None, *(known := FORMULATIONS[self.formulation].PRESETS)):
+        known = FORMULATIONS[self.formulation].PRESETS
+        if self.preset not in (None, *known):
             raise ValueError(f"the presets of the {self.formulation} formulation are {known}, not {self.preset!r}")
         if not isinstance(self.appctx, MutableMapping):
             raise TypeError(f"appctx must be a dictionary, not {type(self.appctx).__name__}")
@@ -120,21 +132,23 @@ class GradientFlow(Solver):
         require_metric(self.metric, space)
         if isinstance(self.metric, WeightedH1Metric) and not problem.anchoring:
             raise ValueError("the weighted H1 metric is a norm only if some boundary has strong anchoring")
-        if refused := [term_name(term) for term in problem.terms if not getattr(term, "convex_quadratic", False)]:
+        refused = [term_name(term) for term in problem.terms if not getattr(term, "convex_quadratic", False)]
+        if refused:
             raise ValueError(
                 f"the gradient flow cannot keep its energy law with {', '.join(refused)}: it takes only terms that "
                 "are marked convex_quadratic. Use EnergyMinimizer"
             )
-        if problem.potential is not None:
+        if problem.well is not None:
             varying, uniform = (
-                estimate_total_polynomial_degree(ufl.as_ufl(problem.potential.contractive(s)))
+                estimate_total_polynomial_degree(ufl.as_ufl(problem.well.contractive(s)))
                 for s in (fd.Function(space), fd.Constant(1.0))
             )
             if varying - uniform > 2:
                 raise ValueError("the gradient flow needs the contractive part of the potential to be quadratic in s")
 
     def _settings(self) -> dict[str, Any]:
-        return {"tau_n": self.tau_n, "tau_s": self.tau_s, "tol": self.tol, "metric": callable_record(self.metric)}
+        metric = PartRecord.of(self.metric).to_json()
+        return {"tau_n": self.tau_n, "tau_s": self.tau_s, "tol": self.tol, "metric": metric}
 
     def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
         if annotate_tape():
@@ -149,26 +163,34 @@ class GradientFlow(Solver):
         director_step = FORMULATIONS[self.formulation](discrete, state, self.tau_n, metric, settings)
         order_step = OrderStep(discrete, state, self.tau_s, settings)
         energies = FunctionalAssembler(self.problem.energy_forms(state.s, state.n))
-        s, n = state.s.dat.data_ro, state.n.dat.data_ro  # views, which follow the steps
+        iterate = Iterate(state.s.dat.data_ro, state.n.dat.data_ro)  # views, which follow the steps
         if not monitor.history:
-            monitor.record(s, n, energies(), director_steps=0, krylov_iterations_n=0, krylov_iterations_s=0)
-        converged, settled = False, True
-        while settled and not (converged or monitor.stop_requested) and monitor.iterations < self.max_iterations:
-            last_director = n.copy()
+            monitor.add_row(iterate, energies(), director_steps=0, krylov_iterations_n=0, krylov_iterations_s=0)
+
+        converged = False
+        limit = f"max_iterations={self.max_iterations}"
+        while not (converged or monitor.stop_requested) and monitor.iterations < self.max_iterations:
+            last_director = iterate.n.copy()
             settled, steps, krylov_n = self._inner_loop(director_step, monitor)
             if monitor.stop_requested:
-                n = last_director
+                iterate = iterate._replace(n=last_director)
                 break
             krylov_s = order_step.advance()
-            before = monitor.history[-1]["energy"]
-            monitor.record(
-                s, n, energies(), director_steps=steps, krylov_iterations_n=krylov_n, krylov_iterations_s=krylov_s
-            )
-            converged = settled and abs(monitor.history[-1]["energy"] - before) < self.tol
-            monitor.call_back(s, n, converged=converged)
-        limit = f"max_iterations={self.max_iterations}" if settled else f"max_director_steps={self.max_director_steps}"
-        # The energy law holds only while s is within its range.
-        return monitor.finish(s, n, converged=converged, obstacle=f"it reached the limit {limit}", path_matters=True)
+            counts = {"director_steps": steps, "krylov_iterations_n": krylov_n, "krylov_iterations_s": krylov_s}
+            monitor.add_row(iterate, energies(), **counts)
+            change = monitor.history[-1]["energy"] - monitor.history[-2]["energy"]
+            converged = settled and abs(change) < self.tol
+            monitor.call_back(iterate, converged=converged)
+            if not settled:
+                limit = f"max_director_steps={self.max_director_steps}"
+                break
+        return monitor.finish(
+            iterate,
+            converged=converged,
+            obstacle=f"it reached the limit {limit}",
+            missing_energy=missing_energy(discrete, iterate.s, iterate.n),
+            path_matters=True,  # The energy law holds only while s is within its range.
+        )
 
     def _inner_loop(self, step: DirectorStep, monitor: Monitor) -> tuple[bool, int, int]:
         """Return whether the energy settled, the director steps, and their Krylov iterations."""
@@ -179,7 +201,8 @@ class GradientFlow(Solver):
             krylov_iterations += iterations
             if abs(change) < self.tol:
                 return True, count, krylov_iterations
-            if monitor.must_stop_at_once():
+            monitor.poll_callbacks()
+            if monitor.stop_requested:
                 break
             monitor.report(f"director step {count} of the next changed E by {change:.2e}")
         return False, count, krylov_iterations

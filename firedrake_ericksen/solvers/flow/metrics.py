@@ -18,10 +18,21 @@ Metric: TypeAlias = Callable[[Expr, Expr], ufl.Form]
 
 @dataclass(frozen=True)
 class L2Metric:
-    """(t, phi)_* = int t . phi."""
+    """The plain scalar product of the director's flow, (t, phi)_* = int t . phi."""
 
     def __call__(self, t: Expr, phi: Expr) -> ufl.Form:
-        """Return the scalar product."""
+        """Write the scalar product in UFL.
+
+        Parameters
+        ----------
+        t, phi
+            The velocity and the test function, both scalars or both vectors.
+
+        Returns
+        -------
+        ufl.Form
+            (t, phi)_*.
+        """
         return fd.inner(t, phi) * fd.dx(degree=2)
 
 
@@ -31,6 +42,16 @@ class WeightedH1Metric:
 
     On a piece of the mesh without strong anchoring that is no norm, and the flow adds int h^alpha t . phi / D^2 there,
     with D the diameter of the mesh.
+
+    Parameters
+    ----------
+    alpha
+        The power of h.
+
+    Raises
+    ------
+    ValueError
+        If alpha is out of its range.
     """
 
     alpha: float
@@ -41,7 +62,18 @@ class WeightedH1Metric:
         object.__setattr__(self, "alpha", float(self.alpha))
 
     def __call__(self, t: Expr, phi: Expr) -> ufl.Form:
-        """Return the scalar product."""
+        """Write the scalar product in UFL.
+
+        Parameters
+        ----------
+        t, phi
+            The velocity and the test function, both scalars or both vectors.
+
+        Returns
+        -------
+        ufl.Form
+            (t, phi)_*.
+        """
         h = fd.CellDiameter(extract_unique_domain(phi))
         return h ** fd.Constant(self.alpha) * fd.inner(fd.grad(t), fd.grad(phi)) * fd.dx(degree=0)
 

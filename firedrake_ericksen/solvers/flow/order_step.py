@@ -20,18 +20,20 @@ from .steps import LinearSettings, anchored_boundaries
 
 
 class OrderStep:
-    """The step in s, implicit in everything but the concave part -psi_e of the potential.
+    """The step in s, implicit in everything but the concave part -psi_e of the well.
 
     The implicit part F is quadratic in s, so the increment d solves (d, w) / tau + F''(d, w) = -E'[s](w).
     """
 
     def __init__(self, discrete: Discretisation, state: State, tau: float, settings: LinearSettings) -> None:
-        problem, vertices = discrete.problem, discrete.vertices
-        self._s, self._anchored = state.s, discrete.anchored.mask
+        problem = discrete.problem
+        vertices = discrete.vertices
+        self._s = state.s
+        self._anchored = discrete.anchored.mask
         forms = problem.energy_forms(state.s, state.n)
         implicit = without_well(forms) + state.s**2 / fd.Constant(2 * tau) * fd.dx(degree=2)
-        if problem.potential is not None:
-            implicit += problem.potential.contractive(state.s) * fd.dx(domain=problem.mesh)
+        if problem.well is not None:
+            implicit += problem.well.contractive(state.s) * fd.dx(domain=problem.mesh)
         hessian = second_derivative(implicit, state.s)
         self._force_form = FiredrakeAssembler(fd.derivative(sum(forms.values()), state.s))
         geometric = settings.preset == "geometric_multigrid"
@@ -46,7 +48,8 @@ class OrderStep:
             solver = FormSolver(fd.Constant(self._factor) * hessian, bcs, *options, appctx)
             self._assemble = solver.assemble
         else:
-            form, self._factor = FiredrakeAssembler(hessian), 1.0
+            self._factor = 1.0
+            form = FiredrakeAssembler(hessian)
             hierarchy = Hierarchy(vertices, self._anchored)
             solver = LinearSolver(form.allocated_matrix(), *options, hierarchy=hierarchy, appctx=appctx)
             self._assemble = lambda: decouple(form.matrix(), discrete.anchored.mask)

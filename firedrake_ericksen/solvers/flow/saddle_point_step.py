@@ -1,4 +1,4 @@
-"""The director step as the paper writes it, with a multiplier."""
+"""The director step as the paper writes it, with a multiplier, and the presets for its saddle point."""
 
 from collections import ChainMap
 
@@ -17,6 +17,7 @@ from ...numerics.matrices import unit_for
 from .metrics import Metric
 from .steps import DirectorStep, LinearSettings, anchored_boundaries
 
+# The system is [[A, B^T], [B, 0]], where B holds the constraints t . n = 0.
 KRYLOV = {"ksp_type": "fgmres", "ksp_rtol": 1e-10, "ksp_max_it": 2000, "ksp_gmres_restart": 100}
 
 # The pivots that the zero block delays need more room than MUMPS foresees.
@@ -87,15 +88,19 @@ class SaddlePointStep(DirectorStep):
     PRESETS = ("direct", "schur", "schur_multigrid", "geometric_multigrid")
 
     def _build(self, metric: Metric, settings: LinearSettings) -> SequenceSolver:
-        problem, state, tau = self._discrete.problem, self._state, fd.Constant(self._tau)
+        problem = self._discrete.problem
+        state = self._state
+        tau = fd.Constant(self._tau)
         mixed = state.n.function_space() * self._discrete.vertices.space
-        (t, multiplier), (phi, test) = fd.TrialFunctions(mixed), fd.TestFunctions(mixed)
+        t, p = fd.TrialFunctions(mixed)
+        phi, q = fd.TestFunctions(mixed)
         energy = without_well(problem.energy_forms(state.s, state.n))
         stiffness = fd.derivative(fd.derivative(energy, state.n, phi), state.n, t)
         # Only vertex quadrature makes the constraint hold vertex by vertex.
-        tangency = (multiplier * fd.dot(state.n, phi) + test * fd.dot(state.n, t)) * fd.dx(scheme="KMV", degree=1)
+        tangency = (p * fd.dot(state.n, phi) + q * fd.dot(state.n, t)) * fd.dx(scheme="KMV", degree=1)
         a, b = map(fd.Constant, self._factors(metric))
-        form, self._factor = a * (metric(t, phi) + tau * stiffness) + b * tangency, float(a)
+        form = a * (metric(t, phi) + tau * stiffness) + b * tangency
+        self._factor = float(a)
         where = anchored_boundaries(problem)
         bcs = [fd.DirichletBC(space, 0, where) for space in mixed] if where else []
         offered = {"s": state.s, "n": state.n, "tau": tau, "anchored": where, "factors": (a, b)}

@@ -1,4 +1,4 @@
-"""The flow's step in n, whatever its formulation."""
+"""What the flow's steps share, and the step in n whatever its formulation."""
 
 from abc import ABC, abstractmethod
 from collections.abc import MutableMapping
@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 
 from ...geometry.names.boundaries import resolve
 from ...model.discrete.discretisation import Discretisation
-from ...model.problem import EricksenProblem
+from ...model.problem_data import ProblemData
 from ...model.state import State
 from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
@@ -26,7 +26,7 @@ class LinearSettings:
     appctx: MutableMapping[str, Any]
 
 
-def anchored_boundaries(problem: EricksenProblem) -> list[Any]:
+def anchored_boundaries(problem: ProblemData) -> list[Any]:
     """Return all the strong anchoring's boundaries, as `DirichletBC` takes them."""
     return [part for each in problem.anchoring for part in resolve(problem.mesh, each.where)]
 
@@ -42,7 +42,9 @@ class DirectorStep(ABC):
     def __init__(
         self, discrete: Discretisation, state: State, tau: float, metric: Metric, settings: LinearSettings
     ) -> None:
-        self._discrete, self._state, self._tau = discrete, state, tau
+        self._discrete = discrete
+        self._state = state
+        self._tau = tau
         self._sequence = self._build(metric, settings)
 
     def begin(self) -> None:
@@ -54,7 +56,8 @@ class DirectorStep(ABC):
         """Make one step, and return the change of the energy and the Krylov iterations."""
         step = self._tau * self._velocity(self._gradient)
         self._state.n.dat.data[...] += step
-        before, self._gradient = self._gradient, self._energy_gradient()
+        before = self._gradient
+        self._gradient = self._energy_gradient()
         # The trapezoidal rule is exact for a quadratic energy.
         change = self._discrete.vertices.dot(before + self._gradient, step) / 2
         return change, self._sequence.solver.ksp.getIterationNumber()

@@ -29,17 +29,23 @@ class TangentStep(DirectorStep):
     PRESETS = ("direct", "incomplete", "multigrid", "geometric_multigrid")
 
     def _build(self, metric: Metric, settings: LinearSettings) -> SequenceSolver:
-        problem, state, space = self._discrete.problem, self._state, self._discrete.vertices.space
-        mesh, component = problem.mesh, fd.Function(space)
+        problem = self._discrete.problem
+        mesh = problem.mesh
+        state = self._state
+        space = self._discrete.vertices.space
+        component = fd.Function(space)
         self._elastic_form = FiredrakeAssembler(
             second_derivative(elastic_energy(problem.kappa, state.s, component), component)
         )
-        self._terms_form = self._torque_form = None
-        if terms := term_forms(problem.energy_forms(state.s, state.n)):
+        self._terms_form = None
+        self._torque_form = None
+        terms = term_forms(problem.energy_forms(state.s, state.n))
+        if terms:
             self._terms_form = FiredrakeAssembler.unless_zero(second_derivative(sum(terms), state.n), mat_type="aij")
             self._torque_form = FiredrakeAssembler.unless_zero(fd.derivative(sum(terms), state.n))
         self._metric = FiredrakeAssembler(metric(fd.TrialFunction(space), fd.TestFunction(space))).matrix()
-        self._scalar, self._unit = self._metric.copy(), 0.0
+        self._scalar = self._metric.copy()
+        self._unit = 0.0
         self._planes = TangentPlanes(state.n.dat.data_ro, self._discrete.anchored.mask)
         self._system = TangentSystem(self._scalar, self._planes)
         preconditioner = {

@@ -1,9 +1,13 @@
-"""The equilibrium itself, with |n| = 1 at every vertex."""
+"""The equilibrium itself, with |n| = 1 at every vertex: try the starts, descend from the best, and leave saddles."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
-from typing import Any
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
+from itertools import chain
+from typing import Any, TypeAlias
 
+from firedrake.petsc import PETSc
 from pyadjoint import annotate_tape, no_annotations, stop_annotating
 
 from ...model.discrete.discretisation import Discretisation
@@ -15,15 +19,21 @@ from ...support.checks import positive, whole_number
 from ...support.warnings import warn
 from ..derivatives.adjoint import EquilibriumBlock
 from ..derivatives.sensitivity import Sensitivity
+from ..descent.landscapes import Landscapes, finish_at, unit_values
+from ..descent.lbfgs import Point
 from ..monitor import Monitor
-from ..result import Result, state_of
+from ..result import Result, record_of, state_of
+from ..search_record import GIVEN, SearchRecord
 from ..solver import Solver
-from ..stability.eigensolver import NO_EIGENSOLVER, has_eigensolver
-from ..stability.lowest_mode import Stability
-from .minimization import Minimization, given_start
+from ..stability.eigensolver import NO_EIGENSOLVER, EigensolverError, has_eigensolver
+from ..stability.lowest_mode import Stability, StabilityTest
+from .search import Search
 
 TAPED_TOL = 1e-11
 """A derivative through the equilibrium is only as good as the equilibrium."""
+
+MAX_SADDLES = 20
+"""Each escape lowers the energy, so this only ends a crawl through the many shallow saddles of a pinned line."""
 
 
 class EnergyMinimizer(Solver):
@@ -37,6 +47,8 @@ class EnergyMinimizer(Solver):
 
     Parameters
     ----------
+    problem
+        What to minimize.
     tol
         The bound on sqrt(g . H^-1 g / E_0), with the gradient g, the quasi-Newton Hessian H, and E_0 the elastic
         energy plus volume / diameter^2. The energy is then within about tol^2 E_0 of the minimum. A taped solve
@@ -52,6 +64,13 @@ class EnergyMinimizer(Solver):
         "adjoint". Others go to the solve for n.
     options_prefix
         The solves answer to this prefix followed by their name.
+
+    Raises
+    ------
+    TypeError
+        If the problem is no `EricksenProblem`.
+    ValueError
+        If `tol` or `max_iterations` is not positive.
     """
 
     _GOES_ON_THE_TAPE = True
@@ -73,53 +92,150 @@ class EnergyMinimizer(Solver):
         self.check_stability = check_stability
         self.max_iterations = whole_number(max_iterations, "max_iterations")
         self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "u", "phi", "stability", "adjoint"))
-        self._minimization: Minimization | None = None
+        self._landscapes: Landscapes | None = None
 
     @no_annotations
     def stability(self, state: State | Result) -> Stability:
-        """Find the lowest eigenvalue of the second variation at any state, after normalising its director."""
+        """Find the lowest eigenvalue of the second variation at any state, after normalising its director.
+
+        Parameters
+        ----------
+        state
+            A State of this problem, or a Result for its state.
+
+        Returns
+        -------
+        Stability
+            The verdict, the eigenvalue and its mode.
+
+        Raises
+        ------
+        ImportError
+            If slepc4py is not installed.
+        firedrake.ConvergenceError
+            If the eigensolver finds no answer that can be confirmed.
+        """
+        state = state_of(state)
         discrete = Discretisation(self.problem)
-        minimization = self._prepared(discrete)
-        return minimization.stability(minimization.landscape.point(given_start(discrete, state_of(state)).values))
+        landscapes, test = self._prepare(discrete)
+        return test.at(landscapes.point(unit_values(discrete, state), recorded=state.kind))
 
     def _settings(self) -> dict[str, Any]:
         return {"tol": self.tol, "stay_in_basin": self.stay_in_basin, "check_stability": self.check_stability}
 
-    def _prepared(self, discrete: Discretisation) -> Minimization:
-        if self._minimization is None or not self._minimization.is_current(discrete):
-            self._minimization = Minimization(discrete, self._options)
-        self._minimization.landscape.take(discrete)
-        return self._minimization
-
     def _default_start(self) -> State | None:
         return self.problem.state() if self.stay_in_basin else None
 
+    def _prepare(self, discrete: Discretisation) -> tuple[Landscapes, StabilityTest]:
+        """Give the forms of the last solve the present data, or make new ones."""
+        if self._landscapes is None or not self._landscapes.can_take(discrete):
+            self._landscapes = Landscapes(discrete, self._options)
+            self._stability_test = StabilityTest(self._options)
+        self._landscapes.take(discrete)
+        return self._landscapes, self._stability_test
+
     def _solve(self, discrete: Discretisation, start: State | Start | None, monitor: Monitor) -> Result:
-        taping, may_test = annotate_tape(), has_eigensolver()
-        if self.check_stability and not may_test:
+        if self.check_stability and not has_eigensolver():
             warn(f"{NO_EIGENSOLVER}, so the result may be a saddle and result.stable is None")
-        with stop_annotating():
-            minimization = self._prepared(discrete)
-            minimize = partial(
-                minimization.run,
-                tol=min(self.tol, TAPED_TOL) if taping else self.tol,
-                max_iterations=self.max_iterations,
-                check_stability=self.check_stability and may_test,
+        tol = min(self.tol, TAPED_TOL) if annotate_tape() else self.tol
+        max_iterations = self.max_iterations
+        with stop_annotating(), PETSc.Log.Event("EricksenMinimize"):
+            landscapes, test = self._prepare(discrete)
+            check = test if self.check_stability and has_eigensolver() else None
+            recorded = start.kind if isinstance(start, State) and monitor.history else None
+            best, untried = _starts(landscapes, start, monitor.search)
+            first = landscapes.point(best.values, recorded=recorded)
+            search = Search(
+                landscapes, self._options, monitor, first, best.name, tol=tol, max_iterations=max_iterations
             )
-            first = given_start(discrete, start) if isinstance(start, State) else start
-            result = minimize(first, monitor, relax=not self.stay_in_basin)
-        if not taping:
+            if not self.stay_in_basin:
+                search.try_starts(untried)
+            result = _finish(search, monitor, check, max_iterations)
+        if not annotate_tape():
             return result
-        landscape = minimization.last.landscape
+        landscape = search.best.landscape
 
-        def replay(present: Discretisation, equilibrium: State) -> Result:
-            silent = Monitor(present, result.parameters, history=[], callbacks=(), progress=False)
-            minimization.landscape.take(present)
-            return minimize(given_start(present, equilibrium), silent, relax=False, within=landscape)
+        def replay(present: Discretisation, equilibrium: State) -> tuple[Result, Point]:
+            """Solve again for other data, in the same basin and with the same kind of director."""
+            landscapes.take(present)
+            silent = Monitor(present, record_of(result))
+            point = landscape.evaluate(unit_values(present, equilibrium))
+            again = Search(landscapes, self._options, silent, point, GIVEN, tol=tol, max_iterations=max_iterations)
+            return _finish(again, silent, check, max_iterations), again.best
 
         with stop_annotating():
-            sensitivity = Sensitivity(discrete, minimization, self._options)
-        return EquilibriumBlock.record(result, sensitivity, replay)
+            sensitivity = Sensitivity(landscape, test, self._options)
+        return EquilibriumBlock.record(result, search.best, sensitivity, replay)
+
+
+def _starts(
+    landscapes: Landscapes, start: State | Start | None, resumed: SearchRecord | None
+) -> tuple[Start, Iterable[Start]]:
+    """Return the best state so far, and the starts that remain to be tried."""
+    if start is None:
+        suggested = _suggested_starts(landscapes)
+        first = next(suggested)
+        return first, chain([first], suggested)
+    if isinstance(start, State):
+        start = Start(GIVEN, unit_values(landscapes.discrete, start))
+    if resumed is None:
+        return start, [start]
+    if resumed.start is None:
+        return start, []
+    interrupted = replace(start, name=resumed.start, freed=resumed.was_relaxed and resumed.is_descending)
+    if resumed.start == GIVEN:
+        return start, [interrupted]
+    return interrupted, _remaining_starts(landscapes, resumed, interrupted)
+
+
+def _remaining_starts(landscapes: Landscapes, resumed: SearchRecord, interrupted: Start) -> Iterator[Start]:
+    """Yield the suggestions that a search has not finished. One that had got no further than a trial begins again."""
+    for start in _suggested_starts(landscapes):
+        if start.name == resumed.start:
+            yield interrupted if resumed.is_descending else start
+        elif start.name not in resumed.tried:
+            yield start
+
+
+def _suggested_starts(landscapes: Landscapes, *, thorough: bool = False) -> Iterator[Start]:
+    return Suggestions(landscapes.discrete, landscapes.general.fields).starts(thorough=thorough)
+
+
+def _finish(search: Search, monitor: Monitor, test: StabilityTest | None, max_iterations: int) -> Result:
+    """Descend from the best point to an equilibrium and, if there is a test, on to a stable one."""
+    search.descend()
+    verdict = None
+    is_complete = True
+    if test is not None:
+        try:
+            verdict = _leave_saddles(search, monitor, test)
+            # A stop before the test leaves the solve unfinished, so that resuming it makes the test.
+            is_complete = verdict is not None
+        except EigensolverError as error:
+            warn(f"{error}, so the result may be a saddle and result.stable is None")
+    if monitor.iterations >= max_iterations:
+        obstacle = f"it reached the limit max_iterations={max_iterations}"
+    else:
+        obstacle = f"no step lowers the energy, at a residual of {search.best.residual:.1e}"
+    result = finish_at(search.best, monitor, converged=search.has_converged and is_complete, obstacle=obstacle)
+    if verdict is None:
+        return result
+    if not verdict.stable:
+        warn(f"the result is a saddle, with a lowest eigenvalue of {verdict.lowest_eigenvalue:.3g}")
+    return replace(result, stable=verdict.stable, lowest_eigenvalue=verdict.lowest_eigenvalue)
+
+
+def _leave_saddles(search: Search, monitor: Monitor, test: StabilityTest) -> Stability | None:
+    """Return the verdict on the last equilibrium, or None if the search has stopped short of one."""
+    for saddles in range(MAX_SADDLES + 1):
+        if not search.has_converged or monitor.stop_requested:
+            return None
+        monitor.report("testing stability")
+        verdict = test.at(search.best)
+        if verdict.stable or saddles == MAX_SADDLES or not search.leave_saddle(verdict.mode):
+            break
+        search.descend()
+    return verdict
 
 
 def solve_from_each(
@@ -127,8 +243,36 @@ def solve_from_each(
 ) -> Iterator[Result]:
     """Yield the result from each start, by default from all that the problem suggests."""
     if starts is not None:
-        yield from (minimizer.solve(start, progress=progress) for start in starts)
+        for given in starts:
+            yield minimizer.solve(given, progress=progress)
         return
-    discrete = Discretisation(minimizer.problem)
-    for start in Suggestions(minimizer._prepared(discrete).landscape).starts(thorough=True):
-        yield minimizer._run(start, [], (), progress)
+    landscapes, _ = minimizer._prepare(Discretisation(minimizer.problem))
+    for start in _suggested_starts(landscapes, thorough=True):
+        yield minimizer._run(start, None, (), progress)
+
+
+MakeMinimizer: TypeAlias = Callable[..., EnergyMinimizer]
+"""How users pass settings to whatever makes its own solvers, as in `minimizer=partial(EnergyMinimizer, tol=1e-8)`."""
+
+
+def make_minimizer(
+    minimizer: MakeMinimizer, problem: EricksenProblem, *, stay_in_basin: bool | None = None
+) -> EnergyMinimizer:
+    """Return the user's minimizer for a problem. If `stay_in_basin` is given, that setting holds, on a copy.
+
+    The user's function takes the problem. One that has a parameter `stay_in_basin` is told that too.
+    """
+    refusal = "minimizer must make an EnergyMinimizer, as partial(EnergyMinimizer, tol=1e-8) does"
+    if not callable(minimizer):
+        raise TypeError(refusal)
+    parameter = inspect.signature(minimizer).parameters.get("stay_in_basin")
+    if parameter is not None and (stay_in_basin is not None or parameter.default is parameter.empty):
+        solver = minimizer(problem, stay_in_basin=bool(stay_in_basin))
+    else:
+        solver = minimizer(problem)
+    if not isinstance(solver, EnergyMinimizer):
+        raise TypeError(refusal)
+    if stay_in_basin is not None and solver.stay_in_basin != stay_in_basin:
+        solver = copy(solver)
+        solver.stay_in_basin = stay_in_basin
+    return solver

@@ -1,18 +1,17 @@
 """Freeing the defects: their cores are widened until the mesh lets them go, and narrowed again."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
-from ...model.cores.missing_energy import cell_sizes, rough_cells
+from ...model.cores.resolution import core_cell_size, has_wide_cores, typical_cell_size
 from ...model.director.kinds import DirectorKind
+from ...model.state import joined, split
 from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
-from ...numerics.vertices import Vertices
-from ..descent.lbfgs import Point, descend
+from ..descent.lbfgs import Descent, Point
 from ..descent.unit_length import UnitLengthLandscape
-from .relaxed import OrderParameter, RelaxedLandscape
+from .relaxed import RelaxedLandscape, RelaxedParameter
 
 WIDTHS_IN_CELLS = 4, 2, 1
 """Wide cores move far in few iterations, and narrow ones find their exact places."""
@@ -30,14 +29,6 @@ MAX_ITERATIONS = 80
 """For each width. A defect that is still creeping after this gains little energy by it."""
 
 
-def core_cell_size(landscape: UnitLengthLandscape, kind: DirectorKind, n: Array) -> float | None:
-    """Return the mean size of the cells in which the director turns sharply, or None if there are none."""
-    vertices = landscape.vertices
-    sizes = cell_sizes(vertices.corners(rough_cells(vertices, kind, n, landscape.anchored)))
-    count = vertices.sum(len(sizes))
-    return vertices.sum(sizes) / count if count else None
-
-
 class FirstStage:
     """Minimizes the relaxed energy for one width after the other, and proposes a start for the descent.
 
@@ -50,9 +41,13 @@ class FirstStage:
     """
 
     def __init__(self, true: UnitLengthLandscape, kind: DirectorKind, start: Array, options: SolverOptions) -> None:
-        self._true, self._kind, self._start, self._order = true, kind, start, true.discrete.scales.order
-        self._relaxed = RelaxedLandscape(true, OrderParameter(kind, true.energy.kind), start[:, 1:], options)
-        self._e = start[:, :1] / self._order * kind.embed(start[:, 1:]) / kind.radius
+        s, n = split(start)
+        self._true = true
+        self._kind = kind
+        self._start = start
+        self._bulk_s = true.discrete.scales.order
+        self._relaxed = RelaxedLandscape(true, RelaxedParameter(kind, true.kind), n, options)
+        self._e = s[:, None] / self._bulk_s * kind.embed(n) / kind.radius
         self._width = self._relaxed.true_width
 
     def steps(self) -> Iterator[Point]:
@@ -61,9 +56,12 @@ class FirstStage:
         for width in self._widths():
             self._width = width
             relaxed.set_width(width)
-            for point in islice(descend(relaxed, relaxed.evaluate(self._e), TOL), MAX_ITERATIONS):
-                self._e = point.values
-                yield point
+            descent = Descent(relaxed, relaxed.evaluate(self._e), TOL)
+            for _ in range(MAX_ITERATIONS):
+                if not descent.advance():
+                    break
+                self._e = descent.point.values
+                yield descent.point
 
     @property
     def krylov_iterations(self) -> int:
@@ -72,48 +70,45 @@ class FirstStage:
 
     def proposal(self) -> Array:
         """Return the vertex values (s, n), with the cores as shallow as the true well would have them."""
-        kind, field = self._kind, self._kind.radius * self._e
-        sharpening = min(self._relaxed.true_width / self._width, 1) ** 2 if np.isfinite(self._width) else 1
-        order, n = kind.nearest(field)
-        s = self._order * (1 - sharpening * (1 - order))
-        n = self._relaxed.held_by_the_walls(np.where(order[:, None] > 0, n, self._start[:, 1:]))
-        return np.column_stack([s, kind.aligned(n, self._start[:, 1:])])
+        kind = self._kind
+        _, start_n = split(self._start)
+        order, n = kind.nearest(kind.radius * self._e)
+        depth_of_cores = min(self._relaxed.true_width / self._width, 1) ** 2 if np.isfinite(self._width) else 1
+        s = self._bulk_s * (1 - depth_of_cores * (1 - order))
+        n = self._relaxed.held_by_the_walls(np.where(order[:, None] > 0, n, start_n))
+        return joined(s, kind.aligned(n, start_n))
 
     def _widths(self) -> Iterator[float]:
-        vertices, true_width = self._true.vertices, self._relaxed.true_width
+        """Yield widths of a few of the cells in which the cores then lie, and the true one if it is about as large."""
+        vertices = self._true.vertices
+        true_width = self._relaxed.true_width
         widest = WIDEST_CORE * np.ptp(vertices.bounds, axis=0).max()
-        size = core_cell_size(self._true, self._kind, self._start[:, 1:])
+        size = self._core_cell_size(self._start)
         if size is None and strains_walls(self._true, self._start):
-            size = _typical_cell(vertices)
+            size = typical_cell_size(vertices)
         for cells in WIDTHS_IN_CELLS:
             if size is None or cells * size < LEAST_WIDENING * true_width:
-                break
+                if size is not None or has_wide_cores(self._true.discrete):
+                    yield true_width
+                return
             if cells * size < widest or cells == WIDTHS_IN_CELLS[-1]:
                 yield cells * size
-                size = core_cell_size(self._true, self._kind, self.proposal()[:, 1:])
-        else:
-            return
-        if size is not None or has_wide_cores(self._true):
-            yield true_width
+                size = self._core_cell_size(self.proposal())
 
-
-def has_wide_cores(landscape: UnitLengthLandscape) -> bool:
-    """Tell whether a core would be wider than a typical cell."""
-    scales = landscape.discrete.scales
-    return scales.well * _typical_cell(landscape.vertices) ** 2 < scales.typical
+    def _core_cell_size(self, values: Array) -> float | None:
+        _, n = split(values)
+        return core_cell_size(self._true.vertices, self._kind, n, self._true.anchored)
 
 
 def strains_walls(landscape: UnitLengthLandscape, values: Array) -> bool:
     """Tell whether surface terms would tear a start's director from that of the next vertices, or melt it."""
-    if not landscape.energy.surface.forms:
+    if not landscape.fields.surface.forms:
         return False
-    vertices, n = landscape.vertices, values[:, 1:]
-    blocks = landscape.local_stiffness(n)[1]
+    vertices = landscape.vertices
+    scales = landscape.discrete.scales
+    _, n = split(values)
+    _, blocks = landscape.fields.assemble_local_stiffness(scales.order, n)
     wall = blocks.any(axis=(1, 2))
     strain = np.einsum("vi,vij,vj->v", n[wall], blocks[wall], n[wall]) - np.linalg.eigvalsh(blocks[wall])[:, 0]
-    stiffness = landscape.discrete.scales.typical * vertices.stiffness.getDiagonal().array[wall]
+    stiffness = scales.typical * vertices.stiffness.getDiagonal().array[wall]
     return vertices.any(strain > stiffness)
-
-
-def _typical_cell(vertices: Vertices) -> float:
-    return (vertices.volume / vertices.space.dim()) ** (1 / vertices.mesh.topological_dimension)

@@ -3,7 +3,8 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...model.director.kinds import DirectorKind, LineField
+from ...model.director.kinds import DirectorKind, TensorLineField
+from ...model.state import split
 from ...numerics.arrays import Array, dots, normalised
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
@@ -16,7 +17,7 @@ BIAXIAL_PENALTY = 1 / 9
 """Makes the well as stiff against biaxiality as against a change of length."""
 
 
-class OrderParameter:
+class RelaxedParameter:
     """Any e in the space of a kind's field, scaled so that e = f(n) / radius has length 1 for a director n.
 
     For tensors in 3D, not every unit e is a director. Those that are solve C(e) = e, where C(e) are the coordinates
@@ -31,10 +32,11 @@ class OrderParameter:
     """
 
     def __init__(self, kind: DirectorKind, seen_as: DirectorKind) -> None:
-        self.kind, self._seen_as = kind, seen_as
+        self.kind = kind
+        self._seen_as = seen_as
         self._cubic = None
-        if isinstance(kind, LineField) and kind.dimension == 3:
-            self._cubic = Bilinear(np.sqrt(6) * np.einsum("aij,bjk,cki->abc", *3 * [kind.basis]))
+        if isinstance(kind, TensorLineField) and kind.dimension == 3:
+            self._cubic = Bilinear(np.sqrt(6) * np.einsum("aij,bjk,cki->abc", kind.basis, kind.basis, kind.basis))
         self._growth = 1 if self._cubic is None else 2
 
     def field(self, e: Array) -> Array:
@@ -56,10 +58,12 @@ class OrderParameter:
     def well(self, e: Array) -> tuple[Array, Array]:
         """Return (|e|^2 - 1)^2 / 8, with a penalty |e|^3 - e . C(e) on biaxiality, and its derivative."""
         squares = dots(e, e)
-        values, derivative = (squares - 1) ** 2 / 8, (squares - 1)[:, None] * e / 2
+        values = (squares - 1) ** 2 / 8
+        derivative = (squares - 1)[:, None] * e / 2
         if self._cubic is not None:
             biaxial = BIAXIAL_PENALTY * (np.sqrt(squares)[:, None] * e - self._product(e, e))
-            values, derivative = values + dots(biaxial, e), derivative + 3 * biaxial
+            values += dots(biaxial, e)
+            derivative += 3 * biaxial
         return values, derivative
 
     def _softened(self, e: Array) -> Array:
@@ -88,83 +92,96 @@ class RelaxedLandscape:
     propeller's point defect at kappa = 2, which should escape.
     """
 
-    def __init__(self, true: UnitLengthLandscape, parameter: OrderParameter, n: Array, options: SolverOptions) -> None:
-        self.vertices, self._free, self._energy = true.vertices, ~true.anchored[:, None], true.energy
-        self._parameter, self._scales = parameter, true.discrete.scales
+    def __init__(
+        self, true: UnitLengthLandscape, parameter: RelaxedParameter, n: Array, options: SolverOptions
+    ) -> None:
+        self.vertices = true.vertices
+        self._free = ~true.anchored[:, None]
+        self._fields = true.fields
+        self._scales = true.discrete.scales
+        self._parameter = parameter
         self._solver = EllipticSolver(self.vertices, true.anchored, options, "u")
         self._laplacian = self.vertices.stiffness
         self._unit = (self._scales.order * parameter.kind.radius) ** 2
         self._depth = 0.0
-        self._local, self._wall_order = true.mass, np.full(self.vertices.owned, self._scales.order)
-        if self._energy.bulk.forms or self._energy.surface.forms:
-            in_bulk, on_walls = (each / self._scales.typical for each in true.local_stiffness(n))
-            bulk, (surface, self._wall_axes) = np.linalg.eigvalsh(in_bulk), np.linalg.eigh(on_walls)
-            stiffest = STIFFEST_WALL * self._laplacian.getDiagonal().array
-            # The terms are proportional to s^2, so a lower s on the wall weakens them.
-            weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
-            self._yielding = stiffest[:, None] / np.maximum(surface - surface[:, :1], stiffest[:, None])
-            self._wall_order *= np.sqrt(weakening)
-            self._local = (
-                true.mass
-                + (bulk[:, 1] - bulk[:, 0])
-                + weakening * np.sqrt(np.prod(surface[:, [1, -1]] - surface[:, :1], axis=1))
-            )
-        self._last: tuple[Array, Array] | None = None
+        self._local_diagonal = true.mass
+        self._s_on_walls = np.full(self.vertices.owned, self._scales.order)
+        self._evaluated_at: Array | None = None
+        if self._fields.has_local_terms:
+            self._take_local_terms(n)
+
+    def _take_local_terms(self, n: Array) -> None:
+        """Weaken the surface terms, and add the curvature of all local terms to the preconditioner's diagonal."""
+        in_bulk, on_walls = self._fields.assemble_local_stiffness(self._scales.order, n)
+        bulk = np.linalg.eigvalsh(in_bulk / self._scales.typical)
+        surface, self._wall_axes = np.linalg.eigh(on_walls / self._scales.typical)
+        stiffest = STIFFEST_WALL * self._laplacian.getDiagonal().array
+        self._yielding = stiffest[:, None] / np.maximum(surface - surface[:, :1], stiffest[:, None])
+        # The terms are proportional to s^2, so a lower s on the wall weakens them.
+        weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
+        self._s_on_walls *= np.sqrt(weakening)
+        of_the_bulk = bulk[:, 1] - bulk[:, 0]
+        of_the_walls = np.sqrt((surface[:, 1] - surface[:, 0]) * (surface[:, -1] - surface[:, 0]))
+        self._local_diagonal = self._local_diagonal + of_the_bulk + weakening * of_the_walls
 
     def held_by_the_walls(self, n: Array) -> Array:
         """Reduce each director's tilt on a wall by as much as that was weakened, or the descent would melt it there."""
-        if not self._energy.surface.forms:
+        if not self._fields.surface.forms:
             return n
-        axes = self._wall_axes
-        return normalised(np.einsum("via,va->vi", axes, self._yielding * np.einsum("via,vi->va", axes, n)))
+        along_the_axes = np.einsum("via,vi->va", self._wall_axes, n)
+        return normalised(np.einsum("via,va->vi", self._wall_axes, self._yielding * along_the_axes))
 
     @property
     def true_width(self) -> float:
         """The length over which e heals in a well as deep as the problem's."""
-        scales = self._scales
-        return self._parameter.kind.radius * (scales.typical / scales.well) ** 0.5 if scales.well else np.inf
+        return self._parameter.kind.radius * self._scales.core_width
 
     def set_width(self, width: float) -> None:
         """Choose the depth of the well with which e heals over this length."""
         self._depth = self._unit * self._scales.typical / width**2
         well = WELL_IN_THE_PRECONDITIONER * self.vertices.weights / width**2
-        self._solver.update(self._laplacian, self._local + well)
+        self._solver.update(self._laplacian, self._local_diagonal + well)
 
     def evaluate(self, values: Array) -> Point:
         """Return the point with these values."""
-        vertices, energy, scales = self.vertices, self._energy, self._scales
-        well, force = self._parameter.well(values)
-        elastic = scales.least * self._unit * self._stiffness(values)
+        vertices = self.vertices
+        fields = self._fields
+        scales = self._scales
+        well, well_derivative = self._parameter.well(values)
+        elastic_derivative = scales.least * self._unit * self._stiffness(values)
         parts = {
-            "elastic": vertices.dot(values, elastic) / 2,
+            "elastic": vertices.dot(values, elastic_derivative) / 2,
             "well": self._depth * vertices.dot(vertices.weights, well),
         }
-        self._last = values, elastic + self._depth * vertices.weights[:, None] * force
-        if energy.has_terms:
+        self._evaluated_at = values
+        self._gradient_without_terms = elastic_derivative + self._depth * vertices.weights[:, None] * well_derivative
+        if fields.has_terms:
             field = self._parameter.field(values)
             if scales.least != 1:
                 parts["offset"] = (1 - scales.least) * scales.order**2 * vertices.dot(field, self._stiffness(field)) / 2
-            energy.set_field(scales.order, field)
-            parts["terms"] = sum(energy.volume.parts().values())
-            energy.set_field(self._wall_order, field, solve=False)
-            parts["terms"] += sum(energy.surface.parts().values())
+            fields.set_field(scales.order, field)
+            parts["terms"] = sum(fields.volume.energies().values())
+            fields.set_field(self._s_on_walls, field, solve=False)
+            parts["terms"] += sum(fields.surface.energies().values())
         return Point(self, values, parts, scale=parts["elastic"] + vertices.energy_scale)
 
     def gradient(self, values: Array) -> Array:
         """Return the derivative with respect to e."""
-        if self._last is None or self._last[0] is not values:
+        if values is not self._evaluated_at:
             self.evaluate(values)
-            return self.gradient(values)
-        gradient, energy, scales = self._last[1], self._energy, self._scales
-        if energy.has_terms:
+        fields = self._fields
+        scales = self._scales
+        gradient = self._gradient_without_terms
+        if fields.has_terms:
             field = self._parameter.field(values)
-            energy.set_field(scales.order, field, solve=False)
-            derivative = energy.volume.derivative()
-            energy.set_field(self._wall_order, field, solve=False)
-            derivative += energy.surface.derivative()
+            fields.set_field(scales.order, field, solve=False)
+            derivative = fields.volume.derivative()
+            fields.set_field(self._s_on_walls, field, solve=False)
+            derivative += fields.surface.derivative()
+            _, by_field = split(derivative)
             if scales.least != 1:
-                derivative[:, 1:] += (1 - scales.least) * scales.order**2 * self._stiffness(field)
-            gradient = gradient + self._parameter.pull(values, derivative[:, 1:])
+                by_field += (1 - scales.least) * scales.order**2 * self._stiffness(field)
+            gradient = gradient + self._parameter.pull(values, by_field)
         return gradient * self._free
 
     def tangential(self, values: Array, vector: Array) -> Array:

@@ -5,12 +5,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...model.state import State, state_from_arrays
+from ...model.state import State, split, state_from_arrays
 from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
 from ...numerics.rows import add_multiple
+from ..descent.lbfgs import Point
+from ..descent.unit_length import UnitLengthLandscape
 from .eigensolver import EigensolverError, low_eigenpair
 from .second_variation import SecondVariation
+
+ZERO_EIGENVALUE = 1e-3
+"""Eigenvalues within this of zero, in units of 1 / diameter^2, count as zero."""
+
+MARGIN = 0.1
+"""No eigenvalue lies lower than the reported one by more than this share of its size, or by ZERO_EIGENVALUE."""
+
+MAX_ROUNDS = 30
+"""Each round finds an eigenvalue that is lower by the MARGIN, and most tests take one."""
 
 RISK = 1e-4
 """A bound on the probability that a lower eigenvalue goes unnoticed."""
@@ -35,31 +46,25 @@ def vector_below(second: SecondVariation, bound: float, seed: int) -> Array | No
     vertices = second.landscape.vertices
     random = np.random.default_rng([seed, vertices.comm.rank])
     residual = random.normal(size=second.shape) * ~second.landscape.anchored[:, None]
-    direction, previous = np.zeros_like(residual), 1.0
+    direction = np.zeros_like(residual)
+    previous = 1.0
     for _ in range(MAX_ITERATIONS):
         if vertices.dot(residual, residual) < RISK**2:
             return None
         preconditioned = second.precondition(residual)
-        if not (present := vertices.dot(residual, preconditioned)) > 0:
+        present = vertices.dot(residual, preconditioned)
+        if not present > 0:
             raise UndecidedError("its preconditioner is not positive definite")
         add_multiple(preconditioned, present / previous, direction)
         direction = preconditioned
-        add_multiple(product := second.multiply(direction), -bound, direction)
-        if (curvature := vertices.dot(direction, product)) <= 0:
+        product = second.multiply(direction)
+        add_multiple(product, -bound, direction)
+        curvature = vertices.dot(direction, product)
+        if curvature <= 0:
             return direction
         add_multiple(residual, -present / curvature, product)
         previous = present
     raise UndecidedError(f"conjugate gradients did not converge in {MAX_ITERATIONS} iterations")
-
-
-ZERO_EIGENVALUE = 1e-3
-"""Eigenvalues within this of zero, in units of 1 / diameter^2, count as zero."""
-
-MARGIN = 0.1
-"""No eigenvalue lies lower than the reported one by more than this share of its size, or by ZERO_EIGENVALUE."""
-
-MAX_ROUNDS = 30
-"""Each round finds an eigenvalue that is lower by the MARGIN, and most tests take one."""
 
 
 @dataclass(frozen=True)
@@ -81,36 +86,56 @@ class Stability:
     mode: State = field(repr=False)
 
 
+class StabilityTest:
+    """Tests points, and keeps the second variation of each landscape for the next time."""
+
+    def __init__(self, options: SolverOptions) -> None:
+        self._options = options
+        self._second_variations: dict[UnitLengthLandscape, SecondVariation] = {}
+
+    def second_variation(self, landscape: UnitLengthLandscape) -> SecondVariation:
+        """Return the operator, which is only built on demand."""
+        if landscape not in self._second_variations:
+            self._second_variations[landscape] = SecondVariation(landscape)
+        return self._second_variations[landscape]
+
+    def at(self, point: Point) -> Stability:
+        """Return the verdict on a point, or raise an `EigensolverError`."""
+        second = self.second_variation(point.landscape)
+        second.linearise(point.values)
+        return lowest_mode(second, self._options)
+
+
 @PETSc.Log.EventDecorator("EricksenStability")
 def lowest_mode(second: SecondVariation, options: SolverOptions) -> Stability:
     """Find a low eigenpair, and go on from any vector that is well below it until there is none."""
-    vertices, lower = second.landscape.vertices, _first_guess(second)
+    vertices = second.landscape.vertices
+    guess = _first_guess(second)
     for seed in range(MAX_ROUNDS):
-        eigenvalue, vector = low_eigenpair(second, lower, options)
+        eigenvalue, vector = low_eigenpair(second, guess, options)
         # The bound must not leave in doubt whether the state is stable, or whether the operator is singular.
         thresholds = [each for each in (-ZERO_EIGENVALUE, ZERO_EIGENVALUE) if each < eigenvalue]
         bound = max([eigenvalue - max(MARGIN * abs(eigenvalue), ZERO_EIGENVALUE), *thresholds])
         try:
             with second.resolving(eigenvalue - bound):
-                if (found := vector_below(second, bound, seed)) is None:
-                    break
+                lower = vector_below(second, bound, seed)
         except UndecidedError as error:
             raise EigensolverError(f"the eigensolver's result cannot be confirmed: {error}") from None
-        lower = found
-    else:
-        raise EigensolverError(f"the eigensolver missed the lowest eigenvalue {MAX_ROUNDS} times")
-    mode = second.variation(vector)
-    mode /= max(vertices.max(np.abs(mode)), np.finfo(float).tiny)
-    state = state_from_arrays(vertices, mode[:, 0], mode[:, 1:])
-    return Stability(eigenvalue > -ZERO_EIGENVALUE, eigenvalue / vertices.diameter**2, state)
+        if lower is None:
+            mode = second.variation(vector)
+            mode /= max(vertices.max(np.abs(mode)), np.finfo(float).tiny)
+            state = state_from_arrays(vertices, *split(mode))
+            return Stability(eigenvalue > -ZERO_EIGENVALUE, eigenvalue / vertices.diameter**2, state)
+        guess = lower
+    raise EigensolverError(f"the eigensolver missed the lowest eigenvalue {MAX_ROUNDS} times")
 
 
 def _first_guess(second: SecondVariation) -> Array:
     """Return smoothed noise. It has no symmetry, and as a function of position is the same on any number of ranks."""
     landscape = second.landscape
     vertices = landscape.vertices
-    waves = np.random.default_rng(0).normal(size=(vertices.points.shape[1], len(landscape.energy.field)))
+    waves = np.random.default_rng(0).normal(size=(vertices.points.shape[1], len(landscape.fields.field)))
     phases = vertices.points / vertices.diameter @ waves
-    noise = landscape.energy.pull(second.values, np.cos(3 * phases + 1) + np.cos(997 * phases))
+    noise = landscape.fields.pull(second.hessian.values, np.cos(3 * phases + 1) + np.cos(997 * phases))
     guess = second.precondition(second.force(landscape.mass[:, None] * noise))
     return guess if vertices.any(guess != 0) else np.ones_like(guess)
