@@ -31,11 +31,13 @@ def corner_space(mesh: fd.MeshGeometry) -> fd.FunctionSpace:
 @no_annotations
 def cell_corners(mesh: fd.MeshGeometry, *, ghosts: bool = False) -> Array:
     """Return the positions of the corners of this rank's cells, in the order of a P1 space's nodes."""
-    space, coordinates = corner_space(mesh), mesh.coordinates
+    space = corner_space(mesh)
+    coordinates = mesh.coordinates
     if coordinates.ufl_element() != space.ufl_element():
         coordinates = fd.Function(space).interpolate(coordinates)
     positions = coordinates.dat.data_ro_with_halos.reshape(-1, mesh.geometric_dimension)
-    return positions[space.cell_node_list[: None if ghosts else mesh.cell_set.size]]
+    cells = space.cell_node_list if ghosts else space.cell_node_list[: mesh.cell_set.size]
+    return positions[cells]
 
 
 @dataclass
@@ -80,11 +82,20 @@ class OpenMesh:
     @cached_property
     def periods(self) -> Array:
         """The independent translations of the seam, as rows, ordered by the axis that each is nearest to."""
-        found = np.empty((0, self.points.shape[1]))
+        periods = np.empty((0, self.points.shape[1]))
         shifts = self.shifts[np.argsort(lengths(self.shifts), kind="stable")]
-        while len(shifts := shifts[lengths(shifts - shifts @ np.linalg.pinv(found) @ found) > SAME_POINT * self.size]):
-            found = np.vstack([found, shifts[0] * np.sign(shifts[0, np.abs(shifts[0]).argmax()])])
-        return found[np.argsort(np.abs(found).argmax(axis=1), kind="stable")] + 0.0
+        # The next period is the shortest shift that those so far do not span.
+        while True:
+            remainders = shifts - shifts @ np.linalg.pinv(periods) @ periods
+            shifts = shifts[lengths(remainders) > SAME_POINT * self.size]
+            if len(shifts) == 0:
+                break
+            shortest = shifts[0]
+            sign = np.sign(shortest[np.abs(shortest).argmax()])
+            periods = np.vstack([periods, sign * shortest])
+        nearest_axes = np.abs(periods).argmax(axis=1)
+        # Adding zero turns -0.0 into 0.0.
+        return periods[np.argsort(nearest_axes, kind="stable")] + 0.0
 
     @cached_property
     def windings(self) -> np.ndarray:
@@ -122,22 +133,29 @@ class OpenMesh:
 def gather_mesh(vertices: Vertices) -> OpenMesh | None:
     """Return the mesh on rank 0, and None on the others. Cells and vertices are in the order of their owners."""
     mesh = vertices.mesh
-    cells = vertices.numbers[vertices.cells]
-    parts = [mesh.comm.gather(each) for each in (cell_corners(mesh) if may_have_seam(mesh) else vertices.points, cells)]
+    periodic = may_have_seam(mesh)
+    cells_by_rank = mesh.comm.gather(vertices.numbers[vertices.cells])
+    positions_by_rank = mesh.comm.gather(cell_corners(mesh) if periodic else vertices.points)
     if mesh.comm.rank != 0:
         return None
-    positions, cells = map(np.concatenate, parts)
-    return cut_open(positions, cells) if may_have_seam(mesh) else OpenMesh(positions, cells, np.arange(len(positions)))
+    cells = np.concatenate(cells_by_rank)
+    positions = np.concatenate(positions_by_rank)
+    if periodic:
+        return cut_open(positions, cells)
+    return OpenMesh(positions, cells, np.arange(len(positions)))
 
 
 def cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
     """Make one point of the corners that are the same vertex in the same place."""
-    positions, vertex = corners.reshape(cells.size, -1), cells.ravel()
+    positions = corners.reshape(cells.size, -1)
+    vertex = cells.ravel()
     tolerance = SAME_POINT * np.ptp(positions, axis=0).max()
-    leader, left = np.empty(cells.size, dtype=int), np.arange(cells.size)
-    while len(left):  # each round settles one copy of each vertex
-        _, first, which = np.unique(vertex[left], return_index=True, return_inverse=True)
-        leader[left] = left[first][which]
-        left = left[lengths(positions[left] - positions[leader[left]]) > tolerance]
-    kept, renumbered = np.unique(leader, return_inverse=True)
+    representative = np.empty(cells.size, dtype=int)
+    unsettled = np.arange(cells.size)
+    while len(unsettled):  # each round settles one copy of each vertex
+        _, first, which = np.unique(vertex[unsettled], return_index=True, return_inverse=True)
+        representative[unsettled] = unsettled[first][which]
+        distances = lengths(positions[unsettled] - positions[representative[unsettled]])
+        unsettled = unsettled[distances > tolerance]
+    kept, renumbered = np.unique(representative, return_inverse=True)
     return OpenMesh(positions[kept], renumbered.reshape(cells.shape), vertex[kept])

@@ -1,22 +1,62 @@
 """All that the package keeps on a mesh, and the one test of whether a mesh has moved."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
 
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
+from pyadjoint import no_annotations
 
 from .arrays import Array
 
 T = TypeVar("T")
 
+NormalField: TypeAlias = Callable[[Array], Array]
+"""A function from points to vectors along a surface's normal, of any length and sign."""
+
 ATTRIBUTE = "_ericksen_cache"
 """The only attribute that the package adds to Firedrake's meshes and topologies."""
 
+CURVING_TOLERANCE = 1e-6
+"""Curving a mesh may shift its vertices by this share of their coordinates. OpenCascade is exact to about 1e-7."""
+
+
+@dataclass
+class MeshFacts:
+    """What the maker of a mesh knew, and cannot be computed from it.
+
+    Attributes
+    ----------
+    chosen_regions
+        The ids by which `region_mesh` cut it out of its `submesh_parent`.
+    cad_geometry
+        The OCC geometry of a periodic Netgen mesh. Firedrake keeps that of any other.
+    """
+
+    chosen_regions: list[int] | None = None
+    cad_geometry: Any = None
+
+
+@dataclass
+class TopologyFacts:
+    """What all meshes with one topology share, such as a Netgen mesh and the one with curved cells.
+
+    Attributes
+    ----------
+    exact_normals
+        Those of the curved boundaries, by their ids. They hold for a mesh that `MeshCache.is_as_built`.
+    examined
+        Whether the user has had the warnings about its regions and pieces.
+    """
+
+    exact_normals: dict[int, NormalField] | None = None
+    examined: bool = False
+
 
 class MeshCache:
-    """What has been computed for a mesh, each thing for as long as it is true."""
+    """The facts about a mesh, and what has been computed for it, each thing for as long as it is true."""
 
     def __init__(self, mesh: fd.MeshGeometry) -> None:
         self._mesh = mesh
@@ -24,6 +64,8 @@ class MeshCache:
         self._geometric: dict[Hashable, Any] = {}
         self._coordinates: list[Array] = []
         self._version = 0
+        self.facts = MeshFacts()
+        self.topology_facts = self.topological(TopologyFacts, TopologyFacts)
 
     @classmethod
     def of(cls, mesh: fd.MeshGeometry) -> "MeshCache":
@@ -60,3 +102,32 @@ class MeshCache:
             self._geometric = {}
             self._version += 1
         return self._version
+
+    def is_as_built(self) -> bool:
+        """Tell whether the vertices are where the mesh was built, read or refined. This is collective.
+
+        PETSc keeps those positions, so this also knows of a move from before the package first saw the mesh.
+        """
+        return self.geometric("is as built", lambda: _agrees_with_its_plex(self._mesh))
+
+
+@no_annotations
+def _agrees_with_its_plex(mesh: fd.MeshGeometry) -> bool:
+    dimension = mesh.geometric_dimension
+    if dimension != mesh.topological_dimension:
+        # Firedrake itself moves the vertices of the surfaces in space that it builds.
+        return True
+    plex = mesh.topology_dm
+    by_cell = plex.getCoordinatesLocalized()
+    built = plex.getCellCoordinatesLocal() if by_cell else plex.getCoordinatesLocal()
+    coordinates = mesh.coordinates
+    tolerance = 0.0
+    if mesh.ufl_coordinate_element().degree() > 1:
+        straight = fd.VectorFunctionSpace(mesh, "DG" if by_cell else "CG", 1, variant="equispaced")
+        coordinates = fd.Function(straight).interpolate(coordinates)
+        tolerance = CURVING_TOLERANCE * np.abs(built.array_r).max(initial=0)
+    # The two are numbered differently.
+    before = np.sort(built.array_r.reshape(-1, dimension), axis=0)
+    present = np.sort(coordinates.dat.data_ro_with_halos.reshape(-1, dimension), axis=0)
+    agrees = before.shape == present.shape and np.allclose(before, present, rtol=0, atol=tolerance)
+    return mesh.comm.allreduce(agrees, MPI.LAND)

@@ -11,9 +11,10 @@ import numpy as np
 from mpi4py import MPI
 
 from ...numerics.arrays import Array, Mask, dots
+from ...numerics.mesh_cache import NormalField
 from ...support.checks import positive
 from ..names.boundaries import boundary_names, name_boundaries
-from ..walls.normals import NormalField, attach_exact_normals
+from ..walls.normals import attach_exact_normals
 from .meshing import CELLS_IN_A_PERIOD, TOO_SMALL, mesh_shape
 from .particles import CLEARANCE, Ellipsoid
 

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ...numerics.mesh_cache import MeshCache
 from ...support.checks import positive
 from ...support.parallel import memory_of_this_node, shared_errors
 from ..arrays.distribution import distribute
@@ -73,14 +74,14 @@ def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshG
         arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
     mesh = distribute(arrays, comm)
     # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
-    mesh._ericksen_geometry = netgen_mesh.GetGeometry()
+    MeshCache.of(mesh).facts.cad_geometry = netgen_mesh.GetGeometry()
     return mesh
 
 
 def cad_geometry(mesh: fd.MeshGeometry) -> Any:
     """Return the OCC geometry that a mesh with straight cells was made of, if every rank knows it, or else None."""
     if not hasattr(mesh, "netgen_mesh") or mesh.ufl_coordinate_element().degree() > 1:
-        return getattr(mesh, "_ericksen_geometry", None)
+        return MeshCache.of(mesh).facts.cad_geometry
     from netgen.occ import OCCGeometry
 
     geometry = mesh.netgen_mesh.GetGeometry()

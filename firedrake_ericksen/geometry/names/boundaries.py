@@ -1,6 +1,5 @@
 """Boundaries by name or id."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -13,20 +12,32 @@ from ...numerics.arrays import Mask
 from ...numerics.vertices import Vertices
 from ...support.checks import as_list, did_you_mean
 from ..seams import may_have_seam
-from .labels import BOUNDARIES
+from .labels import BOUNDARIES, composed
 
 Where: TypeAlias = int | str | Sequence[Any]
 WHOLE_BOUNDARY = "on_boundary"
 
 
 def name_boundaries(mesh: fd.MeshGeometry, names: Mapping[str, int | Iterable[int]]) -> fd.MeshGeometry:
-    """Give names to boundary ids, in addition to those that the mesh has, and return the mesh.
+    """Give names to boundary ids, in addition to those that the mesh has.
+
+    Parameters
+    ----------
+    mesh
+        The mesh, which is changed in place.
+    names
+        For each name an id, or several. A name that the mesh has already gets the new meaning.
+
+    Returns
+    -------
+    MeshGeometry
+        The same mesh.
 
     Examples
     --------
     >>> mesh = name_boundaries(UnitSquareMesh(8, 8), {"sides": (1, 2), "bottom": 3, "top": 4})
     """
-    given = {unicodedata.normalize("NFC", name): tuple(map(int, as_list(ids))) for name, ids in names.items()}
+    given = {composed(name): tuple(map(int, as_list(ids))) for name, ids in names.items()}
     BOUNDARIES.set_names(mesh, boundary_names(mesh) | given)
     return mesh
 
@@ -34,7 +45,15 @@ def name_boundaries(mesh: fd.MeshGeometry, names: Mapping[str, int | Iterable[in
 def boundary_names(mesh: fd.MeshGeometry) -> dict[str, tuple[int, ...]]:
     """Return the ids that each boundary name covers.
 
-    Netgen's names are found, and a refined mesh, a `Submesh` and a `RelabeledMesh` inherit names.
+    Parameters
+    ----------
+    mesh
+        Any mesh. Netgen's names are found, and a refined mesh, a `Submesh` and a `RelabeledMesh` inherit names.
+
+    Returns
+    -------
+    dict
+        A tuple of ids for each name. It is empty for a mesh without names, and changing it does not change the mesh.
     """
     return BOUNDARIES.names(mesh)
 
@@ -53,7 +72,8 @@ def known_boundaries(mesh: fd.MeshGeometry) -> str:
 
 def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
     """Return `where` as `DirichletBC` takes it: a list of ids, "on_boundary", and tuples for intersections."""
-    names, ids = boundary_names(mesh), boundary_ids(mesh)
+    names = boundary_names(mesh)
+    ids = boundary_ids(mesh)
     resolved: list[Any] = []
     for part in as_list(where):
         if isinstance(part, tuple | list):
@@ -62,8 +82,8 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
             resolved.append(int(part))
         elif part == WHOLE_BOUNDARY:
             resolved.append(part)
-        elif isinstance(part, str) and (name := unicodedata.normalize("NFC", part)) in names:
-            resolved.extend(each for each in names[name] if each in ids)
+        elif isinstance(part, str) and composed(part) in names:
+            resolved.extend(each for each in names[composed(part)] if each in ids)
         elif mesh.submesh_parent is not None and part in list(boundary_names(mesh.submesh_parent)):
             raise ValueError(f"the boundary {part!r} is empty in the chosen region. {known_boundaries(mesh)}")
         else:
@@ -74,7 +94,8 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
 def boundary_vertices(vertices: Vertices, where: Where) -> Mask:
     """Return which vertices lie on `where`, which must not be empty."""
     mask = np.zeros(vertices.owned, dtype=bool)
-    if resolved := resolve(vertices.mesh, where):
+    resolved = resolve(vertices.mesh, where)
+    if resolved:
         nodes = fd.DirichletBC(vertices.space, 0, resolved).nodes
         mask[nodes[nodes < vertices.owned]] = True
     if not vertices.any(mask):
@@ -84,13 +105,15 @@ def boundary_vertices(vertices: Vertices, where: Where) -> Mask:
 
 def exterior_facets(mesh: fd.MeshGeometry, where: Where) -> np.ndarray:
     """Return the numbers of this rank's own exterior facets on `where`, which must not be empty."""
-    resolved, facets = resolve(mesh, where), mesh.exterior_facets
+    resolved = resolve(mesh, where)
+    facets = mesh.exterior_facets
     if any(isinstance(part, tuple) for part in resolved):
         raise ValueError(f"{where!r} is an intersection of boundaries, but a surface is needed here")
     labelled = BOUNDARIES.points(mesh, [part for part in resolved if part != WHOLE_BOUNDARY])
-    inner = (mesh.topology_dm.getSupportSize(facet) == 2 for facet in np.setdiff1d(labelled, facets.facets))
-    if mesh.comm.allreduce(any(inner)):
-        raise ValueError(_no_surface(mesh, where))
+    not_exterior = np.setdiff1d(labelled, facets.facets)
+    lies_inside = any(mesh.topology_dm.getSupportSize(facet) == 2 for facet in not_exterior)
+    if mesh.comm.allreduce(lies_inside):
+        raise ValueError(_no_surface_message(mesh, where))
     numbers = np.arange(facets.set.size)
     if WHOLE_BOUNDARY not in resolved:
         # Not `facets.subset`, which logs a warning of its own for an empty surface.
@@ -100,7 +123,7 @@ def exterior_facets(mesh: fd.MeshGeometry, where: Where) -> np.ndarray:
     return numbers
 
 
-def _no_surface(mesh: fd.MeshGeometry, where: Where) -> str:
+def _no_surface_message(mesh: fd.MeshGeometry, where: Where) -> str:
     seam = may_have_seam(mesh)
     return (
         f"the boundary {where!r} lies inside the mesh{' or on its periodic seam' if seam else ''}, wholly or in part. "
@@ -111,7 +134,30 @@ def _no_surface(mesh: fd.MeshGeometry, where: Where) -> str:
 
 
 def boundary_measure(mesh: fd.MeshGeometry, where: Where) -> ufl.Measure:
-    """Return the measure `ds` on the boundaries with these names or ids, none of which may lie inside the mesh."""
+    """Return the measure `ds` on some boundaries, which counts each facet once.
+
+    Parameters
+    ----------
+    mesh
+        The mesh to integrate on.
+    where
+        A boundary's name or id, a list of those, or "on_boundary" for the whole boundary.
+
+    Returns
+    -------
+    ufl.Measure
+        The measure, with the mesh as its domain.
+
+    Raises
+    ------
+    ValueError
+        If a name or an id is unknown, if the boundary is empty or an intersection, if some of it lies inside the mesh
+        or on a periodic seam, or if two of its ids share some of their facets but neither holds all of the other's.
+
+    Examples
+    --------
+    >>> area = assemble(1 * boundary_measure(mesh, ["bottom", "top"]))
+    """
     exterior_facets(mesh, where)
     resolved = resolve(mesh, where)
     if WHOLE_BOUNDARY in resolved:
@@ -121,15 +167,17 @@ def boundary_measure(mesh: fd.MeshGeometry, where: Where) -> ufl.Measure:
 
 def _each_facet_once(mesh: fd.MeshGeometry, ids: set[int], where: Where) -> tuple[int, ...]:
     """Leave out the ids that others cover, since `ds` counts a facet once for each id that it carries."""
-    own, members = mesh.exterior_facets.facets[: mesh.exterior_facets.set.size], BOUNDARIES.members(mesh, ids)
-    masks = {each: np.isin(own, members.get(each, ())) for each in sorted(ids)}
+    own_facets = mesh.exterior_facets.facets[: mesh.exterior_facets.set.size]
+    members = BOUNDARIES.members(mesh, ids)
+    masks = {each: np.isin(own_facets, members.get(each, ())) for each in sorted(ids)}
     sizes = {each: mesh.comm.allreduce(int(mask.sum())) for each, mask in masks.items()}
-    kept, covered = [], np.zeros(len(own), dtype=bool)
+    kept = []
+    covered = np.zeros(len(own_facets), dtype=bool)
     for each in sorted(masks, key=lambda each: -sizes[each]):
-        new = mesh.comm.allreduce(int((masks[each] & ~covered).sum()))
-        if 0 < new < sizes[each]:
+        uncovered = mesh.comm.allreduce(int((masks[each] & ~covered).sum()))
+        if 0 < uncovered < sizes[each]:
             raise ValueError(f"the parts of {where!r} overlap, so id {each} would count twice: use parts that do not")
-        if new:
+        if uncovered:
             kept.append(each)
             covered |= masks[each]
     return tuple(sorted(kept))

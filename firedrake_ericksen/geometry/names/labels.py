@@ -33,20 +33,27 @@ class Label:
 
     def ids(self, mesh: fd.MeshGeometry) -> list[int]:
         """Return the ids that some facet or cell on some rank carries."""
-        return sorted(set().union(*mesh.comm.allgather(set(self.members(mesh)))))
+        ids_by_rank = mesh.comm.allgather(set(self.members(mesh)))
+        return sorted(set().union(*ids_by_rank))
 
     def members(self, mesh: fd.MeshGeometry, ids: Iterable[int] | None = None) -> dict[int, np.ndarray]:
         """Return for each id on this rank, or for each of `ids`, the PETSc points that carry it, ghosts included."""
-        plex, found = mesh.topology_dm, {}
+        plex = mesh.topology_dm
         if not plex.hasLabel(self.petsc_name):
             return {}
+        if ids is None:
+            ids = plex.getLabelIdIS(self.petsc_name).indices
         first, last = plex.getHeightStratum(self.codimension)
-        for each in plex.getLabelIdIS(self.petsc_name).indices if ids is None else ids:
-            if plex.getStratumSize(self.petsc_name, each):
-                # Firedrake also labels the edges and vertices of a facet.
-                points = plex.getStratumIS(self.petsc_name, each).indices
-                found[int(each)] = points[(first <= points) & (points < last)]
-        return {each: points for each, points in found.items() if len(points)}
+        members = {}
+        for each in ids:
+            if plex.getStratumSize(self.petsc_name, each) == 0:
+                continue
+            points = plex.getStratumIS(self.petsc_name, each).indices
+            # Firedrake also labels the edges and vertices of a facet.
+            points = points[(first <= points) & (points < last)]
+            if len(points):
+                members[int(each)] = points
+        return members
 
     def points(self, mesh: fd.MeshGeometry, ids: Iterable[int]) -> np.ndarray:
         """Return the `members` of all these ids."""
@@ -67,7 +74,8 @@ class Label:
         for match in self._name_labels(mesh):
             name = unquote(match[1], errors="surrogatepass")
             own[name] = (*own.get(name, ()), *map(int, match[2].split()))
-        if (coarser := coarser_mesh(mesh)) is not None:
+        coarser = coarser_mesh(mesh)
+        if coarser is not None:
             return self.names(coarser) | own
         if own:
             return own
@@ -75,7 +83,8 @@ class Label:
             return self.names(mesh.submesh_parent)
         if hasattr(mesh, "netgen_mesh"):
             # A script may have given the Netgen mesh to rank 0 alone.
-            return mesh.comm.bcast(group_by_name(mesh.netgen_mesh.GetRegionNames(codim=self.codimension)), root=0)
+            netgens_names = mesh.netgen_mesh.GetRegionNames(codim=self.codimension)
+            return mesh.comm.bcast(group_by_name(netgens_names), root=0)
         return {}
 
     def set_names(self, mesh: fd.MeshGeometry, names: Mapping[str, Sequence[int]]) -> None:
@@ -83,22 +92,34 @@ class Label:
         for match in self._name_labels(mesh):
             mesh.topology_dm.removeLabel(match[0])
         for name, ids in names.items():
-            spelling = quote(unicodedata.normalize("NFC", name), safe="", errors="surrogatepass")
+            spelling = quote(composed(name), safe="", errors="surrogatepass")
             for start in range(0, max(len(ids), 1), IDS_IN_A_LABEL):
                 listed = "".join(f" {each}" for each in ids[start : start + IDS_IN_A_LABEL])
                 mesh.topology_dm.createLabel(f"{self.kind} named {spelling}:{listed}")
 
     def _name_labels(self, mesh: fd.MeshGeometry) -> list[re.Match[str]]:
-        plex, pattern = mesh.topology_dm, re.compile(rf"{self.kind} named (\S*):((?: -?\d+)*)")
-        return [match for i in range(plex.getNumLabels()) if (match := pattern.fullmatch(plex.getLabelName(i)))]
+        plex = mesh.topology_dm
+        pattern = re.compile(rf"{self.kind} named (\S*):((?: -?\d+)*)")
+        matches = [pattern.fullmatch(plex.getLabelName(number)) for number in range(plex.getNumLabels())]
+        return [match for match in matches if match]
 
 
-BOUNDARIES, REGIONS = Label("boundary", FACE_SETS_LABEL, 1), Label("region", CELL_SETS_LABEL, 0)
+BOUNDARIES = Label("boundary", FACE_SETS_LABEL, codimension=1)
+REGIONS = Label("region", CELL_SETS_LABEL, codimension=0)
+
+
+def composed(name: str) -> str:
+    """Return a name with each accented letter as one character, so that its two spellings in Unicode are one."""
+    return unicodedata.normalize("NFC", name)
 
 
 def group_by_name(names: Sequence[str | None]) -> Names:
     """Return the ids of each name in a list that holds the name of id 1, of id 2, and so on."""
-    return {name: tuple(i for i, other in enumerate(names, 1) if other == name) for name in names if name}
+    ids: Names = {}
+    for number, name in enumerate(names, 1):
+        if name:
+            ids[name] = (*ids.get(name, ()), number)
+    return ids
 
 
 def coarser_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry | None:

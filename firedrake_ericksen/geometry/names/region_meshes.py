@@ -11,11 +11,16 @@ from firedrake.petsc import PETSc
 from pyadjoint import no_annotations
 
 from ...numerics.arrays import Array
+from ...numerics.mesh_cache import MeshCache
 from .boundaries import Where, boundary_names
 from .labels import BOUNDARIES, REGIONS, Label, Names
-from .regions import region_cells, region_ids, region_names, resolve_regions
+from .regions import fill_the_mesh, label_lone_region, region_cells, region_ids, region_names, resolve_regions
 
-CHOICE = Label("choice", "chosen cells", 0)
+CHOICE = Label("choice", "chosen cells", codimension=0)
+"""Marks the cells while they are cut out."""
+
+IN_PLACE = 1e-12
+"""A region still lies in its whole mesh if their coordinates differ by less than this share: by rounding only."""
 
 
 @no_annotations
@@ -28,9 +33,22 @@ def region_mesh(mesh: fd.MeshGeometry | fd.HierarchyBase, where: Where) -> fd.Me
     Parameters
     ----------
     mesh
-        A mesh, or a `MeshHierarchy`, which gives the hierarchy of the regions.
+        A mesh, or a `MeshHierarchy`. If it is a Netgen mesh of one region, whose cells Firedrake leaves without an id,
+        they get the id 1.
     where
         A region's name or id, or a list of those.
+
+    Returns
+    -------
+    MeshGeometry or HierarchyBase
+        The mesh of those regions, or for a hierarchy the hierarchy of such meshes. If `mesh` came from `region_mesh`
+        and `where` covers all of it, that is `mesh` itself.
+
+    Raises
+    ------
+    ValueError
+        If a region is unknown or empty, or none is given. Also if `mesh` is itself a region and `where` reaches beyond
+        it, or if a level of the hierarchy is not the one before it, refined once.
 
     Examples
     --------
@@ -41,7 +59,7 @@ def region_mesh(mesh: fd.MeshGeometry | fd.HierarchyBase, where: Where) -> fd.Me
     ids = resolve_regions(mesh, where)
     if chosen_regions(mesh) is None:
         return _cut_out(mesh, ids)
-    if all(mesh.comm.allgather(region_cells(mesh, ids).all())):
+    if fill_the_mesh(mesh, ids):
         return mesh
     if _cell_count(mesh.submesh_parent, ids) != _cell_count(mesh, ids):
         raise ValueError(f"{where!r} reaches beyond this mesh, which is itself a region: cut it from the whole mesh")
@@ -53,11 +71,18 @@ def chosen_regions(mesh: fd.MeshGeometry) -> list[int] | None:
 
     For any other mesh return None, and also if one of the two has since been moved without the other.
     """
-    if not hasattr(mesh, "_ericksen_regions"):
-        return None
-    own, inherited = mesh.coordinates.dat.data_ro_with_halos, _positions(mesh.submesh_parent, mesh.topology)
-    in_place = np.allclose(own, inherited, rtol=0, atol=1e-12 * np.abs(own).max(initial=0))
-    return mesh._ericksen_regions if all(mesh.comm.allgather(in_place)) else None
+    cache = MeshCache.of(mesh)
+    ids = cache.facts.chosen_regions
+    if ids is not None and cache.geometric("lies in its whole", lambda: _lies_in_its_whole(mesh)):
+        return list(ids)
+    return None
+
+
+def _lies_in_its_whole(part: fd.MeshGeometry) -> bool:
+    own = part.coordinates.dat.data_ro_with_halos
+    inherited = _positions(part.submesh_parent, part.topology)
+    in_place = np.allclose(own, inherited, rtol=0, atol=IN_PLACE * np.abs(own).max(initial=0))
+    return all(part.comm.allgather(in_place))
 
 
 def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
@@ -67,12 +92,22 @@ def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
 
 def same_part(mesh: fd.MeshGeometry, whole: fd.MeshGeometry | fd.HierarchyBase) -> fd.MeshGeometry | fd.HierarchyBase:
     """Return that part of a refinement of `whole_mesh(mesh)` which corresponds to `mesh`."""
-    if (ids := chosen_regions(mesh)) is None:
+    ids = chosen_regions(mesh)
+    if ids is None:
         return whole
     part = region_mesh(whole, ids)
-    for level in part if isinstance(part, fd.HierarchyBase) else [part]:
+    levels = part if isinstance(part, fd.HierarchyBase) else [part]
+    for level in levels:
         BOUNDARIES.set_names(level, boundary_names(mesh))
     return part
+
+
+def nodes_in_whole(part_space: fd.FunctionSpace, whole_space: fd.FunctionSpace, cells: np.ndarray) -> np.ndarray:
+    """Return the node of the whole mesh for each node of a part, from the number in the whole of each of its cells."""
+    nodes = np.empty(part_space.node_set.total_size, dtype=int)
+    # A submesh's cell lists its nodes as its parent does.
+    nodes[part_space.cell_node_list] = whole_space.cell_node_list[cells]
+    return nodes
 
 
 def _cell_count(mesh: fd.MeshGeometry, ids: list[int]) -> int:
@@ -81,15 +116,40 @@ def _cell_count(mesh: fd.MeshGeometry, ids: list[int]) -> int:
 
 def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
     """Do as `Submesh` does, which forgets moved coordinates and fails on a periodic mesh if a rank gets no cell."""
-    first_free = max(chain([0], BOUNDARIES.ids(whole), *boundary_names(whole).values())) + 1
-    interfaces = {region: first_free + position for position, region in enumerate(region_ids(whole))}
-    # As one id, since Firedrake fails on a rank that lacks one of several.
-    CHOICE.set_members(whole.topology_dm, {1: REGIONS.points(whole, ids)})
-    plex = dmcommon.submesh_create(whole.topology_dm, None, CHOICE.petsc_name, 1, False)
-    for each in (whole.topology_dm, plex):
-        each.removeLabel(CHOICE.petsc_name)
-    plex.setName(f"{whole.topology_dm.getName()}_region")
+    # A saved run cuts the region out of the whole mesh again, by these ids.
+    label_lone_region(whole)
+    interfaces = _interface_ids(whole)
+    plex = _plex_of_regions(whole, ids)
     BOUNDARIES.set_members(plex, _boundaries(whole, plex, interfaces))
+    part = _mesh_of_part(whole, plex)
+    MeshCache.of(part).facts.chosen_regions = ids
+
+    neighbours: Names = {}
+    for name, regions in region_names(whole).items():
+        neighbours[name] = tuple(interfaces[region] for region in regions if region in interfaces)
+    _keep_names(part, BOUNDARIES, neighbours, boundary_names(whole))
+    _keep_names(part, REGIONS, region_names(whole))
+    return part
+
+
+def _interface_ids(whole: fd.MeshGeometry) -> dict[int, int]:
+    """Return for each region a boundary id that is not in use, for the interface with it."""
+    taken = chain([0], BOUNDARIES.ids(whole), *boundary_names(whole).values())
+    return {region: boundary for boundary, region in enumerate(region_ids(whole), max(taken) + 1)}
+
+
+def _plex_of_regions(whole: fd.MeshGeometry, ids: list[int]) -> PETSc.DMPlex:
+    whole_plex = whole.topology_dm
+    # As one id, since Firedrake fails on a rank that lacks one of several.
+    CHOICE.set_members(whole_plex, {1: REGIONS.points(whole, ids)})
+    plex = dmcommon.submesh_create(whole_plex, None, CHOICE.petsc_name, 1, False)
+    whole_plex.removeLabel(CHOICE.petsc_name)
+    plex.removeLabel(CHOICE.petsc_name)
+    plex.setName(f"{whole_plex.getName()}_region")
+    return plex
+
+
+def _mesh_of_part(whole: fd.MeshGeometry, plex: PETSc.DMPlex) -> fd.MeshGeometry:
     topology = MeshTopology(
         plex, plex.getName(), True, DISTRIBUTION_PARAMETERS_NOOP, submesh_parent=whole.topology, comm=whole.comm
     )
@@ -98,51 +158,58 @@ def _cut_out(whole: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
     space = fd.FunctionSpace(topology, whole.ufl_coordinate_element())
     coordinates = fd.CoordinatelessFunction(space, _positions(whole, topology), f"{topology.name}_coordinates")
     part = fd.Mesh(coordinates, name=f"{whole.name}_region")
-    part.submesh_parent, part._ericksen_regions = whole, ids
-    neighbours = {key: tuple(interfaces.get(each, 0) for each in its) for key, its in region_names(whole).items()}
-    _name(part, BOUNDARIES, neighbours, boundary_names(whole))
-    _name(part, REGIONS, region_names(whole))
+    part.submesh_parent = whole
     return part
 
 
 def _positions(whole: fd.MeshGeometry, part: MeshTopology) -> Array:
     """Return the values of a part's coordinates, ghosts included, as the whole mesh has them."""
-    space, cells = fd.FunctionSpace(part, whole.ufl_coordinate_element()), part.submesh_child_cell_parent_cell_map
-    nodes = np.empty(space.node_set.total_size, dtype=int)
-    # A submesh's cell lists its nodes as its parent does.
-    nodes[space.cell_node_list] = whole.coordinates.function_space().cell_node_list[cells.values_with_halo.ravel()]
+    space = fd.FunctionSpace(part, whole.ufl_coordinate_element())
+    cells = part.submesh_child_cell_parent_cell_map.values_with_halo.ravel()
+    nodes = nodes_in_whole(space, whole.coordinates.function_space(), cells)
     return whole.coordinates.dat.data_ro_with_halos[nodes]
 
 
 def _boundaries(whole: fd.MeshGeometry, plex: PETSc.DMPlex, interfaces: dict[int, int]) -> dict[int, np.ndarray]:
     """Return the facets of the part for each id: those that they had, and one for each neighbouring region."""
-    origin = _origins(plex)
-    found = {each: np.flatnonzero(np.isin(origin, facets)) for each, facets in BOUNDARIES.members(whole).items()}
-    outer = [facet for facet in range(*plex.getHeightStratum(1)) if plex.getSupportSize(facet) == 1]
-    sides = [(facet, cell) for facet in outer for cell in whole.topology_dm.getSupport(origin[facet])]
+    origins = _origins(plex)
+    members = {each: np.flatnonzero(np.isin(origins, facets)) for each, facets in BOUNDARIES.members(whole).items()}
+    # Each outer facet of the part, with each of the cells that it has in the whole.
+    sides = []
+    for facet in range(*plex.getHeightStratum(1)):
+        if plex.getSupportSize(facet) == 1:
+            sides += [(facet, cell) for cell in whole.topology_dm.getSupport(origins[facet])]
     facets, cells = np.array(sides, dtype=int).reshape(-1, 2).T
-    beyond = ~np.isin(cells, origin)
-    for each, members in REGIONS.members(whole).items():
-        found[interfaces[each]] = facets[beyond & np.isin(cells, members)]
-    return found
+    beyond = ~np.isin(cells, origins)
+    for region, its_cells in REGIONS.members(whole).items():
+        members[interfaces[region]] = facets[beyond & np.isin(cells, its_cells)]
+    return members
 
 
-def _name(part: fd.MeshGeometry, label: Label, *tables: Names) -> None:
+def _keep_names(part: fd.MeshGeometry, label: Label, *tables: Names) -> None:
     """Keep the names of what the part has. Of two meanings of a name, the later holds."""
     present = label.ids(part)
-    trimmed = [(name, [each for each in ids if each in present]) for table in tables for name, ids in table.items()]
-    label.set_names(part, {name: ids for name, ids in trimmed if ids})
+    names = {}
+    for table in tables:
+        for name, ids in table.items():
+            kept = [each for each in ids if each in present]
+            if kept:
+                names[name] = kept
+    label.set_names(part, names)
 
 
 def _region_hierarchy(wholes: fd.HierarchyBase, where: Where) -> fd.HierarchyBase:
     unrelated = [level for level in range(1, len(wholes)) if wholes.fine_to_coarse_points.get(level) is None]
     if unrelated or wholes.refinements_per_level != 1:
         raise ValueError("region_mesh needs a hierarchy in which each mesh is the one before, refined once")
-    parts, sources = [_cut_out(whole, resolve_regions(whole, where)) for whole in wholes], {}
+    parts = [_cut_out(whole, resolve_regions(whole, where)) for whole in wholes]
+    sources = {}
     for level in range(1, len(parts)):
-        coarse, fine = (_origins(parts[each].topology_dm) for each in (level - 1, level))
+        coarse = _origins(parts[level - 1].topology_dm)
+        fine = _origins(parts[level].topology_dm)
+        _, point_count = wholes[level - 1].topology_dm.getChart()
         # The extra entry takes the -1 of a point whose source is on another rank.
-        in_part = np.full(wholes[level - 1].topology_dm.getChart()[1] + 1, -1, dtype=PETSc.IntType)
+        in_part = np.full(point_count + 1, -1, dtype=PETSc.IntType)
         in_part[coarse] = np.arange(len(coarse))
         sources[Fraction(level)] = in_part[wholes.fine_to_coarse_points[level][fine]]
         parts[level].topology_dm.setRefineLevel(level)

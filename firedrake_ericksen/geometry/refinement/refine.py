@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 
 from ...numerics.arrays import Array, Mask, lengths, padded
+from ...numerics.mesh_cache import MeshCache
 from ...numerics.vertices import Vertices
 from ...support.parallel import shared_errors
 from ..arrays.bisection import bisected
@@ -106,16 +107,8 @@ def _is_periodic(mesh: fd.MeshGeometry) -> bool:
 
 
 def _was_moved(mesh: fd.MeshGeometry) -> bool:
-    """Tell whether a script has changed the coordinates. Firedrake would refine the mesh as it was before."""
-    plex, dimension = mesh.topology_dm, mesh.topological_dimension
-    if mesh.ufl_coordinate_element().degree() > 1 or mesh.geometric_dimension != dimension:
-        return False
-    original = (plex.getCellCoordinatesLocal() if plex.getCoordinatesLocalized() else plex.getCoordinatesLocal()).array
-    # The two are numbered differently.
-    before, now = (
-        np.sort(each.reshape(-1, dimension), axis=0) for each in (original, mesh.coordinates.dat.data_ro_with_halos)
-    )
-    return any(mesh.comm.allgather(not np.array_equal(before, now)))
+    """Tell whether a script has moved a mesh of straight cells. Firedrake would refine it as it was before."""
+    return mesh.ufl_coordinate_element().degree() == 1 and not MeshCache.of(mesh).is_as_built()
 
 
 def _bisect(mesh: fd.MeshGeometry, marker: fd.Function) -> fd.MeshGeometry:

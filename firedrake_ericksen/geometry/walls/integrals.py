@@ -14,13 +14,13 @@ from FIAT.reference_element import ufc_simplex
 from finat.point_set import PointSet
 from finat.quadrature import QuadratureRule
 from pyadjoint import no_annotations
-from scipy.sparse import coo_array
 
-from ...numerics.arrays import Array, dots, normalised, padded
+from ...numerics.arrays import Array, normalised, padded
+from ...numerics.mesh_cache import MeshCache
 from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, resolve
 from .normals import vertex_normals
-from .surfaces import CREASE_ANGLE, Surface
+from .surfaces import Surface, sharing_a_vertex
 
 INSET = 1e-10
 """The points lie this far inside each facet, so that data may jump at its edges, or be singular at a corner."""
@@ -37,7 +37,8 @@ def _trapezoidal_rule(dimension: int) -> QuadratureRule:
     facet = ufc_simplex(dimension)
     corners = np.array(facet.get_vertices())
     points = corners + INSET * (corners.mean(axis=0) - corners)
-    rule = QuadratureRule(PointSet(points), np.full(len(points), facet.volume() / len(points)), ref_el=facet)
+    weights = np.full(len(points), facet.volume() / len(points))
+    rule = QuadratureRule(PointSet(points), weights, ref_el=facet)
     rule.ufl_signature = f"trapezoidal rule in {dimension}D, inset by {INSET}"
     return rule
 
@@ -48,27 +49,34 @@ def normal_dyads(mesh: fd.MeshGeometry, where: Where, components: int) -> fd.Fun
 
     The Function is the same one until the mesh moves, so that a solver can keep its forms.
     """
-    known = vars(mesh).setdefault("_ericksen_normal_dyads", {})
-    key, coordinates = (str(resolve(mesh, where)), components), mesh.coordinates.dat.data_ro
-    if key not in known or any(mesh.comm.allgather(not np.array_equal(known[key][0], coordinates))):
+
+    def make() -> fd.Function:
         dyads = fd.Function(fd.TensorFunctionSpace(mesh, "CG", 1, shape=(components, components)))
         dyads.dat.data_wo[...] = _mean_dyads(Vertices(mesh), where)[:, :components, :components]
-        known[key] = coordinates.copy(), dyads
-    return known[key][1]
+        return dyads
+
+    key = ("normal dyads", tuple(resolve(mesh, where)), components)
+    return MeshCache.of(mesh).geometric(key, make)
 
 
 def _mean_dyads(vertices: Vertices, where: Where) -> Array:
-    surface, smooth = Surface.of(vertices, where), padded(vertex_normals(vertices, where))
+    """Return the mean of nu x nu over the corners of the facets at each vertex, weighted by their areas."""
+    surface = Surface.of(vertices, where)
     vertex, facet = surface.own_corners(vertices)
-    normals, areas, count = padded(surface.normals)[facet], surface.areas[facet], len(facet)
-    incidence = coo_array((np.ones(count), (np.arange(count), vertex)), shape=(count, vertices.owned)).tocsr()
-    first, second = (incidence @ incidence.T).nonzero()
-    same_face = dots(normals[first], normals[second]) > np.cos(CREASE_ANGLE) * areas[first] * areas[second]
-    of_the_face = np.zeros_like(normals)
-    np.add.at(of_the_face, first[same_face], normals[second[same_face]])
+
+    # At each corner, sum the normals of the facets at that vertex which belong to the same face.
+    first, second = sharing_a_vertex(np.arange(len(vertex)), vertex)
+    same_face = surface.meet_smoothly(facet[first], facet[second])
+    facet_normals = padded(surface.normals)[facet]
+    face_normals = np.zeros_like(facet_normals)
+    np.add.at(face_normals, first[same_face], facet_normals[second[same_face]])
+
     on_an_edge = np.isin(vertex, vertex[first[~same_face]])
-    unit = np.where(on_an_edge[:, None], normalised(of_the_face), smooth[vertex])
+    smooth_normals = padded(vertex_normals(vertices, where))[vertex]
+    normals = np.where(on_an_edge[:, None], normalised(face_normals), smooth_normals)
+
+    areas = surface.areas[facet]
     shares = areas / np.bincount(vertex, areas)[vertex]
     dyads = np.zeros((vertices.owned, 3, 3))
-    np.add.at(dyads, vertex, np.einsum("c,ci,cj->cij", shares, unit, unit))
+    np.add.at(dyads, vertex, np.einsum("c,ci,cj->cij", shares, normals, normals))
     return dyads

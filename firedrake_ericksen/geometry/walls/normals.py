@@ -1,18 +1,17 @@
 """Surface normals at the vertices. "Inward" points into the liquid crystal, and so out of a particle."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
 
 import firedrake as fd
 import numpy as np
 
 from ...numerics.arrays import Array, dots, lengths, normalised
+from ...numerics.mesh_cache import MeshCache, NormalField
 from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, boundary_vertices
 from ..names.labels import BOUNDARIES, coarser_mesh
+from ..names.region_meshes import whole_mesh
 from .surfaces import Surface
-
-NormalField: TypeAlias = Callable[[Array], Array]
 
 SAME_FACE = 0.9
 """The cosine of 26 degrees. A mean normal that is further from the exact one belongs partly to another face."""
@@ -20,21 +19,37 @@ SAME_FACE = 0.9
 UNDECIDED = 0.05
 """A patch that agrees less with those before it is at right angles to them, and the mesh must not pick its sign."""
 
+DIGITS = 6
+"""Patches are compared to this many digits, so that their order does not depend on the number of ranks."""
+
 
 def attach_exact_normals(mesh: fd.MeshGeometry, normals: Mapping[int, NormalField]) -> None:
     """Record, for some boundary ids, a function from points to vectors along the normal, of any length and sign."""
-    mesh.topology._ericksen_normals = dict(normals)
+    MeshCache.of(mesh).topology_facts.exact_normals = dict(normals)
 
 
 def exact_normals(mesh: fd.MeshGeometry) -> dict[int, NormalField]:
-    """Return what `attach_exact_normals` recorded on this mesh, or on the one that it refines or is a part of."""
-    if hasattr(mesh.topology, "_ericksen_normals"):
-        return mesh.topology._ericksen_normals
-    if (coarser := coarser_mesh(mesh)) is not None:
-        return exact_normals(coarser)
+    """Return what `attach_exact_normals` recorded on this mesh, or on the one that it refines or is a part of.
+
+    A mesh that has been moved has left those surfaces, and has none.
+    """
+    normals = _normals_as_built(mesh)
+    if normals and MeshCache.of(whole_mesh(mesh)).is_as_built():
+        return normals
+    return {}
+
+
+def _normals_as_built(mesh: fd.MeshGeometry) -> dict[int, NormalField]:
+    """Firedrake refines a mesh and takes its `Submesh` as it was built, so it does not matter if it has moved since."""
+    own = MeshCache.of(mesh).topology_facts.exact_normals
+    if own is not None:
+        return own
+    coarser = coarser_mesh(mesh)
+    if coarser is not None:
+        return _normals_as_built(coarser)
     if mesh.submesh_parent is not None:
         present = BOUNDARIES.ids(mesh)
-        return {each: field for each, field in exact_normals(mesh.submesh_parent).items() if each in present}
+        return {each: field for each, field in _normals_as_built(mesh.submesh_parent).items() if each in present}
     return {}
 
 
@@ -47,7 +62,8 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
     surface = Surface.of(vertices, where)
     vertex, facet = surface.own_corners(vertices)
     normals = np.zeros((vertices.owned, surface.normals.shape[1]))
-    np.add.at(normals, vertex, (surface.normals.T * signs).T[facet])
+    signed = surface.normals * np.reshape(signs, (-1, 1))
+    np.add.at(normals, vertex, signed[facet])
     normals = normalised(normals)
     for boundary, field in exact_normals(vertices.mesh).items():
         known = np.flatnonzero(boundary_vertices(vertices, boundary))
@@ -55,7 +71,7 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
         agreement = dots(exact, normals[known])
         # On a rim, `where` may hold the neighbouring face instead of the curved one, or both.
         along = np.abs(agreement) > SAME_FACE
-        normals[known[along]] = (exact.T * np.sign(agreement)).T[along]
+        normals[known[along]] = exact[along] * np.sign(agreement[along])[:, None]
     return normals
 
 
@@ -72,30 +88,42 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
         The points and the directors, on this rank, of the anchoring that has no choice of sign.
     """
     parts = [Surface.of(vertices, where) for where in surfaces]
-    whole = Surface(*map(np.concatenate, zip(*((p.corners, p.normals, p.centres) for p in parts), strict=True)))
-    patches, areas = whole.smooth_patches(), whole.areas
-    members = [patches == patch for patch in range(patches.max() + 1)]
-    summaries = [_summary(whole.centres[each], normalised(whole.normals[each]), areas[each]) for each in members]
+    whole = Surface.joined(parts)
+    labels = whole.smooth_patches()
+    areas = whole.areas
+    patches = [labels == label for label in range(labels.max() + 1)]
+    summaries = [_summary(whole.centres[patch], normalised(whole.normals[patch]), areas[patch]) for patch in patches]
+
     settled = np.zeros(whole.centres.shape[1] + 1)
-    for pair in given:
-        points, directors = (np.concatenate(vertices.comm.allgather(array)) for array in pair)
+    for own_points, own_directors in given:
+        points = np.concatenate(vertices.comm.allgather(own_points))
+        directors = np.concatenate(vertices.comm.allgather(own_directors))
         settled += _summary(points, directors[:, : points.shape[1]], np.ones(len(points)))
-    signs = np.empty(len(patches))
-    # Rounding makes the order independent of the partition, and so of the number of ranks.
-    order = [(-round(areas[each].sum() / areas.sum(), 6), *np.round(-summary, 6)) for each, summary in
-             zip(members, summaries, strict=True)]  # fmt: skip
-    for patch in sorted(range(len(members)), key=order.__getitem__):
-        summary = summaries[patch]
-        agreement = summary @ settled
-        if abs(agreement) < UNDECIDED:
-            agreement = summary[np.abs(np.round(summary, 6)).argmax()]
-        signs[members[patch]] = sign = 1.0 if agreement > 0 else -1.0
-        settled += sign * summary
-    return np.split(signs, np.cumsum([len(part.corners) for part in parts])[:-1])
+
+    def largest_first(label: int) -> tuple[float, ...]:
+        share = areas[patches[label]].sum() / areas.sum()
+        return (-round(share, DIGITS), *np.round(-summaries[label], DIGITS))
+
+    signs = np.empty(len(labels))
+    for label in sorted(range(len(patches)), key=largest_first):
+        sign = _agreeing_sign(summaries[label], settled)
+        signs[patches[label]] = sign
+        settled += sign * summaries[label]
+    ends = np.cumsum([len(part.corners) for part in parts])
+    return np.split(signs, ends[:-1])
+
+
+def _agreeing_sign(summary: Array, settled: Array) -> float:
+    """Return the sign with which a summary agrees with the settled ones, or else has its largest entry positive."""
+    agreement = summary @ settled
+    if abs(agreement) < UNDECIDED:
+        agreement = summary[np.abs(np.round(summary, DIGITS)).argmax()]
+    return 1.0 if agreement > 0 else -1.0
 
 
 def _summary(points: Array, directions: Array, weights: Array) -> Array:
     """Return the mean direction and, as one more entry, how much the directions point away from the centre."""
     offsets = points - np.average(points, axis=0, weights=weights)
     radius = max(np.average(lengths(offsets), weights=weights), np.finfo(float).tiny)
-    return np.average(np.column_stack([directions, dots(directions, offsets) / radius]), axis=0, weights=weights)
+    outwardness = dots(directions, offsets) / radius
+    return np.average(np.column_stack([directions, outwardness]), axis=0, weights=weights)
