@@ -23,6 +23,11 @@ def may_have_seam(mesh: fd.MeshGeometry) -> bool:
     return mesh.coordinates.function_space().finat_element.is_dg()
 
 
+def is_periodic(mesh: fd.MeshGeometry) -> bool:
+    """Tell a seam from Netgen's curved cells, whose coordinates may be discontinuous too."""
+    return may_have_seam(mesh) and not hasattr(mesh, "netgen_mesh")
+
+
 def corner_space(mesh: fd.MeshGeometry) -> fd.FunctionSpace:
     """Return the space of a periodic mesh's coordinates, which has a node at each corner of each cell."""
     return fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations, product
-from typing import Any
+from typing import Any, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -14,9 +14,12 @@ from ...numerics.arrays import Array, Mask, dots
 from ...numerics.mesh_cache import NormalField
 from ...support.checks import positive
 from ..names.boundaries import boundary_names, name_boundaries
+from ..names.labels import Names, ids_of
 from ..walls.normals import attach_exact_normals
 from .meshing import CELLS_IN_A_PERIOD, TOO_SMALL, mesh_shape
 from .particles import CLEARANCE, Ellipsoid
+
+NamedParticles: TypeAlias = Sequence[tuple[str, Ellipsoid]]
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,17 @@ class Seam:
     @property
     def period(self) -> Array:
         """The translation from the first face to the second."""
-        return (self.high - self.low) * np.eye(3)[self.axis]
+        return self.length * np.eye(3)[self.axis]
+
+    @property
+    def length(self) -> float:
+        """The distance between the faces."""
+        return self.high - self.low
 
     def depth(self, particle: Ellipsoid) -> Array:
         """Return how far a particle reaches past each face towards the other, in units of its half width."""
-        centre, reach = particle.centre[self.axis], particle._half_widths[self.axis]
+        centre = particle.centre[self.axis]
+        reach = particle._half_widths[self.axis]
         return np.array([centre + reach - self.low, self.high - centre + reach]) / reach
 
     def identify(self, shape: Any) -> None:
@@ -43,8 +52,9 @@ class Seam:
         from netgen import occ
         from netgen.meshing import IdentificationType
 
-        first, second = (shape.faces[name] for name in self.faces)
-        first.Identify(second, self.faces[0], IdentificationType.PERIODIC, occ.gp_Trsf.Translation(tuple(self.period)))
+        first, second = self.faces
+        translation = occ.gp_Trsf.Translation(tuple(self.period))
+        shape.faces[first].Identify(shape.faces[second], first, IdentificationType.PERIODIC, translation)
 
 
 @dataclass
@@ -72,51 +82,84 @@ class Container:
     ) -> fd.MeshGeometry:
         """Mesh the container without the particles. The arguments are those of `box_mesh`."""
         names = [particle.name or f"particle_{number}" for number, particle in enumerate(particles, 1)]
+        named_particles = list(zip(names, particles, strict=True))
         faces = [face.name for face in self.solid.faces]
-        walls = [name for name in faces if not any(name in seam.faces for seam in self.seams)]
+        walls = [name for name in faces if not self._is_on_a_seam(name)]
         groups = {**self.groups, "walls": walls, "particles": names}
-        self._check(list(zip(names, particles, strict=True)), taken=[*groups, *faces])
-        shape, normals = self.solid, dict(self.normals)
-        for name, particle in zip(names, particles, strict=True):
-            images = [each for each in self._images(particle) if all(min(seam.depth(each)) > 0 for seam in self.seams)]
-            for solid in (particle_solid(each, name) for each in images):
+        self._check(named_particles, taken=[*groups, *faces])
+
+        shape = self._without(named_particles, particle_cell_size)
+        for seam in self.seams:
+            seam.identify(shape)
+            cell_size = min(positive(cell_size, "the cell size"), seam.length / CELLS_IN_A_PERIOD)
+        surfaces = {face.name for face in shape.faces}
+        for name in names:
+            if name not in surfaces:
+                raise ValueError(f"{name} could not be cut out of the container. {TOO_SMALL}")
+        mesh = mesh_shape(shape, 3, cell_size, comm, periodic=bool(self.seams))
+
+        ids = boundary_names(mesh)
+        attach_exact_normals(mesh, self._normals_by_id(named_particles, ids))
+        group_ids = {group: sorted(set(ids_of(members, ids))) for group, members in groups.items() if members}
+        return name_boundaries(mesh, group_ids)
+
+    def _is_on_a_seam(self, face: str) -> bool:
+        return any(face in seam.faces for seam in self.seams)
+
+    def _without(self, particles: NamedParticles, particle_cell_size: float | None) -> Any:
+        """Return the solid with the particles cut out."""
+        shape = self.solid
+        for name, particle in particles:
+            for image in self._images_in_the_cell(particle):
+                solid = particle_solid(image, name)
                 if particle_cell_size is not None:
                     solid.faces.maxh = positive(particle_cell_size, "particle_cell_size")
                 shape = shape - solid
+        return shape
+
+    def _normals_by_id(self, particles: NamedParticles, ids: Names) -> dict[int, NormalField]:
+        by_name = dict(self.normals)
+        names = [name for name, _ in particles]
+        for name, particle in particles:
             # Particles that share a name have no one formula, and get averaged normals.
             if names.count(name) == 1:
-                normals[name] = partial(_normals_of_the_nearest, images)
-        for seam in self.seams:
-            seam.identify(shape)
-            cell_size = min(positive(cell_size, "the cell size"), (seam.high - seam.low) / CELLS_IN_A_PERIOD)
-        if lost := [name for name in names if name not in {face.name for face in shape.faces}]:
-            raise ValueError(f"{lost[0]} could not be cut out of the container. {TOO_SMALL}")
-        mesh = mesh_shape(shape, 3, cell_size, comm, periodic=bool(self.seams))
-        ids = boundary_names(mesh)
-        attach_exact_normals(mesh, {each: normals[name] for name in normals for each in ids[name]})
-        grouped = {key: sorted({each for name in members for each in ids[name]}) for key, members in groups.items()}
-        return name_boundaries(mesh, {key: members for key, members in grouped.items() if members})
+                by_name[name] = partial(_normals_of_the_nearest, self._images_in_the_cell(particle))
+        by_id = {}
+        for name, normals in by_name.items():
+            by_id.update(dict.fromkeys(ids[name], normals))
+        return by_id
 
     def _images(self, particle: Ellipsoid) -> list[Ellipsoid]:
         """Return the particle, and then its copies in the neighbouring periodic cells."""
         periods = np.reshape([seam.period for seam in self.seams], (-1, 3))
         return [particle._moved(np.array(steps) @ periods) for steps in product((0, -1, 1), repeat=len(periods))]
 
-    def _check(self, particles: list[tuple[str, Ellipsoid]], taken: Sequence[str]) -> None:
+    def _images_in_the_cell(self, particle: Ellipsoid) -> list[Ellipsoid]:
+        """Return those of the `_images` that reach into the container."""
+        return [image for image in self._images(particle) if self._is_between_the_seams(image)]
+
+    def _is_between_the_seams(self, particle: Ellipsoid) -> bool:
+        return all(seam.depth(particle).min() > 0 for seam in self.seams)
+
+    def _check(self, particles: NamedParticles, taken: Sequence[str]) -> None:
         for name, particle in particles:
             if name in taken:
                 raise ValueError(f"a particle cannot be named {name!r}, since that name is taken")
-            in_the_cell = all(seam.low <= particle.centre[seam.axis] <= seam.high for seam in self.seams)
-            if not (in_the_cell and self.contains(particle._surface_samples()).all()):
-                raise ValueError(f"{name} at {particle.centre.tolist()} touches the wall or lies outside the container")
-            for seam in self.seams:
-                if (np.abs(seam.depth(particle) - 2) < CLEARANCE).any():
-                    raise ValueError(f"{name} just grazes the periodic faces {seam.faces}: move it, or the box")
-                if 2 * particle._half_widths[seam.axis] >= seam.high - seam.low:
-                    raise ValueError(f"{name} is wider than the period along {'xyz'[seam.axis]}")
+            self._check_position(name, particle)
         for (first_name, first), (second_name, second) in combinations(particles, 2):
             if any(first._touches(image) for image in self._images(second)):
                 raise ValueError(f"{first_name} and {second_name} overlap or touch")
+
+    def _check_position(self, name: str, particle: Ellipsoid) -> None:
+        in_the_cell = all(seam.low <= particle.centre[seam.axis] <= seam.high for seam in self.seams)
+        if not (in_the_cell and self.contains(particle._surface_samples()).all()):
+            raise ValueError(f"{name} at {particle.centre.tolist()} touches the wall or lies outside the container")
+        for seam in self.seams:
+            # At a depth of two half widths, the particle's far end lies on the face.
+            if (np.abs(seam.depth(particle) - 2) < CLEARANCE).any():
+                raise ValueError(f"{name} just grazes the periodic faces {seam.faces}: move it, or the box")
+            if 2 * particle._half_widths[seam.axis] >= seam.length:
+                raise ValueError(f"{name} is wider than the period along {'xyz'[seam.axis]}")
 
 
 def _normals_of_the_nearest(images: Sequence[Ellipsoid], points: Array) -> Array:
@@ -130,7 +173,8 @@ def particle_solid(particle: Ellipsoid, name: str) -> Any:
     """Return an OCC solid whose surface has this name."""
     from netgen import occ
 
-    centre, (first, second, _) = tuple(particle.centre), particle.axes
+    centre = tuple(particle.centre)
+    first, second, _ = particle.axes
     if np.ptp(particle.semi_axes) == 0:
         solid = occ.Sphere(centre, particle.semi_axes[0])
     else:

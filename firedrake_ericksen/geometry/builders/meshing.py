@@ -10,14 +10,13 @@ from mpi4py import MPI
 from ...numerics.mesh_cache import MeshCache
 from ...support.checks import positive
 from ...support.parallel import memory_of_this_node, shared_errors
-from ..arrays.distribution import distribute
+from ..arrays.distribution import arrays_on_root, distribute
 from ..arrays.mesh_arrays import NOT_SIMPLICIAL, MeshArrays
 from ..names.labels import BOUNDARIES, REGIONS, group_by_name
 from ..names.regions import label_lone_region
 
 BYTES_PER_VERTEX = 10_000
 """The memory that a solve in 3D takes, as measured in docs/performance.md."""
-
 
 SMALLEST_SAFE_CELL = 1e-4
 """OpenCASCADE takes points within 1e-7 of each other for one, whatever the unit."""
@@ -32,7 +31,8 @@ def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Com
     """Refuse a cell size at which a solve on a domain of this area or volume cannot fit in memory."""
     positive(cell_size, "the cell size")
     log_vertices = math.log10(measure) - dimension * math.log10(cell_size)
-    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), memory_of_this_node()))).values())
+    memory_by_node = dict(comm.allgather((MPI.Get_processor_name(), memory_of_this_node())))
+    memory = sum(memory_by_node.values())
     if log_vertices > math.log10(memory / BYTES_PER_VERTEX):
         smallest = (measure * BYTES_PER_VERTEX / memory) ** (1 / dimension)
         raise ValueError(
@@ -41,14 +41,23 @@ def require_room(measure: float, dimension: int, cell_size: float, comm: MPI.Com
         )
 
 
+def pieces_of(shape: Any, dimension: int) -> list[Any]:
+    """Return the solids of an OCC shape, or in 2D its faces."""
+    return list(shape.solids if dimension == 3 else shape.faces)
+
+
+def measure_of(shape: Any, dimension: int) -> float:
+    """Return the volume of an OCC shape, or in 2D its area."""
+    return sum(abs(piece.mass) for piece in pieces_of(shape, dimension))
+
+
 def mesh_shape(
     shape: Any, dimension: int, cell_size: float, comm: MPI.Comm, *, periodic: bool = False
 ) -> fd.MeshGeometry:
     """Mesh an OCC shape. With `periodic`, the faces that it identifies are glued."""
     from netgen.occ import OCCGeometry
 
-    pieces = shape.solids if dimension == 3 else shape.faces
-    require_room(sum(abs(piece.mass) for piece in pieces), dimension, cell_size, comm)
+    require_room(measure_of(shape, dimension), dimension, cell_size, comm)
     hint = f". {TOO_SMALL}" if cell_size < SMALLEST_SAFE_CELL else ""
     with shared_errors(comm):
         failure = ValueError(f"Netgen could not mesh the shape with the cell size {cell_size:g}{hint}")
@@ -56,7 +65,7 @@ def mesh_shape(
             netgen_mesh = OCCGeometry(shape, dim=dimension).GenerateMesh(maxh=cell_size)
         except Exception as error:  # Netgen's exceptions have no common base
             raise failure from error
-        if len(netgen_mesh.Elements3D() if dimension == 3 else netgen_mesh.Elements2D()) == 0:
+        if len(_elements(netgen_mesh, dimension)) == 0:
             raise failure
     return from_netgen(netgen_mesh, comm, periodic=periodic)
 
@@ -70,8 +79,7 @@ def from_netgen(netgen_mesh: Any, comm: MPI.Comm, *, periodic: bool) -> fd.MeshG
             # Into its labels, from which a RelabeledMesh takes them.
             label.set_names(mesh, label.names(mesh))
         return mesh
-    with shared_errors(comm):
-        arrays = netgen_arrays(netgen_mesh).cleaned() if comm.rank == 0 else MeshArrays()
+    arrays = arrays_on_root(lambda: netgen_arrays(netgen_mesh), comm)
     mesh = distribute(arrays, comm)
     # Not as `netgen_mesh`, which Firedrake takes to have the same vertices.
     MeshCache.of(mesh).facts.cad_geometry = netgen_mesh.GetGeometry()
@@ -90,25 +98,40 @@ def cad_geometry(mesh: fd.MeshGeometry) -> Any:
 
 def netgen_arrays(mesh: Any) -> MeshArrays:
     """Return a Netgen mesh with the ids that Firedrake would give it."""
-    elements = {1: mesh.Elements1D(), 2: mesh.Elements2D(), 3: mesh.Elements3D()}
     dimension = 3 if len(mesh.Elements3D()) else 2
-    cells = elements[dimension].NumPy()
-    if any(len(cell.vertices) != dimension + 1 for cell in elements[dimension]):
+    if any(len(cell.vertices) != dimension + 1 for cell in _elements(mesh, dimension)):
         raise ValueError(NOT_SIMPLICIAL)
+    cells = _elements(mesh, dimension).NumPy()
+    # Netgen counts its points from 1.
     facets: dict[int, list[list[int]]] = {}
-    for facet in elements[dimension - 1]:
-        facets.setdefault(facet.index, []).append([vertex.nr - 1 for vertex in facet.vertices][:dimension])
+    for facet in _elements(mesh, dimension - 1):
+        corners = [vertex.nr - 1 for vertex in facet.vertices][:dimension]
+        facets.setdefault(facet.index, []).append(corners)
     # A facet's id is the number of its descriptor, which need not be that of its boundary condition.
-    faces = [face.bcname for face in mesh.FaceDescriptors()]
-    pairs = np.array([(a.nr, b.nr, number) for a, b, number in mesh.GetIdentifications()], dtype=int).reshape(-1, 3)
-    # Other kinds only make the meshes of two close surfaces match.
-    periodic = [each for each in np.unique(pairs[:, 2]) if "CLOSE" not in mesh.GetIdentificationType(int(each)).name]
+    face_names = [face.bcname for face in mesh.FaceDescriptors()]
+    boundary_names = face_names if dimension == 3 else mesh.GetRegionNames(dim=1)
     return MeshArrays(
-        np.array(mesh.Coordinates()),
-        cells["nodes"][:, : dimension + 1] - 1,
-        {boundary: np.array(nodes) for boundary, nodes in facets.items()},
-        {int(region): np.flatnonzero(cells["index"] == region) for region in np.unique(cells["index"])},
-        group_by_name(faces if dimension == 3 else mesh.GetRegionNames(dim=1)),
-        group_by_name(mesh.GetRegionNames(dim=dimension)),
-        pairs[np.isin(pairs[:, 2], periodic), :2] - 1,
+        points=np.array(mesh.Coordinates()),
+        cells=cells["nodes"][:, : dimension + 1] - 1,
+        facets={boundary: np.array(nodes) for boundary, nodes in facets.items()},
+        regions={int(region): np.flatnonzero(cells["index"] == region) for region in np.unique(cells["index"])},
+        boundary_names=group_by_name(boundary_names),
+        region_names=group_by_name(mesh.GetRegionNames(dim=dimension)),
+        twins=_periodic_pairs(mesh),
     )
+
+
+def _elements(netgen_mesh: Any, dimension: int) -> Any:
+    getters = {1: netgen_mesh.Elements1D, 2: netgen_mesh.Elements2D, 3: netgen_mesh.Elements3D}
+    return getters[dimension]()
+
+
+def _periodic_pairs(netgen_mesh: Any) -> np.ndarray:
+    """Return the pairs of points, counted from 0, that periodicity makes one."""
+    rows = [(first.nr, second.nr, number) for first, second, number in netgen_mesh.GetIdentifications()]
+    table = np.array(rows, dtype=int).reshape(-1, 3)
+    numbers = table[:, 2]
+    # Other kinds only make the meshes of two close surfaces match.
+    kinds = {number: netgen_mesh.GetIdentificationType(int(number)).name for number in np.unique(numbers)}
+    periodic = [number for number, kind in kinds.items() if "CLOSE" not in kind]
+    return table[np.isin(numbers, periodic), :2] - 1

@@ -12,6 +12,9 @@ from ...support.checks import positive
 CLEARANCE = 1e-3
 """A gap below this fraction of a particle's size counts as contact."""
 
+ORTHOGONAL = 1e-6
+"""The cosine between two axes may be this large, which allows for directions that are typed with six digits."""
+
 
 def point(value: Sequence[float], name: str) -> Array:
     """Return three finite coordinates as an array."""
@@ -22,16 +25,30 @@ def point(value: Sequence[float], name: str) -> Array:
 
 
 class Ellipsoid:
-    """An ellipsoidal particle.
+    """An ellipsoidal particle, for the `particles` of `box_mesh`, `cylinder_mesh` and `ball_mesh`.
+
+    Its surface is sum_i ((x - centre) . e_i / a_i)^2 = 1, for the semi-axes a_i and the unit axes e_i.
 
     Parameters
     ----------
+    centre
+        Its three coordinates.
     semi_axes
         The three half lengths.
     axes
-        Their three orthogonal directions, by default x, y and z.
+        Their three orthogonal directions, of any length. By default they are x, y and z.
     name
         The name of its surface, by default "particle_1", "particle_2" and so on.
+
+    Raises
+    ------
+    ValueError
+        If the centre is not three finite numbers, the semi-axes are not three positive ones, or the axes are not three
+        orthogonal directions.
+
+    Examples
+    --------
+    >>> rod = Ellipsoid((0.5, 0.5, 0.5), (0.3, 0.1, 0.1), axes=[(1, 1, 0), (-1, 1, 0), (0, 0, 1)])
     """
 
     def __init__(
@@ -46,7 +63,7 @@ class Ellipsoid:
         self.semi_axes = np.array([positive(each, "a semi-axis") for each in point(semi_axes, "semi_axes")])
         directions = np.array([point(axis, "an axis") for axis in axes])
         self.axes = normalised(directions)
-        if len(self.axes) != 3 or not np.allclose(self.axes @ self.axes.T, np.eye(3), atol=1e-6):
+        if len(self.axes) != 3 or not np.allclose(self.axes @ self.axes.T, np.eye(3), atol=ORTHOGONAL):
             raise ValueError(f"axes must be three orthogonal directions, not {axes!r}")
         self.name = name
         # The surface is (x - centre) . shape^-1 (x - centre) = 1.
@@ -63,7 +80,9 @@ class Ellipsoid:
 
     def _surface_samples(self) -> Array:
         """Return points all over the surface, after growing it by the clearance."""
-        polar, azimuth = (angle.ravel() for angle in np.meshgrid(*np.radians([range(181), range(0, 361, 2)])))
+        polar_grid, azimuth_grid = np.meshgrid(np.radians(range(181)), np.radians(range(0, 361, 2)))
+        polar = polar_grid.ravel()
+        azimuth = azimuth_grid.ravel()
         sphere = np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
         return self.centre + (1 + CLEARANCE) * (sphere * self.semi_axes) @ self.axes
 
@@ -74,13 +93,32 @@ class Ellipsoid:
             return False
 
         def negative_contact(t: float) -> float:
-            return -t * (1 - t) * float(offset @ np.linalg.solve((1 - t) * self._shape + t * other._shape, offset))
+            blend = (1 - t) * self._shape + t * other._shape
+            return -t * (1 - t) * float(offset @ np.linalg.solve(blend, offset))
 
-        return -minimize_scalar(negative_contact, bounds=(0, 1), method="bounded").fun < (1 + CLEARANCE) ** 2
+        contact = -minimize_scalar(negative_contact, bounds=(0, 1), method="bounded").fun
+        return contact < (1 + CLEARANCE) ** 2
 
 
 class Sphere(Ellipsoid):
-    """A spherical particle. `name` is the name of its surface, by default "particle_1", "particle_2" and so on."""
+    """A spherical particle, for the `particles` of `box_mesh`, `cylinder_mesh` and `ball_mesh`.
+
+    Parameters
+    ----------
+    centre
+        Its three coordinates.
+    radius
+        Its radius.
+    name
+        The name of its surface, by default "particle_1", "particle_2" and so on.
+
+    Raises
+    ------
+    ValueError
+        If the centre is not three finite numbers, or the radius is not positive and finite.
+    TypeError
+        If the radius is not a number.
+    """
 
     def __init__(self, centre: Sequence[float], radius: float, *, name: str | None = None) -> None:
         super().__init__(centre, [positive(radius, "radius")] * 3, name=name)

@@ -11,6 +11,9 @@ from ...support.checks import positive
 from .containers import Container, Seam, particle_solid
 from .particles import Ellipsoid, Sphere, point
 
+BOX_FACES = (("left", "right"), ("front", "back"), ("bottom", "top"))
+"""The names of the lower and the upper face along each axis."""
+
 
 def box_mesh(
     lower: Sequence[float] = (0, 0, 0),
@@ -25,36 +28,63 @@ def box_mesh(
     """Mesh the box between two corners, without its particles.
 
     The faces are "left" and "right" (x), "front" and "back" (y), "bottom" and "top" (z). "sides" are the first four
-    and "walls" all six. Each particle's surface has its own name, and "particles" are all of them.
+    and "walls" all six.
 
     Parameters
     ----------
+    lower, upper
+        The corners with the smallest and with the largest coordinates.
     cell_size
-        Netgen's `maxh`.
+        The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
+    particles
+        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
+        of them.
     particle_cell_size
         A smaller size on the particles, from which the cells grow gradually.
     periodic
         The axes along which the box repeats, such as "xy". The faces across them keep their names, but are no longer
         among the "walls", and particles may cross them. No cell is larger than a third of a period.
+    comm
+        The ranks that share the mesh.
+
+    Returns
+    -------
+    MeshGeometry
+        A mesh of tetrahedra with named boundaries. It knows the exact normals of its curved surfaces until it moves.
+
+    Raises
+    ------
+    ValueError
+        If the corners, a size or `periodic` make no sense; if a particle touches a wall or another particle, lies
+        outside, or has a name that is taken; if it grazes a periodic face or is wider than a period; if a solve on so
+        many cells could not fit in memory; or if Netgen cannot mesh the shape.
+    TypeError
+        If a size is not a number.
+
+    Examples
+    --------
+    >>> mesh = box_mesh(cell_size=0.2, particles=[Sphere((0.5, 0.5, 0.5), 0.2)], periodic="xy")
     """
     from netgen import occ
 
-    low, high = point(lower, "lower"), point(upper, "upper")
+    low = point(lower, "lower")
+    high = point(upper, "upper")
     if not (low < high).all():
         raise ValueError(f"upper={upper} must exceed lower={lower} in every coordinate")
     if not isinstance(periodic, str) or set(periodic) - set("xyz"):
         raise ValueError(f"periodic must be a string of axes, such as 'x' or 'xy', not {periodic!r}")
     solid = occ.Box(tuple(low), tuple(high))
-    names = ("left", "right"), ("front", "back"), ("bottom", "top")
-    for axis, (first, last) in zip((occ.X, occ.Y, occ.Z), names, strict=True):
-        solid.faces.Min(axis).name, solid.faces.Max(axis).name = first, last
+    for direction, (first, last) in zip((occ.X, occ.Y, occ.Z), BOX_FACES, strict=True):
+        solid.faces.Min(direction).name = first
+        solid.faces.Max(direction).name = last
     walled = np.array([axis not in periodic for axis in "xyz"])
-    container = Container(
-        solid,
-        lambda x: np.minimum(x - low, high - x)[:, walled].min(axis=1, initial=1) > 0,
-        groups={"sides": names[0] + names[1]},
-        seams=[Seam(axis, names[axis], low[axis], high[axis]) for axis in range(3) if not walled[axis]],
-    )
+
+    def contains(points: Array) -> Mask:
+        between_the_faces = (low < points) & (points < high)
+        return np.asarray(between_the_faces[:, walled].all(axis=1))
+
+    seams = [Seam(axis, BOX_FACES[axis], low[axis], high[axis]) for axis in range(3) if not walled[axis]]
+    container = Container(solid, contains, groups={"sides": BOX_FACES[0] + BOX_FACES[1]}, seams=seams)
     return container.mesh(list(particles), cell_size, particle_cell_size, comm)
 
 
@@ -68,24 +98,57 @@ def cylinder_mesh(
     particle_cell_size: float | None = None,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> fd.MeshGeometry:
-    """Mesh an upright cylinder whose bottom has its centre at `base`.
+    """Mesh a cylinder along z, without its particles.
 
-    The faces are "side", "bottom" and "top", and "walls" are all three. The rest is as in `box_mesh`.
+    The faces are "side", "bottom" and "top", and "walls" are all three.
+
+    Parameters
+    ----------
+    radius, height
+        Those of the cylinder.
+    base
+        The centre of its bottom.
+    cell_size
+        The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
+    particles
+        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
+        of them.
+    particle_cell_size
+        A smaller size on the particles, from which the cells grow gradually.
+    comm
+        The ranks that share the mesh.
+
+    Returns
+    -------
+    MeshGeometry
+        A mesh of tetrahedra with named boundaries. It knows the exact normals of its curved surfaces until it moves.
+
+    Raises
+    ------
+    ValueError
+        If a length is not positive or `base` is no point; if a particle touches a wall or another particle, lies
+        outside, or has a name that is taken; if a solve on so many cells could not fit in memory; or if Netgen cannot
+        mesh the shape.
+    TypeError
+        If a size is not a number.
     """
     from netgen import occ
 
     origin = point(base, "base")
     solid = occ.Cylinder(tuple(origin), occ.Z, r=positive(radius, "radius"), h=positive(height, "height"))
     solid.faces.name = "side"
-    solid.faces.Min(occ.Z).name, solid.faces.Max(occ.Z).name = "bottom", "top"
+    solid.faces.Min(occ.Z).name = "bottom"
+    solid.faces.Max(occ.Z).name = "top"
 
     def radial(points: Array) -> Array:
         return (points - origin) * (1, 1, 0)
 
     def contains(points: Array) -> Mask:
-        return (lengths(radial(points)) < radius) & (np.abs(points[:, 2] - origin[2] - height / 2) < height / 2)
+        above_base = points[:, 2] - origin[2]
+        return (lengths(radial(points)) < radius) & (above_base > 0) & (above_base < height)
 
-    return Container(solid, contains, {"side": radial}).mesh(list(particles), cell_size, particle_cell_size, comm)
+    container = Container(solid, contains, normals={"side": radial})
+    return container.mesh(list(particles), cell_size, particle_cell_size, comm)
 
 
 def ball_mesh(
@@ -97,9 +160,42 @@ def ball_mesh(
     particle_cell_size: float | None = None,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> fd.MeshGeometry:
-    """Mesh a ball, whose surface is "wall", or "walls" as in the other containers. The rest is as in `box_mesh`."""
+    """Mesh a ball, without its particles.
+
+    Its surface is "wall", or "walls" as in the other containers.
+
+    Parameters
+    ----------
+    radius, centre
+        Those of the ball.
+    cell_size
+        The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
+    particles
+        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
+        of them.
+    particle_cell_size
+        A smaller size on the particles, from which the cells grow gradually.
+    comm
+        The ranks that share the mesh.
+
+    Returns
+    -------
+    MeshGeometry
+        A mesh of tetrahedra with named boundaries. It knows the exact normals of its curved surfaces until it moves.
+
+    Raises
+    ------
+    ValueError
+        If a length is not positive or `centre` is no point; if a particle touches a wall or another particle, lies
+        outside, or has a name that is taken; if a solve on so many cells could not fit in memory; or if Netgen cannot
+        mesh the shape.
+    TypeError
+        If a size is not a number.
+    """
     ball = Sphere(centre, radius)
-    container = Container(
-        particle_solid(ball, "wall"), lambda x: lengths(x - ball.centre) < radius, {"wall": ball._normals}
-    )
+
+    def contains(points: Array) -> Mask:
+        return lengths(points - ball.centre) < radius
+
+    container = Container(particle_solid(ball, "wall"), contains, normals={"wall": ball._normals})
     return container.mesh(list(particles), cell_size, particle_cell_size, comm)

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, TypeAlias
 from urllib.parse import quote, unquote
 
@@ -120,6 +121,11 @@ def group_by_name(names: Sequence[str | None]) -> Names:
         if name:
             ids[name] = (*ids.get(name, ()), number)
     return ids
+
+
+def ids_of(names: Iterable[str], table: Names) -> list[int]:
+    """Return the ids of one name after another."""
+    return list(chain.from_iterable(table[name] for name in names))
 
 
 def coarser_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry | None:

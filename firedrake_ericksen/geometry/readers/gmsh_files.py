@@ -14,9 +14,9 @@ import numpy as np
 
 from ..arrays.mesh_arrays import MeshArrays
 from ..names.labels import Names
-from .gmsh_formats import GmshModel
+from .file_contents import contents
+from .gmsh_formats import ElementBlock, GmshModel
 from .gmsh_sections import Encoding, NumberReader, sections
-from .native_input import contents
 
 Reader = Callable[[GmshModel, NumberReader], None]
 READERS: dict[str, Reader] = {
@@ -55,59 +55,73 @@ def _model(parts: list[tuple[str, bytes]], encoding: Encoding) -> GmshModel:
     for name, body in parts:
         if name == "PhysicalNames":
             model.read_names(body)
-        if name not in READERS:
-            continue
-        reader = READERS[name]
-        if name == "NOD" and len(body.split()) > 4 * body.strip().count(b"\n") + 1:
-            reader = GmshModel.read_parametric_nodes
-        is_text = not encoding.byte_order or (encoding.version < 4 and name in ("Entities", "Periodic"))
-        if name == "Periodic" and is_text and encoding.version <= 4:
-            body = re.sub(rb"Affine[^\n]*", b"", body)
-        try:
-            numbers = NumberReader(body, replace(encoding, byte_order="") if is_text else encoding)
-            reader(model, numbers)
-            numbers.finish()
-        except EOFError as error:
-            raise ValueError(f"it is damaged in its section ${name} ({error})") from None
+        elif name in READERS:
+            try:
+                _read_section(model, name, body, encoding)
+            except EOFError as error:
+                raise ValueError(f"it is damaged in its section ${name} ({error})") from None
     return model
 
 
+def _read_section(model: GmshModel, name: str, body: bytes, encoding: Encoding) -> None:
+    reader = READERS[name]
+    # Format 1 does not announce parametric nodes. Plain ones are four numbers to a line, after their count.
+    if name == "NOD" and len(body.split()) > 4 * body.strip().count(b"\n") + 1:
+        reader = GmshModel.read_parametric_nodes
+    if encoding.version < 4 and name in ("Entities", "Periodic"):
+        # These are text even in a binary file.
+        encoding = replace(encoding, byte_order="")
+    if name == "Periodic" and not encoding.byte_order and encoding.version <= 4:
+        body = re.sub(rb"Affine[^\n]*", b"", body)
+    numbers = NumberReader(body, encoding)
+    reader(model, numbers)
+    numbers.finish()
+
+
 def _arrays(model: GmshModel) -> MeshArrays:
-    blocks = [block for block in model.elements if len(block[2])]
-    dimension = max((block[0] for block in blocks), default=0)
+    blocks = [block for block in model.elements if len(block.corners)]
+    dimension = max((block.dimension for block in blocks), default=0)
     if dimension == 0 or not sum(map(len, model.tags)):
         raise ValueError("it has no cells")
+    cell_blocks = [block for block in blocks if block.dimension == dimension]
+    facet_blocks = [block for block in blocks if block.dimension == dimension - 1]
     tags, first = np.unique(np.concatenate(model.tags), return_index=True)
 
     def numbered(nodes: np.ndarray) -> np.ndarray:
+        """Return the number of the point with each tag, or -1 if there is none."""
         place = np.searchsorted(tags, nodes).clip(max=len(tags) - 1)
         return np.where(tags[place] == nodes, place, -1)
 
-    cells, start = [], 0
-    facets: dict[int, list[np.ndarray]] = {}
-    regions: dict[int, list[np.ndarray]] = {}
-    for its_dimension, owner, corners in blocks:
-        for group in model.groups_of(its_dimension, owner):
-            if its_dimension == dimension:
-                regions.setdefault(group, []).append(start + np.arange(len(corners)))
-            elif its_dimension == dimension - 1:
-                facets.setdefault(group, []).append(corners)
-        if its_dimension == dimension:
-            cells.append(corners)
-            start += len(corners)
-    present = {each for block in blocks if block[0] == dimension for each in model.partitions.get(block[:2], ())}
+    ends = np.cumsum([len(block.corners) for block in cell_blocks])
+    cell_numbers = np.split(np.arange(ends[-1]), ends[:-1])
     return MeshArrays(
-        np.concatenate(model.points)[first],
-        numbered(np.concatenate(cells)),
-        {group: numbered(np.concatenate(members)) for group, members in facets.items()},
-        {group: np.concatenate(members) for group, members in regions.items()},
-        _names(model, dimension - 1),
-        _names(model, dimension),
-        numbered(np.concatenate([np.empty((0, 2), dtype=int), *model.twins])),
-        f"holds only {len(present)} of the {model.partition_count} partitions of its mesh"
-        if len(present) < model.partition_count
-        else "",
+        points=np.concatenate(model.points)[first],
+        cells=numbered(np.concatenate([block.corners for block in cell_blocks])),
+        facets=_by_group(model, facet_blocks, [numbered(block.corners) for block in facet_blocks]),
+        regions=_by_group(model, cell_blocks, cell_numbers),
+        boundary_names=_names(model, dimension - 1),
+        region_names=_names(model, dimension),
+        twins=numbered(np.concatenate([np.empty((0, 2), dtype=int), *model.twins])),
+        warning=_missing_partitions(model, cell_blocks),
     )
+
+
+def _by_group(model: GmshModel, blocks: list[ElementBlock], rows: list[np.ndarray]) -> dict[int, np.ndarray]:
+    """Return for each physical group the rows of all its blocks, from the rows of each block."""
+    members: dict[int, list[np.ndarray]] = {}
+    for block, its_rows in zip(blocks, rows, strict=True):
+        for group in model.groups_of(block.dimension, block.owner):
+            members.setdefault(group, []).append(its_rows)
+    return {group: np.concatenate(parts) for group, parts in members.items()}
+
+
+def _missing_partitions(model: GmshModel, cell_blocks: list[ElementBlock]) -> str:
+    present: set[int] = set()
+    for block in cell_blocks:
+        present.update(model.partitions.get((block.dimension, block.owner), ()))
+    if len(present) < model.partition_count:
+        return f"holds only {len(present)} of the {model.partition_count} partitions of its mesh"
+    return ""
 
 
 def _names(model: GmshModel, dimension: int) -> Names:

@@ -1,7 +1,6 @@
 """Choosing the reader for a file."""
 
 import shlex
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,14 +9,16 @@ from mpi4py import MPI
 
 from ...support.checks import PathName
 from ...support.parallel import shared_errors
-from ..arrays.distribution import distribute
+from ...support.warnings import warn
+from ..arrays.distribution import arrays_on_root, distribute
 from ..arrays.mesh_arrays import MeshArrays
+from .file_contents import silenced
 from .gmsh_files import read_gmsh
-from .native_input import silenced
 from .netgen_files import read_netgen
 from .step_files import STEP_SUFFIXES, mesh_step
 
-READERS = {".vol": read_netgen} | {f".msh{version}": read_gmsh for version in ("", 1, 2, 22, 3, 4, 40, 41)}
+GMSH_SUFFIXES = (".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
+READERS = {".vol": read_netgen} | dict.fromkeys(GMSH_SUFFIXES, read_gmsh)
 
 
 def read_mesh(
@@ -30,10 +31,34 @@ def read_mesh(
 
     Parameters
     ----------
+    path
+        The file, whose suffix tells the format. It may be packed with gzip, and then end in .gz.
     cell_size
         Netgen's `maxh`, for a STEP file and only for that.
     periodic
         Join the sides that the file says are periodic. With False they are boundaries like the others.
+    comm
+        The ranks that share the mesh.
+
+    Returns
+    -------
+    MeshGeometry
+        The mesh. The ids of a Gmsh mesh are the tags of its physical groups.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If the format is unknown or the file is damaged; if it has no cells, degenerate ones or others than simplices,
+        or is only a surface or a curve in space; if it is periodic by anything but translations; or if `cell_size` is
+        given for a mesh, or is missing or unusable for a STEP file.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the file lacks some partitions of its mesh, if faces of a STEP file bound no solid, or if edges that reach
+        around a period are halved.
     """
     path = Path(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
@@ -47,22 +72,33 @@ def read_mesh(
             raise ValueError(_way_to_convert(path, suffix))
         if cell_size is not None:
             raise ValueError("it is already a mesh, and a cell size applies to STEP files only")
-        with shared_errors(comm), silenced():
-            arrays = READERS[suffix](path).cleaned() if comm.rank == 0 else MeshArrays()
-        if doubt := comm.bcast(arrays.doubt, root=0):
-            warnings.warn(f"{path} {doubt}", RuntimeWarning, stacklevel=2)
-        mesh = distribute(arrays if periodic else replace(arrays, twins=arrays.twins[:0]), comm)
+        return _read_cells(path, suffix, periodic, comm)
     except ValueError as error:
         raise ValueError(f"cannot use {path}: {error}") from None
-    given, cells = comm.allreduce(len(arrays.cells)), comm.allreduce(mesh.cell_set.size)
+
+
+def _read_cells(path: Path, suffix: str, periodic: bool, comm: MPI.Comm) -> fd.MeshGeometry:
+    def read() -> MeshArrays:
+        with silenced():
+            return READERS[suffix](path)
+
+    arrays = arrays_on_root(read, comm)
+    warning = comm.bcast(arrays.warning, root=0)
+    if warning:
+        warn(f"{path} {warning}")
+    if not periodic:
+        arrays = replace(arrays, twins=arrays.twins[:0])
+    mesh = distribute(arrays, comm)
+    given = comm.allreduce(len(arrays.cells))
+    cells = comm.allreduce(mesh.cell_set.size)
     if cells != given:
-        message = f"{path} has edges that reach around a period. They are halved, which makes {cells} cells of {given}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warn(f"{path} has edges that reach around a period. They are halved, which makes {cells} cells of {given}")
     return mesh
 
 
 def _way_to_convert(path: Path, suffix: str) -> str:
-    source, target = shlex.quote(str(path)), shlex.quote(str(path.with_suffix(".msh")))
+    source = shlex.quote(str(path))
+    target = shlex.quote(str(path.with_suffix(".msh")))
     known = "the known formats are Gmsh (.msh), Netgen (.vol, .vol.gz) and STEP (.step, .stp)"
     if suffix in (".geo", ".geo_unrolled"):
         return f"it is a Gmsh script, and scripts are not run. Mesh it with: gmsh -3 {source} -o {target}"

@@ -1,10 +1,7 @@
 """STEP files, which OpenCascade reads and Netgen meshes."""
 
 import os
-import warnings
 from contextlib import nullcontext
-from functools import reduce
-from operator import sub
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +10,10 @@ import numpy as np
 from mpi4py import MPI
 
 from ...support.parallel import shared_errors
-from ..builders.meshing import mesh_shape
+from ...support.warnings import warn
+from ..builders.meshing import measure_of, mesh_shape, pieces_of
 from ..names.regions import NETGENS_BLANK
-from .native_input import contents, silenced, temporary_copy
+from .file_contents import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")
 
@@ -25,6 +23,9 @@ FLAT = 1e-5
 BOX_MARGIN = 1e-7
 """OpenCascade widens a bounding box by this many millimetres on each side, whatever the size of the shape."""
 
+SAME_MEASURE = 1e-7
+"""Parts do not overlap if gluing changes their volume by less than this share, which is OpenCascade's precision."""
+
 
 def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeometry:
     """Mesh the solids of a STEP file, or its faces if it is flat, each as a region."""
@@ -33,31 +34,38 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
     if cell_size is None:
         raise ValueError("a STEP file is a shape, and needs a cell size (--cell-size or cell_size=) to become a mesh")
     with shared_errors(comm), silenced():
-        content = contents(path)
-        if b"END-ISO-10303-21" not in content:
-            raise ValueError("it is truncated" if b"ISO-10303-21" in content else "it is not a STEP file")
-        try:
-            # Netgen knows neither the suffix .STEP nor byte-order marks. An assembly needs the files beside it.
-            as_it_is = path.suffix in STEP_SUFFIXES and content == path.read_bytes()
-            with nullcontext(path) if as_it_is else temporary_copy(content, "shape.step") as readable:
-                shape = occ.OCCGeometry(os.fsencode(readable)).shape
-        except Exception as error:  # OpenCascade's exceptions have no common base
-            raise ValueError(f"it is damaged ({error})") from None
+        shape = _read_shape(path)
         dimension = 3 if len(shape.solids) else 2
-        parts = list(shape.solids if dimension == 3 else shape.faces)
+        parts = pieces_of(shape, dimension)
         if not parts or (dimension == 2 and not _is_flat(occ.Compound(parts))):
             kind = "surface" if parts else "curve"
             raise ValueError(f"it is a {kind} only, with no solid. A 2D shape must be faces in a plane z = constant")
-        sheets = len(set(shape.faces) - set(occ.Compound(parts).faces))
+        loose_faces = set(shape.faces) - set(occ.Compound(parts).faces)
         shape = _joined(parts, dimension)
-    if sheets:
-        warnings.warn(f"{path} has faces that bound no solid ({sheets}), which are left out", RuntimeWarning, 3)
+    if loose_faces:
+        warn(f"{path} has faces that bound no solid ({len(loose_faces)}), which are left out")
     return mesh_shape(shape, dimension, cell_size, comm)
+
+
+def _read_shape(path: Path) -> Any:
+    from netgen import occ
+
+    content = contents(path)
+    if b"END-ISO-10303-21" not in content:
+        raise ValueError("it is truncated" if b"ISO-10303-21" in content else "it is not a STEP file")
+    try:
+        # Netgen knows neither the suffix .STEP nor byte-order marks. An assembly needs the files beside it.
+        as_it_is = path.suffix in STEP_SUFFIXES and content == path.read_bytes()
+        with nullcontext(path) if as_it_is else temporary_copy(content, "shape.step") as readable:
+            return occ.OCCGeometry(os.fsencode(readable)).shape
+    except Exception as error:  # OpenCascade's exceptions have no common base
+        raise ValueError(f"it is damaged ({error})") from None
 
 
 def _is_flat(shape: Any) -> bool:
     low, high = shape.bounding_box
     extents = np.array([high[axis] - low[axis] for axis in range(3)])
+    # The box of a flat shape is two margins high. Allow for twice that.
     return bool(extents[2] < 4 * BOX_MARGIN + FLAT * extents.max())
 
 
@@ -65,21 +73,28 @@ def _joined(parts: list[Any], dimension: int) -> Any:
     """Glue solids or faces where they touch. Where they overlap, as a particle does its cell, the smaller one holds."""
     from netgen import occ
 
-    def pieces_of(shape: Any) -> list[Any]:
-        return list(shape.solids if dimension == 3 else shape.faces)
-
     if len(parts) == 1:
         return parts[0]
-    names, sizes = [part.name or NETGENS_BLANK for part in parts], [abs(part.mass) for part in parts]
+    names = [part.name or NETGENS_BLANK for part in parts]
+    sizes = [abs(part.mass) for part in parts]
     glued = occ.Glue(parts)
-    if np.isclose(sum(abs(piece.mass) for piece in pieces_of(glued)), sum(sizes), rtol=1e-7, atol=0):
+    if np.isclose(measure_of(glued, dimension), sum(sizes), rtol=SAME_MEASURE, atol=0):
         return glued
     # Glue alone gives the common part the name of either.
+    rests = _without_smaller_parts(parts, sizes)
+    pieces = []
+    for rest, name in zip(rests, names, strict=True):
+        for piece in pieces_of(rest, dimension):
+            piece.name = name
+            pieces.append(piece)
+    return occ.Glue(pieces)
+
+
+def _without_smaller_parts(parts: list[Any], sizes: list[float]) -> list[Any]:
+    """Return what is left of each part when all smaller ones are cut out of it."""
     order = np.argsort(sizes, kind="stable")
-    rests = {
-        each: reduce(sub, (parts[other] for other in order[:place]), parts[each]) for place, each in enumerate(order)
-    }
-    pieces = [(piece, name) for each, name in enumerate(names) for piece in pieces_of(rests[each])]
-    for piece, name in pieces:
-        piece.name = name
-    return occ.Glue([piece for piece, _ in pieces])
+    rests = list(parts)
+    for place, number in enumerate(order):
+        for smaller in order[:place]:
+            rests[number] = rests[number] - parts[smaller]
+    return rests

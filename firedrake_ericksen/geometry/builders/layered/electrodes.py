@@ -48,12 +48,15 @@ class Patch:
         """Tell which facets of its surface belong to it, by their centres."""
         plane = centres[:, :-1]
         if self.ranges is not None:
-            return np.asarray(((self.ranges[:, 0] < plane) & (plane < self.ranges[:, 1])).all(axis=1))
+            low, high = self.ranges.T
+            in_range = (low < plane) & (plane < high)
+            return np.asarray(in_range.all(axis=1))
         if self.picks is None:
             return np.ones(len(centres), dtype=bool)
+        arguments = ", ".join("xy"[: plane.shape[1]])
         expected = (
             f"the function of the electrode {self.electrode!r} must take the arrays "
-            f"({', '.join('xy'[: plane.shape[1]])}) and return True or False for each position"
+            f"({arguments}) and return True or False for each position"
         )
         try:
             picked = np.asarray(self.picks(*plane.T))
@@ -70,13 +73,18 @@ def patches_of(electrodes: Mapping[str, Placement], surfaces: Collection[str], s
     for name, placement in electrodes.items():
         for surface, pattern in _placements(name, placement, len(size)):
             if surface not in surfaces:
-                hint, known = did_you_mean(surface, surfaces), ", ".join(map(repr, surfaces))
+                hint = did_you_mean(surface, surfaces)
+                known = ", ".join(map(repr, surfaces))
                 raise ValueError(f"the electrode {name!r} cannot lie on {surface!r}{hint}. The surfaces are {known}")
-            patches += [Patch(name, surface)] if pattern is None else _patterned(name, surface, pattern, size)
+            if pattern is None:
+                patches.append(Patch(name, surface))
+            else:
+                patches += _patterned(name, surface, pattern, size)
     return patches
 
 
 def _placements(name: str, placement: Any, directions: int) -> list[tuple[str, Any]]:
+    """Return the pairs of a surface and a pattern, which is None for the whole surface."""
     if isinstance(placement, str):
         return [(placement, None)]
     if not _is_sequence(placement):
@@ -85,16 +93,21 @@ def _placements(name: str, placement: Any, directions: int) -> list[tuple[str, A
         return [(placement[0], placement[1])]
     if not all(_names_a_surface(each) for each in placement):
         raise _malformed(name, placement, directions)
-    return [pair for each in placement for pair in _placements(name, each, directions)]
+    pairs = []
+    for each in placement:
+        pairs += _placements(name, each, directions)
+    return pairs
 
 
 def _patterned(name: str, surface: str, pattern: Any, size: Array) -> list[Patch]:
+    """Return the patches of a function, an interval, a rectangle or a list of those."""
     if len(size) == 0 or not (callable(pattern) or _is_sequence(pattern)):
         raise _malformed(name, (surface, pattern), len(size))
     if callable(pattern):
         return [Patch(name, surface, picks=pattern)]
     if _is_interval(pattern):
-        return [Patch(name, surface, _ranges(name, [pattern, None][: len(size)], size))]
+        stripe = [pattern] if len(size) == 1 else [pattern, None]
+        return [Patch(name, surface, _ranges(name, stripe, size))]
     if len(size) == len(pattern) == 2 and all(each is None or _is_interval(each) for each in pattern):
         if not isinstance(pattern, tuple):
             raise ValueError(
@@ -104,13 +117,18 @@ def _patterned(name: str, surface: str, pattern: Any, size: Array) -> list[Patch
         return [Patch(name, surface, _ranges(name, pattern, size))]
     if not all(callable(each) or _is_sequence(each) for each in pattern):
         raise _malformed(name, (surface, pattern), len(size))
-    return [patch for each in pattern for patch in _patterned(name, surface, each, size)]
+    patches = []
+    for each in pattern:
+        patches += _patterned(name, surface, each, size)
+    return patches
 
 
 def _ranges(name: str, intervals: Sequence[Any], size: Array) -> Array:
+    """Return the checked intervals as rows, with the whole extent for None."""
     ranges = np.array([(0, length) if each is None else each for each, length in zip(intervals, size, strict=True)])
     for axis, (low, high), length in zip("xy", ranges, size, strict=False):
-        span, tolerance = f"the electrode {name!r} runs from {axis} = {low:g} to {high:g}", SAME_POINT * length
+        span = f"the electrode {name!r} runs from {axis} = {low:g} to {high:g}"
+        tolerance = SAME_POINT * length
         if not high - low > tolerance:
             raise ValueError(f"{span}, but its second end must lie beyond its first")
         if low < -tolerance or high > length + tolerance:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise, permutations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,11 +20,15 @@ SAMPLES = 400
 ROUNDING = 1e-6
 """The share of a cell that does not count as another one: 0.3 / 0.1 cells are three."""
 
+Plane: TypeAlias = tuple[int, float]
+"""An axis, and a position along it."""
 
-def distinct(positions: Sequence[float], length: float, tolerance: float) -> Array:
+
+def distinct_positions(positions: Sequence[float], length: float, tolerance: float) -> Array:
     """Return 0, the positions in between and the length, in order, without those that differ by rounding only."""
     inner = np.sort([each for each in positions if tolerance < each < length - tolerance])
-    return np.concatenate([[0.0], inner[np.diff(inner, prepend=0.0) > tolerance], [length]])
+    is_new = np.diff(inner, prepend=0.0) > tolerance
+    return np.concatenate([[0.0], inner[is_new], [length]])
 
 
 def grid_lines(
@@ -38,22 +43,23 @@ def grid_lines(
     edges, edge_size
         At the distance d from the nearest edge, the cells are no larger than edge_size + GROWTH d.
     """
+    first_half = np.concatenate([[0.0], np.geomspace(ROUNDING, 0.5, SAMPLES)])
+    fractions = np.concatenate([first_half, 1 - first_half[-2::-1]])
     lines = [fixed[:1]]
     for (low, high), size in zip(pairwise(fixed), sizes, strict=True):
-        half = np.concatenate([[0.0], np.geomspace(ROUNDING, 0.5, SAMPLES)])
-        samples = low + (high - low) * np.concatenate([half, 1 - half[-2::-1]])
+        samples = low + (high - low) * fractions
         wanted = np.full(len(samples) - 1, size)
         if edge_size is not None and len(edges):
-            distance = np.abs(np.subtract.outer((samples[1:] + samples[:-1]) / 2, edges)).min(axis=1)
+            middles = (samples[1:] + samples[:-1]) / 2
+            distance = np.abs(np.subtract.outer(middles, edges)).min(axis=1)
             wanted = np.minimum(wanted, edge_size + GROWTH * distance)
+        # The lines divide the integral of 1 / wanted into equal parts.
         cells_so_far = np.concatenate([[0.0], np.cumsum(np.diff(samples) / wanted)])
-        count = max(least, int(np.ceil(cells_so_far[-1] * (1 - ROUNDING))))
-        lines += [np.interp(np.arange(1, count) * cells_so_far[-1] / count, cells_so_far, samples), np.array([high])]
+        total = cells_so_far[-1]
+        count = max(least, int(np.ceil(total * (1 - ROUNDING))))
+        lines.append(np.interp(np.arange(1, count) * total / count, cells_so_far, samples))
+        lines.append(np.array([high]))
     return np.concatenate(lines)
-
-
-Plane = tuple[int, float]
-"""An axis, and a position along it."""
 
 
 def grid_arrays(
@@ -68,29 +74,44 @@ def grid_arrays(
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
     numbers = np.arange(len(points)).reshape([len(each) for each in lines])
     cells = _simplices(numbers)
-    layer_of = np.searchsorted(heights, points[cells, -1].mean(axis=1))
+    layer_of_cell = np.searchsorted(heights, points[cells, -1].mean(axis=1))
+
     facets: dict[int, np.ndarray] = {}
     names: Names = {}
     for plane in dict.fromkeys(surfaces.values()):
         axis, position = plane
-        corners = _simplices(np.asarray(numbers.take(np.searchsorted(lines[axis], position), axis=axis)))
-        here = [patch for patch in patches if surfaces[patch.surface] == plane]
-        owners = _owners(here, points[corners].mean(axis=1))
+        in_plane = numbers.take(np.searchsorted(lines[axis], position), axis=axis)
+        corners = _simplices(np.asarray(in_plane))
+        plane_names = [name for name in surfaces if surfaces[name] == plane]
+        patches_here = [patch for patch in patches if patch.surface in plane_names]
+        electrodes = _electrodes_of_facets(patches_here, points[corners].mean(axis=1))
         # A facet has one id, since `ds` would count it once for each. So a surface is its bare part and its electrodes.
-        for owner in dict.fromkeys(owners):
-            facets[new := len(facets) + 1] = corners[owners == owner]
-            for name in [name for name, its in surfaces.items() if its == plane] + ([owner] if owner else []):
-                names[name] = (*names.get(name, ()), new)
-    twins = [np.column_stack([numbers.take(end, axis=axis).ravel() for end in (-1, 0)]) for axis in periodic]
+        for electrode in dict.fromkeys(electrodes):
+            boundary = len(facets) + 1
+            facets[boundary] = corners[electrodes == electrode]
+            its_names = [*plane_names, electrode] if electrode else plane_names
+            for name in its_names:
+                names[name] = (*names.get(name, ()), boundary)
+
     return MeshArrays(
-        points,
-        cells,
-        facets,
-        {number: np.flatnonzero(layer_of == number) for number in range(1, len(heights))},
-        names,
-        {name: (number,) for number, name in enumerate(layers, 1)},
-        np.vstack([np.empty((0, 2), dtype=int), *twins]),
-    ).cleaned()
+        points=points,
+        cells=cells,
+        facets=facets,
+        regions={number: np.flatnonzero(layer_of_cell == number) for number in range(1, len(heights))},
+        boundary_names=names,
+        region_names={name: (number,) for number, name in enumerate(layers, 1)},
+        twins=_twins(numbers, periodic),
+    )
+
+
+def _twins(numbers: np.ndarray, periodic: Sequence[int]) -> np.ndarray:
+    """Pair each point at the upper end of a periodic axis with the one at the lower end."""
+    pairs = [np.empty((0, 2), dtype=int)]
+    for axis in periodic:
+        upper = numbers.take(-1, axis=axis).ravel()
+        lower = numbers.take(0, axis=axis).ravel()
+        pairs.append(np.column_stack([upper, lower]))
+    return np.vstack(pairs)
 
 
 def _simplices(numbers: np.ndarray) -> np.ndarray:
@@ -98,15 +119,21 @@ def _simplices(numbers: np.ndarray) -> np.ndarray:
 
     All boxes are cut alike, so opposite sides match, and the simplices of a grid plane are facets of the whole.
     """
+    axes = range(numbers.ndim)
 
     def corner(steps: Sequence[int]) -> np.ndarray:
-        return np.ravel(numbers[tuple(slice(1, None) if axis in steps else slice(-1) for axis in range(numbers.ndim))])
+        """Return of each box the corner that lies one step from its lowest along each of these axes."""
+        window = tuple(slice(1, None) if axis in steps else slice(-1) for axis in axes)
+        return np.ravel(numbers[window])
 
-    paths = permutations(range(numbers.ndim))
-    return np.vstack([np.column_stack([corner(path[:end]) for end in range(numbers.ndim + 1)]) for path in paths])
+    simplices = []
+    for path in permutations(axes):
+        corners = [corner(path[:length]) for length in range(len(path) + 1)]
+        simplices.append(np.column_stack(corners))
+    return np.vstack(simplices)
 
 
-def _owners(patches: Sequence[Patch], centres: Array) -> np.ndarray:
+def _electrodes_of_facets(patches: Sequence[Patch], centres: Array) -> np.ndarray:
     """Return the name of the electrode on each facet of one surface, which is empty where there is none."""
     owners = np.full(len(centres), "", dtype=object)
     for patch in patches:
@@ -116,7 +143,8 @@ def _owners(patches: Sequence[Patch], centres: Array) -> np.ndarray:
                 f"the electrode {patch.electrode!r} covers the centre of no facet on {patch.surface!r}: "
                 "it lies outside the cell, or needs a smaller cell_size"
             )
-        if len(shared := np.flatnonzero(covered & (owners != "") & (owners != patch.electrode))):
+        shared = np.flatnonzero(covered & (owners != "") & (owners != patch.electrode))
+        if len(shared):
             place = ", ".join(f"{each:g}" for each in centres[shared[0]])
             raise ValueError(f"the electrodes {owners[shared[0]]!r} and {patch.electrode!r} overlap, at ({place})")
         owners[covered] = patch.electrode

@@ -1,6 +1,7 @@
 """Flat cells made of layers, with patterned electrodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -9,14 +10,13 @@ from mpi4py import MPI
 
 from ....numerics.arrays import Array
 from ....support.checks import positive
-from ....support.parallel import shared_errors
-from ...arrays.distribution import distribute
-from ...arrays.mesh_arrays import MeshArrays
+from ...arrays.distribution import arrays_on_root, distribute
 from ...names.boundaries import WHOLE_BOUNDARY, boundary_names, name_boundaries
+from ...names.labels import ids_of
 from ...seams import SAME_POINT
 from ..meshing import CELLS_IN_A_PERIOD, require_room
 from .electrodes import Patch, Placement, patches_of
-from .grid import Plane, distinct, grid_arrays, grid_lines
+from .grid import Plane, distinct_positions, grid_arrays, grid_lines
 
 CellSize: TypeAlias = float | Mapping[str, float]
 
@@ -57,11 +57,28 @@ def layered_mesh(
     electrodes
         For each name a surface, a pair (surface, pattern), or a list of those. A pattern is an interval (x0, x1), a
         rectangle ((x0, x1), (y0, y1)) in which None is a whole extent, a function of the arrays x and y that picks
-        facets by their centres, or a list of those. Snapshot lines lie on the edges of intervals and rectangles.
+        facets by their centres, or a list of those. Grid lines lie on the edges of intervals and rectangles.
     periodic
         The axes in the plane along which the cell repeats, such as "x". A period has at least three cells.
     edge_cell_size
         A smaller size at the edges of electrodes, where the field is singular, from which the cells grow gradually.
+    comm
+        The ranks that share the mesh.
+
+    Returns
+    -------
+    MeshGeometry
+        A mesh of intervals, triangles or tetrahedra on a grid, with named regions and surfaces.
+
+    Raises
+    ------
+    ValueError
+        If a length is not positive, or is far too small beside the others; if `size`, `cell_size` or `periodic` does
+        not suit the layers and the dimension; if a name is taken; if an electrode is malformed, lies on an unknown or
+        periodic surface or outside the cell, covers no facet or overlaps another, or has a pattern on a side wall; or
+        if a solve on so many cells could not fit in memory.
+    TypeError
+        If `layers` or `electrodes` is not a mapping, or a length is not a number.
 
     Examples
     --------
@@ -69,35 +86,42 @@ def layered_mesh(
     >>> mesh = layered_mesh({"glass": 2, "lc": 3}, 12, cell_size=0.125, electrodes=electrodes, periodic="x")
     """
     extents = _extents(size)
-    heights, seams = _heights(layers, extents), _seams(periodic, len(extents))
-    surfaces = _surfaces(list(layers), heights, extents)
-    sides = [name for pair in SIDES[: len(extents)] for name in pair]
-    open_sides = [name for axis in seams for name in SIDES[axis]]
-    _check_names(list(layers), "layer", [*surfaces])
-    _check_names(list(_mapping(electrodes or {}, "electrodes", "{'pixel': 'top'}")), "electrode", [*surfaces, *layers])
-    patches = patches_of(electrodes or {}, [name for name in surfaces if name not in open_sides], extents)
-    if wrong := [patch for patch in patches if patch.is_patterned and patch.surface in sides]:
-        raise ValueError(f"the electrode {wrong[0].electrode!r} has a pattern, which a side wall cannot have")
+    heights = _heights(layers, extents)
+    seams = _seams(periodic, len(extents))
+    layer_names = list(layers)
+    surfaces = _surfaces(layer_names, heights, extents)
+    sides = _sides(range(len(extents)))
+    periodic_sides = _sides(seams)
+    _check_names(layer_names, "layer", list(surfaces))
 
-    in_plane, by_layer = _cell_sizes(cell_size, list(layers), len(extents))
+    electrodes = _mapping(electrodes or {}, "electrodes", "{'pixel': 'top'}")
+    _check_names(list(electrodes), "electrode", [*surfaces, *layers])
+    patches = patches_of(electrodes, [name for name in surfaces if name not in periodic_sides], extents)
+    for patch in patches:
+        if patch.is_patterned and patch.surface in sides:
+            raise ValueError(f"the electrode {patch.electrode!r} has a pattern, which a side wall cannot have")
+
+    in_plane, by_layer = _cell_sizes(cell_size, layer_names, len(extents))
     edge_size = None if edge_cell_size is None else positive(edge_cell_size, "edge_cell_size")
-    mean_sizes = np.array([*in_plane, heights[-1] / (np.diff(heights) / by_layer).sum()])
-    require_room(extents.prod() * heights[-1], len(mean_sizes), float(np.exp(np.log(mean_sizes).mean())), comm)
-    if edge_size is not None and edge_size < (least := THINNEST * max([*extents, heights[-1]])):
-        raise ValueError(f"edge_cell_size={edge_size:g} is too small beside the cell's size: use at least {least:g}")
+    _check_room(extents, heights, in_plane, by_layer, comm)
+    _check_edge_size(edge_size, extents, heights)
     lines = [
         _lines_in_plane(axis, length, in_plane[axis], patches, axis in seams, edge_size)
         for axis, length in enumerate(extents)
     ]
-    patterned = [surfaces[patch.surface][1] for patch in patches if patch.is_patterned]
-    lines.append(grid_lines(heights, by_layer, LEAST_CELLS, patterned, edge_size))
+    patterned_heights = [surfaces[patch.surface][1] for patch in patches if patch.is_patterned]
+    lines.append(grid_lines(heights, by_layer, LEAST_CELLS, patterned_heights, edge_size))
 
-    with shared_errors(comm):
-        arrays = grid_arrays(lines, list(layers), heights, surfaces, patches, seams) if comm.rank == 0 else MeshArrays()
+    arrays = arrays_on_root(lambda: grid_arrays(lines, layer_names, heights, surfaces, patches, seams), comm)
     mesh = distribute(arrays, comm)
     ids = boundary_names(mesh)
-    groups = {"sides": sides, "walls": [name for name in ("bottom", "top", *sides) if name not in open_sides]}
-    return name_boundaries(mesh, {key: [i for name in its for i in ids[name]] for key, its in groups.items() if its})
+    walls = [name for name in ("bottom", "top", *sides) if name not in periodic_sides]
+    groups = {"sides": sides, "walls": walls}
+    return name_boundaries(mesh, {group: ids_of(members, ids) for group, members in groups.items() if members})
+
+
+def _sides(axes: Iterable[int]) -> list[str]:
+    return list(chain.from_iterable(SIDES[axis] for axis in axes))
 
 
 def _mapping(value: Any, name: str, example: str) -> Mapping[str, Any]:
@@ -107,7 +131,10 @@ def _mapping(value: Any, name: str, example: str) -> Mapping[str, Any]:
 
 
 def _extents(size: Any) -> Array:
-    given = [] if size is None else size if isinstance(size, tuple | list | np.ndarray) else [size]
+    """Return the length of the cell along each axis in its plane."""
+    if size is None:
+        return np.empty(0)
+    given = size if isinstance(size, tuple | list | np.ndarray) else [size]
     if len(given) > 2:
         raise ValueError(f"size is the extent in the plane of the cell, so it has at most two numbers, not {size}")
     return np.array([positive(each, "size") for each in given])
@@ -117,7 +144,8 @@ def _heights(layers: Mapping[str, float], extents: Array) -> Array:
     """Return the heights of the surfaces of the layers, from 0 up."""
     if not _mapping(layers, "layers", "{'glass': 2, 'lc': 3}"):
         raise ValueError("layers must hold at least one layer")
-    heights = np.cumsum([0, *(positive(each, f"the thickness of {name!r}") for name, each in layers.items())])
+    thicknesses = [positive(thickness, f"the thickness of {name!r}") for name, thickness in layers.items()]
+    heights = np.cumsum([0, *thicknesses])
     longest = max([*extents, heights[-1]])
     for name, thickness in zip(layers, np.diff(heights), strict=True):
         if thickness < THINNEST * longest:
@@ -129,6 +157,7 @@ def _heights(layers: Mapping[str, float], extents: Array) -> Array:
 
 
 def _seams(periodic: str, directions: int) -> list[int]:
+    """Return the numbers of the periodic axes."""
     axes = "xy"[:directions]
     if not isinstance(periodic, str) or set(periodic) - set(axes):
         choice = f"may hold only {' and '.join(map(repr, axes))}" if axes else "must be left out"
@@ -143,9 +172,12 @@ def _surfaces(layers: list[str], heights: Array, extents: Array) -> dict[str, Pl
     normal = len(extents)
     surfaces = {"bottom": (normal, 0.0), "top": (normal, heights[-1])}
     for number, name in enumerate(layers):
-        surfaces |= {f"{name} bottom": (normal, heights[number]), f"{name} top": (normal, heights[number + 1])}
+        surfaces[f"{name} bottom"] = (normal, heights[number])
+        surfaces[f"{name} top"] = (normal, heights[number + 1])
     for axis, length in enumerate(extents):
-        surfaces |= {SIDES[axis][0]: (axis, 0.0), SIDES[axis][1]: (axis, length)}
+        lower, upper = SIDES[axis]
+        surfaces[lower] = (axis, 0.0)
+        surfaces[upper] = (axis, length)
     return surfaces
 
 
@@ -173,14 +205,32 @@ def _cell_sizes(cell_size: Any, layers: list[str], directions: int) -> tuple[lis
     return [positive(each, "cell_size") for each in in_plane], by_layer
 
 
+def _check_room(extents: Array, heights: Array, in_plane: list[float], by_layer: list[float], comm: MPI.Comm) -> None:
+    """Refuse too many cells. They are as many as cubes whose side is the geometric mean of their sizes."""
+    cells_across = (np.diff(heights) / by_layer).sum()
+    sizes = np.array([*in_plane, heights[-1] / cells_across])
+    mean_size = float(np.exp(np.log(sizes).mean()))
+    require_room(extents.prod() * heights[-1], len(sizes), mean_size, comm)
+
+
+def _check_edge_size(edge_size: float | None, extents: Array, heights: Array) -> None:
+    least = THINNEST * max([*extents, heights[-1]])
+    if edge_size is not None and edge_size < least:
+        raise ValueError(f"edge_cell_size={edge_size:g} is too small beside the cell's size: use at least {least:g}")
+
+
 def _lines_in_plane(
     axis: int, length: float, size: float, patches: list[Patch], periodic: bool, edge_size: float | None
 ) -> Array:
+    """Return the grid lines along one axis in the plane, which include the ends of the electrodes."""
     tolerance = SAME_POINT * length
-    ranges = [patch.ranges[axis] for patch in patches if patch.ranges is not None]
-    ends = [end for each in ranges if np.ptp(each) < length - tolerance for end in each]
-    fixed = distinct(ends, length, tolerance)
+    ends: list[float] = []
+    for patch in patches:
+        if patch.ranges is not None and np.ptp(patch.ranges[axis]) < length - tolerance:
+            ends.extend(patch.ranges[axis])
+    fixed = distinct_positions(ends, length, tolerance)
     # An end on a wall is no edge, since the wall mirrors the field. On a seam it is, and is near to both sides.
-    edges = [end + shift for end in ends for shift in (-length, 0, length)] if periodic else list(fixed[1:-1])
-    least = CELLS_IN_A_PERIOD if periodic and len(fixed) == 2 else LEAST_CELLS
-    return grid_lines(fixed, [size] * (len(fixed) - 1), least, edges, edge_size)
+    edges = np.add.outer(ends, (-length, 0, length)).ravel() if periodic else fixed[1:-1]
+    stretches = len(fixed) - 1
+    least = CELLS_IN_A_PERIOD if periodic and stretches == 1 else LEAST_CELLS
+    return grid_lines(fixed, [size] * stretches, least, list(edges), edge_size)

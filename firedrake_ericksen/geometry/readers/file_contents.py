@@ -1,5 +1,6 @@
-"""Feeding the libraries' readers, which may crash on an incomplete file and so are given a checked copy."""
+"""The bytes of a file, and checked copies for the libraries' readers, which may crash on an incomplete one."""
 
+import codecs
 import ctypes
 import gzip
 import os
@@ -10,20 +11,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+GZIP_MARK = b"\x1f\x8b"
+STANDARD_OUTPUT = 1
+"""Its file descriptor, to which C++ writes whatever `sys.stdout` is."""
+
 
 def contents(path: Path) -> bytes:
     """Return the file's bytes, unpacked, and as UTF-8 if a byte-order mark tells the encoding."""
     content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
+    if content.startswith(GZIP_MARK):
         try:
             content = gzip.decompress(content)
         except (EOFError, OSError, zlib.error):
             raise ValueError("it is truncated or damaged: gzip cannot unpack it") from None
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace").encode()
     if not content.strip():
         raise ValueError("it is empty")
-    return content.removeprefix(b"\xef\xbb\xbf")
+    return content.removeprefix(codecs.BOM_UTF8)
 
 
 def plain_lines(text: bytes) -> bytes:
@@ -43,20 +48,21 @@ def decode(text: bytes) -> str:
 def temporary_copy(content: bytes, name: str) -> Iterator[Path]:
     """Yield a file with this content."""
     with TemporaryDirectory() as folder:
-        Path(folder, name).write_bytes(content)
-        yield Path(folder, name)
+        path = Path(folder, name)
+        path.write_bytes(content)
+        yield path
 
 
 @contextmanager
 def silenced() -> Iterator[None]:
     """Keep the chatter of the C++ readers off the standard output."""
     sys.stdout.flush()
-    original = os.dup(1)
+    original = os.dup(STANDARD_OUTPUT)
     with open(os.devnull, "w") as void:
-        os.dup2(void.fileno(), 1)
+        os.dup2(void.fileno(), STANDARD_OUTPUT)
     try:
         yield
     finally:
         ctypes.CDLL(None).fflush(None)
-        os.dup2(original, 1)
+        os.dup2(original, STANDARD_OUTPUT)
         os.close(original)
