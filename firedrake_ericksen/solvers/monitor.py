@@ -1,6 +1,5 @@
 """History, progress and callbacks, which all solvers share."""
 
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -15,7 +14,7 @@ from ..model.record import Record
 from ..model.state import state_from_arrays
 from ..numerics.arrays import Array, dots
 from ..support.parallel import shared_errors
-from ..support.progress import SECONDS_BETWEEN_REPORTS
+from ..support.progress import Progress
 from ..support.warnings import warn
 from .diagnostics import warn_of_a_short_pitch, warn_of_false_signs, warn_of_unphysical_order, warn_of_unresolved_cores
 from .result import Result
@@ -65,9 +64,8 @@ class Monitor:
         self._units = record.problem.units
         self._parameters = record.to_json()
         self._callbacks = callback_list(callbacks)
-        self._progress = progress
-        self._last_report = time.perf_counter()
-        self._started = self._last_report - (self.history[-1]["seconds"] if self.history else 0.0)
+        self._progress = Progress(progress, discrete.vertices.comm)
+        self._started = time.perf_counter() - (self.history[-1]["seconds"] if self.history else 0.0)
 
     @property
     def iterations(self) -> int:
@@ -94,15 +92,12 @@ class Monitor:
             raise ValueError(f"the energy's part {culprit!r} is NaN or infinite at iteration {row['iteration']}")
         self.history.append(row)
         moment = f"t = {row['time']:.6g}, " if "time" in row else ""
-        self.report(f"{moment}E = {row['energy']:.8g}, min s = {row['min_s']:.4g}", always=bool(self._progress))
+        self.report(f"{moment}E = {row['energy']:.8g}, min s = {row['min_s']:.4g}", milestone=True)
 
-    def report(self, message: str, *, always: bool = False) -> None:
+    def report(self, message: str, *, milestone: bool = False) -> None:
         """Print a line of progress, if one is due."""
-        now = time.perf_counter()
-        due = always or now - self._last_report > SECONDS_BETWEEN_REPORTS
-        if due and self._progress is not False and self._vertices.comm.rank == 0:
-            print(f"{now - self._started:7.1f} s  iteration {self.iterations}: {message}", file=sys.stderr, flush=True)
-            self._last_report = now
+        seconds = time.perf_counter() - self._started
+        self._progress.report(f"{seconds:7.1f} s  iteration {self.iterations}: {message}", milestone=milestone)
 
     def poll_callbacks(self) -> None:
         """Within an iteration, let the callbacks that have a method `is_urgent` request a stop."""

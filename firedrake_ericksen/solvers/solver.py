@@ -11,7 +11,7 @@ from ..model.discrete.discretisation import Discretisation
 from ..model.problem import EricksenProblem
 from ..model.record import PartRecord, ProblemRecord, Record
 from ..model.state import State
-from ..support.progress import announcing_compilation
+from ..support.progress import Progress
 from ..support.warnings import recording_warnings
 from .monitor import Callbacks, Monitor
 from .result import Result, record_of, state_of
@@ -72,7 +72,7 @@ class Solver(ABC):
         firedrake.ConvergenceError
             If a linear solve fails.
         """
-        with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
+        with Progress(progress, self.problem.mesh.comm).announcing_compilation():
             first = self._default_start() if start is None else state_of(start)
             return self._run(first, None, callbacks, progress)
 
@@ -104,7 +104,7 @@ class Solver(ABC):
         solver = self._resuming(earlier)
         if earlier.converged and not (self._GOES_ON_THE_TAPE and annotate_tape()):
             return earlier
-        with announcing_compilation(progress if self.problem.mesh.comm.rank == 0 else False):
+        with Progress(progress, self.problem.mesh.comm).announcing_compilation():
             return solver._run(earlier.state, earlier, callbacks, progress)
 
     def _run(self, start: Any, earlier: Result | None, callbacks: Callbacks, progress: bool | None) -> Result:

@@ -40,7 +40,8 @@ def present_number(value: Any) -> float | None:
 
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float, which must be positive and finite."""
-    if (number := present_number(value)) is None:
+    number = present_number(value)
+    if number is None:
         raise TypeError(f"{name} must be a number, the same everywhere, not {type(value).__name__}")
     if not 0 < number < math.inf:
         raise ValueError(f"{name} must be positive and finite, not {number}")
@@ -89,22 +90,27 @@ def coefficient(value: Scalar | Vector, name: str, *, rank: int = 0, sign: str =
     expression = as_expression(value, name)
     if len(expression.ufl_shape) != rank:
         raise ValueError(f"{name} must be a {'vector' if rank else 'scalar'}, but has the shape {expression.ufl_shape}")
-    has_values = isinstance(expression, fd.Constant | fd.Function)
-    if has_values or (number := present_number(expression)) is not None:
-        values = expression.dat.data_ro if has_values else np.array([number])
-        wrong = ~np.isfinite(values)
-        if sign:
-            wrong |= values <= 0 if sign == "positive" else values < 0
-        comm = expression.comm if isinstance(expression, fd.Function) else MPI.COMM_SELF
-        if examples := comm.allreduce(values[wrong][:1].tolist()):
-            raise ValueError(f"{name} must be {sign + ' and ' if sign else ''}finite, not {examples[0]}")
+    if isinstance(expression, fd.Constant | fd.Function):
+        values = expression.dat.data_ro
+    else:
+        number = present_number(expression)
+        values = np.array([] if number is None else [number])
+    wrong = ~np.isfinite(values)
+    if sign:
+        wrong |= values <= 0 if sign == "positive" else values < 0
+    comm = expression.comm if isinstance(expression, fd.Function) else MPI.COMM_SELF
+    examples = comm.allreduce(values[wrong][:1].tolist())
+    if examples:
+        wanted = f"{sign} and finite" if sign else "finite"
+        raise ValueError(f"{name} must be {wanted}, not {examples[0]}")
     return expression
 
 
 def recheck(owner: object) -> None:
     """Check again the coefficients whose signs an object lists in `_SIGNS`, since their values may have changed."""
     for name, sign in getattr(owner, "_SIGNS", ()):
-        if (value := getattr(owner, name)) is not None:
+        value = getattr(owner, name)
+        if value is not None:
             coefficient(value, name, sign=sign)
 
 

@@ -39,6 +39,7 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
 
 def memory_of_this_node() -> int:
     """Return the bytes of memory, or the container's limit if that is less."""
-    memory, limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), Path("/sys/fs/cgroup/memory.max")
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limit = Path("/sys/fs/cgroup/memory.max")
     text = limit.read_text().strip() if limit.is_file() else ""
     return min(memory, int(text)) if text.isdigit() else memory

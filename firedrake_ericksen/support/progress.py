@@ -2,35 +2,58 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-
-@contextmanager
-def on_first_compilation(notify: Callable[[], object]) -> Iterator[None]:
-    """Call `notify` once, on the rank that compiles, if PyOP2 finds a kernel missing from its cache."""
-    logger, waiting = logging.getLogger("pyop2"), [notify]
-    own_level, shown_from = logger.level, logger.getEffectiveLevel()
-
-    def look(record: logging.LogRecord) -> bool:
-        if waiting and str(record.msg).startswith("Compiling"):
-            waiting.pop()()
-        return record.levelno >= shown_from
-
-    logger.addFilter(look)
-    logger.setLevel(min(shown_from, logging.INFO))
-    try:
-        yield
-    finally:
-        logger.setLevel(own_level)
-        logger.removeFilter(look)
-
+from mpi4py import MPI
 
 SECONDS_BETWEEN_REPORTS = 5.0
 """A short solve prints no progress, and a long one shows that it is alive without filling the screen."""
 
+COMPILING = "Compiling kernels for this kind of problem. They are kept, so the next solve starts at once."
 
-def announcing_compilation(progress: bool | None) -> AbstractContextManager[None]:
-    """Return a context in which the first kernel that has to be compiled prints a line of progress."""
-    line = "Compiling kernels for this kind of problem. They are kept, so the next solve starts at once."
-    return on_first_compilation(lambda: progress is False or print(line, file=sys.stderr, flush=True))
+
+class Progress:
+    """Prints lines to standard error on rank 0.
+
+    Parameters
+    ----------
+    wanted
+        The user's `progress`: True for a line at every milestone, False for none, and None for one now and then.
+    """
+
+    def __init__(self, wanted: bool | None, comm: MPI.Comm) -> None:
+        self._wanted = wanted
+        self._is_silent = wanted is False or comm.rank > 0
+        self._last_line = time.monotonic()
+
+    def report(self, line: str, *, milestone: bool = False) -> None:
+        """Print a line, if one is due."""
+        is_due = (milestone and self._wanted) or time.monotonic() - self._last_line > SECONDS_BETWEEN_REPORTS
+        if is_due and not self._is_silent:
+            print(line, file=sys.stderr, flush=True)
+            self._last_line = time.monotonic()
+
+    @contextmanager
+    def announcing_compilation(self) -> Iterator[None]:
+        """Print one line if PyOP2, whose log tells it, finds a kernel missing from its cache."""
+        logger = logging.getLogger("pyop2")
+        own_level = logger.level
+        shown_from = logger.getEffectiveLevel()
+        is_pending = not self._is_silent
+
+        def look(record: logging.LogRecord) -> bool:
+            nonlocal is_pending
+            if is_pending and str(record.msg).startswith("Compiling"):
+                is_pending = False
+                print(COMPILING, file=sys.stderr, flush=True)
+            return record.levelno >= shown_from
+
+        logger.addFilter(look)
+        logger.setLevel(min(shown_from, logging.INFO))
+        try:
+            yield
+        finally:
+            logger.setLevel(own_level)
+            logger.removeFilter(look)

@@ -19,15 +19,17 @@ def as_text(value: object) -> str:
 
 def html_table(rows: Iterable[Sequence[object]], headings: Sequence[object] | None = None) -> str:
     """Return a table. Without `headings` for the columns, each row begins with its own."""
+    if headings is None:
+        head = ""
+        body = [_html_cells("th", row[:1]) + _html_cells("td", row[1:]) for row in rows]
+    else:
+        head = f"<thead><tr>{_html_cells('th', headings)}</tr></thead>"
+        body = [_html_cells("td", row) for row in rows]
+    return f"<table>{head}<tbody>{''.join(f'<tr>{cells}</tr>' for cells in body)}</tbody></table>"
 
-    def line(row: Sequence[object], heads: int) -> str:
-        tags = ["th" if place < heads else "td" for place in range(len(row))]
-        return (
-            "<tr>" + "".join(f"<{tag}>{as_text(cell)}</{tag}>" for tag, cell in zip(tags, row, strict=True)) + "</tr>"
-        )
 
-    head = "" if headings is None else f"<thead>{line(headings, len(headings))}</thead>"
-    return f"<table>{head}<tbody>{''.join(line(row, int(headings is None)) for row in rows)}</tbody></table>"
+def _html_cells(tag: str, values: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{as_text(value)}</{tag}>" for value in values)
 
 
 def html_list(items: Iterable[object]) -> str:
@@ -44,11 +46,17 @@ def aligned(lines: list[tuple[str, ...]]) -> str:
 
 def table(rows: list[Row], labels: Mapping[str, str], formats: Mapping[str, str]) -> list[tuple[str, ...]]:
     """Return the headings and the rows, without the columns that say nothing. Keys may have a heading and a format."""
-    columns, formats = [], {"energy": ".7g", "seconds": ".1f", **formats}
+    formats = {"energy": ".7g", "seconds": ".1f", **formats}
+    columns = []
     for key in dict.fromkeys(key for row in rows for key in row):
         values = [row.get(key) for row in rows]
-        if any(value is not None for value in values) and not (key == "converged" and all(values)):
-            spec = formats.get(key, ".4g")
-            cells = [format(v, spec) if isinstance(v, float) else "-" if v is None else str(v) for v in values]
-            columns.append([labels.get(key, key), *cells])
+        says_nothing = all(value is None for value in values) or (key == "converged" and all(values))
+        if not says_nothing:
+            columns.append([labels.get(key, key), *(_cell(value, formats.get(key, ".4g")) for value in values)])
     return list(zip(*columns, strict=True))
+
+
+def _cell(value: object, number_format: str) -> str:
+    if value is None:
+        return "-"
+    return format(value, number_format) if isinstance(value, float) else str(value)

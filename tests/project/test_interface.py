@@ -1,5 +1,6 @@
 """The public interface is a promise. A line of public-interface.txt may gain optional arguments, but never go."""
 
+import ast
 import inspect
 import re
 
@@ -45,3 +46,45 @@ def test_the_manual_mentions_every_public_name_and_flag():
     manual = "\n".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     words = {*firedrake_ericksen.__all__, *(line.split()[-1] for line in command_line())}
     assert sorted(word for word in words if not re.search(rf"(?<![\w-]){word}(?![\w-])", manual)) == []
+
+
+def documented_callables():
+    """Yield each public function, constructor and method with its docstring."""
+    for name in set(firedrake_ericksen.__all__) - WARNINGS:
+        public = getattr(firedrake_ericksen, name)
+        if name not in ONLY_RETURNED:
+            yield name, public
+        for member, value in inspect.getmembers(public, inspect.isroutine) if inspect.isclass(public) else ():
+            if not member.startswith("_") and value.__module__.startswith("firedrake_ericksen"):
+                yield f"{name}.{member}", value
+
+
+def entries(docstring, *sections):
+    """Return the names that begin the entries of these sections."""
+    parts = re.split(r"^(\w+)\n-+\n", docstring, flags=re.MULTILINE)
+    bodies = [body for title, body in zip(parts[1::2], parts[2::2], strict=True) if title in sections]
+    return {
+        word
+        for body in bodies
+        for line in re.findall(r"^\S.*", body, re.MULTILINE)
+        for word in re.findall(r"\w+", line)
+    }
+
+
+def test_public_docstrings_name_their_parameters_and_what_they_return():
+    lacking = []
+    for name, public in documented_callables():
+        docstring, full = inspect.getdoc(public), inspect.signature(public)
+        named = entries(docstring, "Parameters", "Attributes")
+        lacking += [f"{name}: {each}" for each in full.parameters if each != "self" and each not in named]
+        returns = not inspect.isclass(public) and full.return_annotation not in (None, "None")
+        if returns and not entries(docstring, "Returns"):
+            lacking.append(f"{name}: Returns")
+    assert sorted(lacking) == []
+
+
+def test_no_test_imports_from_another():
+    nodes = [(path, node) for path in TESTS.rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
+    imported = [(path.name, node.module) for path, node in nodes if isinstance(node, ast.ImportFrom)]
+    imported += [(path.name, node.names[0].name) for path, node in nodes if isinstance(node, ast.Import)]
+    assert imported and [each for each in imported if "test_" in each[1]] == []

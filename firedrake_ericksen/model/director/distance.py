@@ -43,7 +43,11 @@ def distance(
         across_a_cell = np.maximum(_change_across_a_cell(vertices, first), _change_across_a_cell(vertices, second))
         chords = np.maximum(chords - CELLS_OF_A_HOP * across_a_cell, 0)
     chord = (vertices.dot(vertices.weights, chords**2) / vertices.volume) ** 0.5 if mean else vertices.max(chords)
-    # As n turns, f(n) goes round a circle whose circumference is the kind's symmetry.
+    return turn_with_chord(kind, chord)
+
+
+def turn_with_chord(kind: DirectorKind, chord: float) -> float:
+    """Return the turn of n in degrees that moves f(n) this far, on a circle as long as the kind's symmetry."""
     diameter = kind.symmetry / np.pi
     return float(np.degrees(diameter * np.arcsin(min(chord / diameter, 1.0))))
 

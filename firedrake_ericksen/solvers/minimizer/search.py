@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.cores.resolution import core_cell_size, has_wide_cores
-from ...model.director.distance import distance, order_parameter
+from ...model.director.distance import distance, order_parameter, turn_with_chord
 from ...model.director.kinds import ORIENTED, director_kind
 from ...model.energy.terms import ELASTIC
 from ...model.starts.suggestions import Start
@@ -28,8 +28,8 @@ SCREENING_NOISE = 10 * SCREENING_TOL**2
 SAME_BASIN = 45.0
 """In degrees. A descent whose director is nowhere further from a lower state without cores would lead to that state."""
 
-SAME_CORES = 0.04
-"""The same with cores, as a share of the kind's symmetry. A core has then moved by well under its width."""
+SAME_CORES = 0.25
+"""The same with cores, as a share of the order parameter in the bulk. A core has then moved by well under its width."""
 
 HOPELESS = 3.0
 """A start is not tried if it lies above the best state by more than this many times that state's elastic energy."""
@@ -160,7 +160,7 @@ class Search:
         if self._has_cores(self.best):
             here = order_parameter(kind, s, n, bulk_s)
             there = order_parameter(kind, best_s, best_n, bulk_s)
-            limit = SAME_CORES * np.degrees(kind.symmetry)
+            limit = turn_with_chord(kind, SAME_CORES * kind.radius)
         else:
             # Without cores s follows the director, which alone decides the basin.
             here = kind.embed(n)
