@@ -3,22 +3,32 @@
 import fcntl
 import gc
 import os
+from contextlib import contextmanager
 
 import pytest
 
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")  # or PETSc lists pytest's options as misspelt
 UNDER_MPIEXEC = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
+ACCELERATOR_OFF = "-ericksen_accelerator false"
 
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+    parser.addoption("--no-accelerator", action="store_true", help=f"run the tests with {ACCELERATOR_OFF}")
+
+
+def pytest_configure(config):
+    """PETSc has not started yet, and the environment also reaches the programs that tests start."""
+    if config.option.no_accelerator:
+        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {ACCELERATOR_OFF}"
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_cmdline_main(config):
     is_worker = hasattr(config, "workerinput")
     if getattr(config.option, "numprocesses", 0) is None and not (UNDER_MPIEXEC or is_worker or config.option.usepdb):
-        config.option.numprocesses, config.option.dist = 2, "worksteal"
+        config.option.numprocesses = 2
+        config.option.dist = "worksteal"
     return (yield)
 
 
@@ -55,6 +65,35 @@ def share_the_cores(request, tmp_path_factory):
         with (common / "queue.lock").open("w") as queue:
             fcntl.flock(queue, fcntl.LOCK_EX)
             fcntl.flock(cores, fcntl.LOCK_EX if request.node.get_closest_marker("alone") else fcntl.LOCK_SH)
+        yield
+
+
+@pytest.fixture
+def petsc_options():
+    """Returns a context in which PETSc has these options, as if they were on the command line."""
+    from firedrake.petsc import PETSc
+
+    @contextmanager
+    def with_options(**options):
+        database = PETSc.Options()
+        before = {name: value for name, value in database.getAll().items() if name in options}
+        for name, value in options.items():
+            database[name] = value
+        try:
+            yield
+        finally:
+            for name in options:
+                del database[name]
+            for name, value in before.items():
+                database[name] = value
+
+    return with_options
+
+
+@pytest.fixture
+def accelerated(petsc_options):
+    """For the tests of the accelerator itself, which --no-accelerator must not reach."""
+    with petsc_options(ericksen_accelerator=True):
         yield
 
 

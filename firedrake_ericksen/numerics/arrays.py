@@ -39,7 +39,8 @@ def padded(vectors: Array) -> Array:
 
 def components(links: np.ndarray, count: int) -> np.ndarray:
     """Return a label for each of `count` nodes, which those share that the rows of `links` connect."""
-    first, others = np.repeat(links[:, 0], links.shape[1] - 1), links[:, 1:].ravel()
+    first = np.repeat(links[:, 0], links.shape[1] - 1)
+    others = links[:, 1:].ravel()
     graph = coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(int)
 
@@ -54,6 +55,7 @@ def point_tree(points: Array) -> KDTree:
 def row_classes(rows: np.ndarray) -> np.ndarray:
     """Return a number for each row of integers, from 0 up, which equal rows share. `np.unique` is much slower."""
     order = np.lexsort(rows.T)
+    differs_from_the_last = np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1)
     classes = np.empty(len(rows), dtype=int)
-    classes[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
+    classes[order] = np.cumsum(differs_from_the_last)
     return classes

@@ -1,9 +1,13 @@
-"""Forms that are assembled many times, with Firedrake's set-up paid once."""
+"""Forms that are assembled many times, with the set-up paid once.
+
+`FiredrakeAssembler` is Firedrake's alone. The others offer each integral to the accelerator's kernels, and leave to
+Firedrake what those refuse, or everything if the accelerator is off. Both use the rules of `quadrature`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -12,11 +16,20 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives
 
+from . import accelerator
 from .accelerated.graph import UnsupportedError
-from .accelerated.loops import Loop, Variant
-from .accelerated.sparsity import Pattern, SymmetricBlocks, add_ghosts_to_owners
+from .accelerated.loops import Loop
+from .accelerated.sparsity import ScalarMatrix, SymmetricBlocks, add_ghosts_to_owners, entry_positions
 from .arrays import Array
 from .matrices import block_diagonal, multiply
+from .quadrature import estimated_degree as estimated_degree
+from .quadrature import names_its_rule, with_named_rule
+
+WITHOUT_OPTIMISATIONS = {"mode": "vanilla"}
+"""With terms such as Frank's, TSFC's optimisations of a Hessian take longer than the assembly that they speed up."""
+
+SWITCHED_OFF = f"the accelerator is off (-{accelerator.SWITCH} false)"
+WITH_THE_OTHERS = "a matrix is assembled in one piece, and another of its integrals has no kernel"
 
 
 class FiredrakeAssembler:
@@ -60,40 +73,98 @@ def second_derivative(energy: ufl.Form, field: fd.Function) -> ufl.Form:
     return fd.derivative(fd.derivative(energy, field), field)
 
 
-Parts: TypeAlias = list[tuple[int, ufl.Form]]
-"""Forms, each with the position of its result."""
+class _Integral(NamedTuple):
+    """An integral, with the name of its form and its position there."""
 
-SLOW_OPTIMISATIONS = {"mode": "vanilla"}
-"""With terms such as Frank's, TSFC's optimisations of a Hessian take longer than the assembly that they speed up."""
+    name: str
+    position: int
+    integral: ufl.Integral
 
-
-def _by_domain(form: ufl.Form) -> dict[tuple, ufl.Form]:
-    integrals = defaultdict(list)
-    for each in form.integrals():
-        others = tuple(each.extra_domain_integral_type_map())
-        integrals[each.ufl_domain(), each.integral_type(), each.subdomain_id(), others].append(each)
-    return {domain: ufl.Form(some) for domain, some in integrals.items()}
-
-
-def _loop(forms: list[ufl.Form], variant: Variant) -> Loop | None:
-    try:
-        return Loop(forms, variant)
-    except (UnsupportedError, RecursionError):
-        return None
+    @property
+    def domain(self) -> tuple:
+        """What the integrals of one loop must have in common."""
+        integral = self.integral
+        other_meshes = tuple(integral.extra_domain_integral_type_map())
+        return integral.ufl_domain(), integral.integral_type(), integral.subdomain_id(), other_meshes
 
 
-def _shared_out(groups: Iterable[Parts], variant: Variant, *, summed: bool) -> tuple[list[tuple[Parts, Loop]], Parts]:
-    """Give each group of forms on one domain a loop or, failing that, each of its forms. Also return the rest."""
-    loops, others, pending = [], [], list(groups)
-    for group in pending:
-        forms = [form for _, form in group]
-        if loop := _loop([sum(forms)] if summed else forms, variant):
-            loops.append((group, loop))
-        elif len(group) > 1:
-            pending += [[each] for each in group]
+class _Shares(NamedTuple):
+    """The loops, each with the names of the forms that it adds to, and the integrals that are left to Firedrake."""
+
+    loops: list[tuple[list[str], Loop]]
+    left: list[_Integral]
+
+
+class _Dispatcher:
+    """Shares the integrals of some forms out, under the options that held when it was made.
+
+    Parameters
+    ----------
+    degree, bases
+        As for a `Loop`.
+    """
+
+    def __init__(
+        self, forms: Mapping[str, ufl.Form], degree: int | None = None, bases: fd.Function | None = None
+    ) -> None:
+        self._forms = forms
+        self._degree = degree
+        self._bases = bases
+        self._is_on = accelerator.is_on()
+        self._is_viewed = accelerator.is_viewed()
+
+    def share_out(self, *, in_one_piece: bool = False) -> _Shares:
+        """Give the integrals on each domain one loop or, failing that, one each.
+
+        Forms that are assembled `in_one_piece` go to Firedrake as a whole if any integral does.
+        """
+        integrals = [
+            _Integral(name, position, integral)
+            for name, form in self._forms.items()
+            for position, integral in enumerate(form.integrals())
+        ]
+        if self._is_on:
+            loops, reasons = self._offer(integrals)
         else:
-            others += group
-    return loops, others
+            loops = []
+            reasons = {(each.name, each.position): SWITCHED_OFF for each in integrals}
+        if in_one_piece and reasons:
+            loops = []
+            reasons = {(each.name, each.position): WITH_THE_OTHERS for each in integrals} | reasons
+        if self._is_viewed:
+            for name, form in self._forms.items():
+                positions = range(len(form.integrals()))
+                accelerator.view(name, form, [reasons.get((name, position)) for position in positions])
+        return _Shares(loops, [each for each in integrals if (each.name, each.position) in reasons])
+
+    def _offer(self, integrals: list[_Integral]) -> tuple[list[tuple[list[str], Loop]], dict[tuple[str, int], str]]:
+        """Return the loops, and by name and position the reason for each integral that has none."""
+        loops = []
+        reasons = {}
+        pending = list(_grouped(integrals, lambda each: each.domain).values())
+        while pending:
+            group = pending.pop(0)
+            by_name = _grouped(group, lambda each: each.name)
+            forms = [ufl.Form([each.integral for each in some]) for some in by_name.values()]
+            try:
+                loops.append((list(by_name), Loop(forms, self._degree, self._bases)))
+            except UnsupportedError as refusal:
+                if len(group) > 1:
+                    pending += [[each] for each in group]
+                else:
+                    reasons[group[0].name, group[0].position] = str(refusal)
+        return loops, reasons
+
+
+def _grouped(integrals: Iterable[_Integral], key: Callable[[_Integral], Any]) -> dict[Any, list[_Integral]]:
+    groups = defaultdict(list)
+    for each in integrals:
+        groups[key(each)].append(each)
+    return groups
+
+
+def _form_for_firedrake(integrals: Iterable[_Integral]) -> ufl.Form:
+    return ufl.Form([with_named_rule(each.integral) for each in integrals])
 
 
 class FunctionalAssembler:
@@ -101,127 +172,164 @@ class FunctionalAssembler:
 
     def __init__(self, forms: Mapping[str, ufl.Form]) -> None:
         self._forms = forms
+        self._dispatcher = _Dispatcher(forms)
 
     @PETSc.Log.EventDecorator("EricksenEnergy")
     def __call__(self) -> dict[str, float]:
         """Return the value of each, for the data as they are now."""
-        (loops, others), names = self._assemblers, list(self._forms)
-        totals = np.zeros(len(names))
-        for positions, loop in loops:
-            loop.add_to(values := np.zeros(len(positions)))
-            totals[positions] += values
-        if loops:
-            totals = self._forms[names[0]].ufl_domains()[0].comm.allreduce(totals)
-        for position, form in others:
-            totals[position] += form.number()
-        return dict(zip(names, totals.tolist(), strict=True))
+        totals = dict(zip(self._forms, self._sums_of_the_loops().tolist(), strict=True))
+        for name, assembler in self._by_firedrake:
+            totals[name] += assembler.number()
+        return totals
+
+    def _sums_of_the_loops(self) -> Array:
+        totals = np.zeros(len(self._forms))
+        if not self._loops:
+            return totals
+        for places, loop in self._loops:
+            values = np.zeros(len(places))
+            loop.add_to(values)
+            totals[places] += values
+        first_form = next(iter(self._forms.values()))
+        return first_form.ufl_domains()[0].comm.allreduce(totals)
 
     @cached_property
-    def _assemblers(self) -> tuple[list[tuple[list[int], Loop]], list[tuple[int, FiredrakeAssembler]]]:
-        groups: dict[tuple, Parts] = defaultdict(list)
-        for position, form in enumerate(self._forms.values()):
-            for domain, part in _by_domain(form).items():
-                groups[domain].append((position, part))
-        loops, others = _shared_out(groups.values(), Variant(), summed=False)
-        placed = [([position for position, _ in group], loop) for group, loop in loops]
-        return placed, [(position, FiredrakeAssembler(form)) for position, form in others]
+    def _shares(self) -> _Shares:
+        return self._dispatcher.share_out()
+
+    @cached_property
+    def _loops(self) -> list[tuple[list[int], Loop]]:
+        """Each with the places of its results among the forms."""
+        order = list(self._forms)
+        return [(list(map(order.index, names)), loop) for names, loop in self._shares.loops]
+
+    @cached_property
+    def _by_firedrake(self) -> list[tuple[str, FiredrakeAssembler]]:
+        groups = _grouped(self._shares.left, lambda each: (each.name, each.domain))
+        return [(name, FiredrakeAssembler(_form_for_firedrake(group))) for (name, _), group in groups.items()]
 
 
 class VectorAssembler:
-    """A linear form on a P1 space. `degree` is that of the quadrature, for integrals that name none."""
+    """A linear form on a P1 space.
+
+    Parameters
+    ----------
+    degree
+        That of the quadrature, for integrals that name none.
+    name
+        What -ericksen_accelerator_view calls the form.
+    """
 
     def __init__(self, form: ufl.Form, degree: int | None = None, *, name: str = "a linear form") -> None:
         self.name = name
-        self._form, self._variant = form, Variant(degree)
+        self._degree = degree
+        self._dispatcher = _Dispatcher({name: form}, degree)
         self._rows = fd.Function(form.arguments()[0].function_space())
 
     def __call__(self) -> Array:
         """Return the rows of the owned vertices, for the data as they are now."""
-        loops, others = self._assemblers
+        total = self._sum_of_the_loops()
+        for assembler in self._by_firedrake:
+            total += assembler.vector()
+        return total
+
+    def _sum_of_the_loops(self) -> Array:
+        if not self._shares.loops:
+            return np.zeros_like(self._rows.dat.data_ro)
         rows = self._rows.dat.data_wo_with_halos
         rows[...] = 0
-        for loop in loops:
-            loop.add_to(rows, *loop.argument_nodes)
-        return sum((form.vector() for form in others), add_ghosts_to_owners(self._rows))
+        for _, loop in self._shares.loops:
+            loop.add_to(rows, loop.argument_nodes)
+        return add_ghosts_to_owners(self._rows)
 
     @cached_property
-    def _assemblers(self) -> tuple[list[Loop], list[FiredrakeAssembler]]:
-        groups = ([(0, ufl.Form([each])) for each in form.integrals()] for form in _by_domain(self._form).values())
-        loops, others = _shared_out(groups, self._variant, summed=True)
-        parameters = {} if self._variant.degree is None else {"quadrature_degree": self._variant.degree}
-        repeated = [FiredrakeAssembler.unless_zero(form, form_compiler_parameters=parameters) for _, form in others]
-        return [loop for _, loop in loops], [form for form in repeated if form]
+    def _shares(self) -> _Shares:
+        return self._dispatcher.share_out()
+
+    @cached_property
+    def _by_firedrake(self) -> list[FiredrakeAssembler]:
+        integrals = [with_named_rule(each.integral, self._degree) for each in self._shares.left]
+        # Where Firedrake must guess a rule, it sees the integral alone.
+        groups = [[each] for each in integrals if not names_its_rule(each)]
+        groups.append([each for each in integrals if names_its_rule(each)])
+        assemblers = [FiredrakeAssembler.unless_zero(ufl.Form(group)) for group in groups if group]
+        return [each for each in assemblers if each is not None]
 
 
 class MatrixAssembler:
-    """A bilinear form on a scalar P1 space. An assembly may overwrite the last."""
+    """A bilinear form on a scalar P1 space. An assembly may overwrite the last.
+
+    Parameters
+    ----------
+    name
+        What -ericksen_accelerator_view calls the form.
+    """
 
     def __init__(self, form: ufl.Form, *, name: str = "a bilinear form") -> None:
         self.name = name
-        self._form, self._allocated = form, None
+        self._mesh = form.arguments()[0].function_space().mesh()
+        self._dispatcher = _Dispatcher({name: form})
 
     def __call__(self) -> PETSc.Mat:
         """Return the matrix for the data as they are now."""
-        if self._loops is None:
+        if self._shares.left:
             return self._by_firedrake.matrix()
-        values = np.zeros(len(self._pattern.columns))
+        values = np.zeros(self._matrix.entry_count)
         for loop, positions in self._loops:
             loop.add_to(values, positions)
-        matrix = self._pattern.matrix(values, self._allocated)
-        self._allocated = matrix if matrix.comm.size > 1 else None
-        return matrix
+        return self._matrix.with_values(values)
 
     @cached_property
-    def _pattern(self) -> Pattern:
-        return Pattern.of(self._form.arguments()[0].function_space().mesh())
+    def _shares(self) -> _Shares:
+        return self._dispatcher.share_out(in_one_piece=True)
 
     @cached_property
-    def _loops(self) -> list[tuple[Loop, np.ndarray]] | None:
-        loops = _all_loops(self._form, Variant())
-        return None if loops is None else [(each, self._pattern.positions(*each.argument_nodes)) for each in loops]
+    def _matrix(self) -> ScalarMatrix:
+        return ScalarMatrix(self._mesh)
+
+    @cached_property
+    def _loops(self) -> list[tuple[Loop, np.ndarray]]:
+        return [(loop, entry_positions(self._mesh, loop.argument_nodes)) for _, loop in self._shares.loops]
 
     @cached_property
     def _by_firedrake(self) -> FiredrakeAssembler:
-        return FiredrakeAssembler(self._form)
+        return FiredrakeAssembler(_form_for_firedrake(self._shares.left), mat_type="aij")
 
 
 class ProjectedAssembler:
     """T^T A T + D, for a symmetric form A on a P1 space of vectors, and block diagonal T and D.
 
-    A itself, which is several times as large, is not assembled.
+    The kernels do not assemble A itself, which is several times as large.
 
     Parameters
     ----------
     unknowns
         The number of columns of T at each vertex.
+    name
+        What -ericksen_accelerator_view calls the form.
     """
 
     def __init__(self, form: ufl.Form, unknowns: int, *, name: str = "a bilinear form") -> None:
         self.name = name
         space = form.arguments()[0].function_space()
-        self._form, self._mesh, self._block = form, space.mesh(), unknowns
+        self._mesh = space.mesh()
         self._bases = fd.Function(fd.TensorFunctionSpace(self._mesh, "CG", 1, shape=(space.value_size, unknowns)))
-        self._loops = _all_loops(form, Variant(bases=self._bases))
+        self._shares = _Dispatcher({name: form}, bases=self._bases).share_out(in_one_piece=True)
 
     def __call__(self, bases: Array, diagonal: Array) -> Callable[[Array], Array]:
         """Assemble, given the blocks of T and the symmetric ones of D, and return the product with an array."""
-        if self._loops is None:
+        if self._shares.left:
             whole = self._by_firedrake.matrix()
             matrix = whole.ptap(block_diagonal(bases, whole.comm))
             matrix.axpy(1.0, block_diagonal(diagonal, whole.comm))
             return partial(multiply, matrix)
         self._bases.dat.data_wo[...] = bases
-        pattern, space = Pattern.of(self._mesh), fd.VectorFunctionSpace(self._mesh, "CG", 1, dim=self._block)
-        product = SymmetricBlocks(pattern, space, diagonal)
-        for loop in self._loops:
-            loop.add_to(product.blocks, pattern.positions(*loop.argument_nodes), product.slots)
+        product = SymmetricBlocks(self._mesh, diagonal)
+        for _, loop in self._shares.loops:
+            loop.add_to(product.blocks, entry_positions(self._mesh, loop.argument_nodes), product.slots)
         return product
 
     @cached_property
     def _by_firedrake(self) -> FiredrakeAssembler:
-        return FiredrakeAssembler(self._form, mat_type="aij", form_compiler_parameters=SLOW_OPTIMISATIONS)
-
-
-def _all_loops(form: ufl.Form, variant: Variant) -> list[Loop] | None:
-    loops = [_loop([each], variant) for each in _by_domain(form).values()]
-    return [loop for loop in loops if loop] if all(loops) else None
+        form = _form_for_firedrake(self._shares.left)
+        return FiredrakeAssembler(form, mat_type="aij", form_compiler_parameters=WITHOUT_OPTIMISATIONS)

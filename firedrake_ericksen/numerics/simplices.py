@@ -22,9 +22,9 @@ def edges_of(cells: np.ndarray) -> np.ndarray:
     """Return `subsimplices(cells, 2)`, by way of a sparse matrix, which sorts only the neighbours of each point."""
     count = int(cells.max(initial=0)) + 1
     columns = np.sort(cells.astype(np.int32 if count < 2**31 else np.int64), axis=1)
-    lower, upper = (
-        columns.take(each, axis=1).ravel() for each in zip(*combinations(range(cells.shape[1]), 2), strict=True)
-    )
+    lower_corners, upper_corners = zip(*combinations(range(cells.shape[1]), 2), strict=True)
+    lower = columns.take(lower_corners, axis=1).ravel()
+    upper = columns.take(upper_corners, axis=1).ravel()
     graph = coo_array((np.ones(len(lower), dtype=bool), (upper, lower)), shape=(count, count)).tocsr().tocoo()
     return np.column_stack([graph.col, graph.row]).astype(cells.dtype)
 
@@ -35,8 +35,10 @@ def facets_on_the_outside(cells: np.ndarray, edges: np.ndarray) -> np.ndarray:
     These include every facet that lies in one cell only. Each has ascending corners.
     """
     dimension = cells.shape[1] - 1
-    around, neighbours = np.bincount(cells.ravel()), np.bincount(edges.ravel())
+    around = np.bincount(cells.ravel())
+    neighbours = np.bincount(edges.ravel())
     # By Euler's formula, so many cells close up around a point, and one on the outside has fewer.
     outside = around != {1: 2, 2: neighbours, 3: 2 * neighbours - 4}[dimension]
-    facets = faces_of(np.sort(cells[outside[cells].sum(axis=1) >= dimension], axis=1), dimension)
+    candidates = cells[outside[cells].sum(axis=1) >= dimension]
+    facets = faces_of(np.sort(candidates, axis=1), dimension)
     return facets[outside[facets].all(axis=1)]

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pyadjoint import no_annotations
 
 from ..support.checks import present_number
-from .accelerated.sparsity import Pattern
 from .arrays import Array, Mask
 from .assembly import MatrixAssembler, VectorAssembler
+from .pattern import Pattern
 
 
 def _as_a_number(expression: ufl.core.expr.Expr) -> float | None:
@@ -51,7 +51,8 @@ class Vertices:
         shape = (self.owned, *expression.ufl_shape)
         if isinstance(expression, fd.Constant):
             return np.broadcast_to(expression.values(), shape).copy()
-        if (number := _as_a_number(expression)) is not None:
+        number = _as_a_number(expression)
+        if number is not None:
             return np.full(shape, number)
         space = self.vector_space(shape[1]) if expression.ufl_shape else self.space
         if not (isinstance(expression, fd.Function) and expression.function_space() == space):
@@ -66,12 +67,12 @@ class Vertices:
     @cached_property
     def weights(self) -> Array:
         """The integral of each vertex's hat function."""
-        return VectorAssembler(fd.TestFunction(self.space) * fd.dx)()
+        return VectorAssembler(fd.TestFunction(self.space) * fd.dx, name="the lumped mass matrix")()
 
     @cached_property
     def stiffness(self) -> fd.PETSc.Mat:
         """The matrix of int grad v . grad w."""
-        return MatrixAssembler(self.laplacian())()
+        return MatrixAssembler(self.laplacian(), name="the Laplacian")()
 
     @cached_property
     def volume(self) -> float:
@@ -83,7 +84,9 @@ class Vertices:
         """The lower and the upper corner of the domain's bounding box."""
         # Not of `points`, which on a periodic mesh hold only one side of the seam.
         points = self.mesh.coordinates.dat.data_ro.reshape(-1, self.mesh.geometric_dimension)
-        return np.array([[extreme(axis) for axis in points.T] for extreme in (self.min, self.max)])
+        lower = [self.min(axis) for axis in points.T]
+        upper = [self.max(axis) for axis in points.T]
+        return np.array([lower, upper])
 
     @cached_property
     def diameter(self) -> float:
@@ -103,14 +106,17 @@ class Vertices:
     @cached_property
     def cells(self) -> np.ndarray:
         """The vertices of this rank's own cells, as rows of `with_ghosts`."""
-        return self.space.cell_node_list[: self.mesh.cell_set.size]
+        return self.cells_with_ghosts[: self.mesh.cell_set.size]
+
+    @property
+    def cells_with_ghosts(self) -> np.ndarray:
+        """Those, and then the vertices of the other ranks' cells that this rank sees."""
+        return self.space.cell_node_list
 
     @cached_property
     def edges(self) -> np.ndarray:
         """The edges of this rank's own cells, each once."""
-        pattern = Pattern.of(self.mesh)
-        above = pattern.columns > (rows := pattern.rows)
-        return np.column_stack([rows[above], pattern.columns[above]])
+        return Pattern.of(self.mesh).edges()
 
     def corners(self, cells: np.ndarray) -> Array:
         """Return the corners of the cells with these numbers. On a periodic mesh each cell is in one piece."""
@@ -126,9 +132,11 @@ class Vertices:
 
     def neighbourhood_sums(self, values: Array) -> np.ndarray:
         """Return for each vertex the sum of the rows at the corners of all its cells."""
-        cells, values = self.space.cell_node_list, self.with_ghosts(values)
-        of_cells = np.repeat(values[cells].sum(axis=1), cells.shape[1], axis=0)
-        return np.column_stack([np.bincount(cells.ravel(), each, len(values)) for each in of_cells.T])[: self.owned]
+        cells = self.cells_with_ghosts
+        values = self.with_ghosts(values)
+        at_each_corner = np.repeat(values[cells].sum(axis=1), cells.shape[1], axis=0)
+        sums = [np.bincount(cells.ravel(), column, len(values)) for column in at_each_corner.T]
+        return np.column_stack(sums)[: self.owned]
 
     def laplacian(self) -> ufl.Form:
         """Return the form int grad v . grad w."""
@@ -158,11 +166,12 @@ class Vertices:
         """Raise a ValueError on every rank if any vertex is `wrong`, and say where one is."""
         if self.any(wrong):
             point = min(self.comm.allreduce(self.points[wrong][:1].tolist()))
-            raise ValueError(f"{message}, at ({', '.join(f'{coordinate:.6g}' for coordinate in point)})")
+            where = ", ".join(f"{coordinate:.6g}" for coordinate in point)
+            raise ValueError(f"{message}, at ({where})")
 
     def filling_a_cell(self, mask: Mask) -> Mask:
         """Return the vertices of the cells on which the mask is set throughout."""
-        cells = self.space.cell_node_list
+        cells = self.cells_with_ghosts
         with_ghosts = self.with_ghosts(mask.astype(float))
         filling = np.zeros(len(with_ghosts), dtype=bool)
         filling[cells[with_ghosts[cells].all(axis=1)]] = True

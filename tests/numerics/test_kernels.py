@@ -30,6 +30,8 @@ from firedrake_ericksen.numerics.assembly import (
 from firedrake_ericksen.numerics.matrices import multiply
 from firedrake_ericksen.numerics.vertices import Vertices
 
+pytestmark = pytest.mark.usefixtures("accelerated")
+
 EXACTLY = {"rel": 1e-11, "abs": 1e-12}
 
 
@@ -140,14 +142,14 @@ def test_firedrake_takes_what_the_loops_do_not_know():
     check_hessian(energy, u)
 
 
-def test_a_solve_is_the_same_through_firedrake(monkeypatch):
+def test_a_solve_is_the_same_through_firedrake(petsc_options):
     def solve():
         anchoring = [StrongAnchoring(1, n=(1, 0)), StrongAnchoring(2, n=(1, 1))]
         return EnergyMinimizer(EricksenProblem(fd.UnitSquareMesh(6, 6), 0.5, DoubleWell(1.0), anchoring)).solve()
 
     ours = solve()
-    monkeypatch.setattr(forms, "_loop", lambda *arguments: None)
-    theirs = solve()
+    with petsc_options(ericksen_accelerator=False):
+        theirs = solve()
     assert ours.energy == pytest.approx(theirs.energy, rel=1e-11)
     assert ours.lowest_eigenvalue == pytest.approx(theirs.lowest_eigenvalue, rel=1e-4)
 

@@ -9,6 +9,8 @@ from firedrake_ericksen.numerics.linear.elliptic_solver import EllipticSolver
 from firedrake_ericksen.numerics.linear.options import SolverOptions
 from firedrake_ericksen.numerics.vertices import Vertices
 
+pytestmark = pytest.mark.usefixtures("accelerated")
+
 
 def solver_on(mesh, rtol=None, diagonal=0.0, parameters=None):
     vertices = Vertices(mesh)

@@ -1,1 +1,1 @@
-"""Assembly of P1 forms that works on several cells at once. Firedrake assembles whatever this does not know."""
+"""The accelerator: kernels that assemble several cells at once, a multigrid cycle, and loops over vertices in C."""

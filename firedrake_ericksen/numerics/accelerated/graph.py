@@ -7,9 +7,12 @@ from weakref import WeakValueDictionary
 
 Value: TypeAlias = "Node | float"
 
+MULTIPLIED_EXPONENTS = range(-8, 9)
+"""These powers are written as products, which work on all lanes at once. C's `pow` takes one at a time."""
+
 
 class UnsupportedError(Exception):
-    """The form must be left to Firedrake."""
+    """An integral must be left to Firedrake. The message says why, as a clause that can follow "since"."""
 
 
 class Node:
@@ -22,9 +25,13 @@ class Node:
 
     def __new__(cls, operation: str, *operands: Value) -> "Node":
         """Return the one node with this operation and these operands."""
-        if (node := cls._known.get(key := (operation, *operands))) is None:
-            node = cls._known[key] = super().__new__(cls)
-            node.operation, node.operands = operation, operands
+        key = (operation, *operands)
+        node = cls._known.get(key)
+        if node is None:
+            node = super().__new__(cls)
+            node.operation = operation
+            node.operands = operands
+            cls._known[key] = node
         return node
 
     def __add__(self, other: Value) -> Value:
@@ -37,12 +44,16 @@ class Node:
         return -self if other == 0 else Node("-", other, self)
 
     def __mul__(self, other: Value) -> Value:
-        return 0.0 if other == 0 else self if other == 1 else Node("*", self, other)
+        if other == 0:
+            return 0.0
+        return self if other == 1 else Node("*", self, other)
 
     def __neg__(self) -> Value:
-        return self.operands[0] if self.operation == "*" and self.operands[1] == -1 else self * -1.0
+        is_a_negative = self.operation == "*" and self.operands[1] == -1
+        return self.operands[0] if is_a_negative else self * -1.0
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 def inverse(x: Value) -> Value:
@@ -54,9 +65,11 @@ def power(x: Value, exponent: Value) -> Value:
     """Return x^exponent, by multiplications where that is a small whole number."""
     if exponent == 0.5:
         return Node("sqrt", x)
-    if isinstance(exponent, Node) or exponent not in range(-8, 9):
+    if isinstance(exponent, Node) or exponent not in MULTIPLIED_EXPONENTS:
         return Node("pow", x, exponent)
-    return inverse(power(x, -exponent)) if exponent < 0 else math.prod([x] * int(exponent), start=1.0)
+    if exponent < 0:
+        return inverse(power(x, -exponent))
+    return math.prod([x] * int(exponent), start=1.0)
 
 
 def choose(condition: Value, if_true: Value, if_false: Value) -> Value:
@@ -84,7 +97,8 @@ FUNCTIONS: dict[str, Callable[[Value, Node], Value]] = {
 
 def _partial(node: Node, position: int) -> Value:
     """Return the derivative of a node with respect to one of its operands."""
-    first, second = node.operands[0], node.operands[-1]
+    first = node.operands[0]
+    second = node.operands[-1]
     match node.operation:
         case "+":
             return 1.0
@@ -104,7 +118,10 @@ def _partial(node: Node, position: int) -> Value:
             return (0.0, first, 1.0 - first)[position]
         case "choose":
             # Going backwards, the branch that is not taken would be multiplied by zero, although it may be NaN.
-            raise UnsupportedError("a conditional in the unknowns")
+            raise UnsupportedError(
+                "it is the derivative of a conditional whose branches hold the unknowns: write that with min_value, "
+                "max_value or abs, or multiply by a conditional between numbers"
+            )
     return FUNCTIONS[node.operation](first, node)
 
 
@@ -117,7 +134,8 @@ def in_order(values: Iterable[Value], known: Container[Value] = ()) -> list[Node
         if is_ready:
             ordered[node] = None
         elif node not in ordered and node not in known:
-            stack += [(node, True), *((each, False) for each in node.operands[::-1] if isinstance(each, Node))]
+            stack.append((node, True))
+            stack += [(each, False) for each in reversed(node.operands) if isinstance(each, Node)]
     return list(ordered)
 
 
@@ -151,9 +169,12 @@ class Derivative:
 def gradient(value: Value, symbols: Sequence[Node]) -> list[Value]:
     """Return the derivatives of a value with respect to the symbols, by one sweep backwards."""
     ordered = in_order([value])
-    active, weights = depending_on(symbols, ordered), dict[Value, Value]({value: 1.0})
+    active = depending_on(symbols, ordered)
+    weights: dict[Value, Value] = {value: 1.0}
     for node in reversed(ordered):
-        for position, operand in enumerate(node.operands if node in weights else ()):
+        if node not in weights:
+            continue
+        for position, operand in enumerate(node.operands):
             if operand in active:
                 weights[operand] = weights.get(operand, 0.0) + weights[node] * _partial(node, position)
     return [weights.get(symbol, 0.0) for symbol in symbols]
@@ -163,7 +184,8 @@ def at_points(value: Value, symbols: Sequence[Node], points: Iterable[Sequence[f
     """Return the value with the symbols replaced by the coordinates of each point in turn."""
     ordered = in_order([value])
     varying = depending_on(symbols, ordered)
-    ordered, values = [node for node in ordered if node in varying and node.operands], []
+    ordered = [node for node in ordered if node in varying and node.operands]
+    values = []
     for point in points:
         replaced: dict[Value, Value] = dict(zip(symbols, point, strict=True))
         for node in ordered:
@@ -173,7 +195,9 @@ def at_points(value: Value, symbols: Sequence[Node], points: Iterable[Sequence[f
 
 
 def _rebuilt(operation: str, *operands: Value) -> Value:
-    first, last = operands[0], operands[-1]
+    """Return the node, or what it comes to if it is a sum or a product with numbers."""
     if operation == "+":
-        return first + last
-    return first * last if operation == "*" else Node(operation, *operands)
+        return operands[0] + operands[1]
+    if operation == "*":
+        return operands[0] * operands[1]
+    return Node(operation, *operands)

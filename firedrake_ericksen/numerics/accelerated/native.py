@@ -2,8 +2,6 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from importlib.resources import files
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,9 +12,6 @@ from pyop2.compilation import load
 STRAIGHT_CODE = "-O1", "-ffp-contract=fast", "-fexpensive-optimizations", "-fstrict-aliasing", "-w"
 """A graph leaves an optimiser little to find, and higher levels take several times as long over it."""
 
-SHORT_LOOPS = ("-fno-tree-vectorize",)
-"""The rows of a sparse matrix are too short to gain from vector instructions along them."""
-
 Argument: TypeAlias = np.ndarray | list[np.ndarray] | int | None
 
 
@@ -26,7 +21,8 @@ class Procedure:
     def __init__(self, source: str, name: str, comm: MPI.Comm, flags: Sequence[str] = STRAIGHT_CODE) -> None:
         # PYOP2_CFLAGS may bring in petsc.h.
         includes = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
-        self._function = getattr(load(source, "c", cppargs=(*flags, *includes), ldargs=("-lm",), comm=comm), name)
+        library = load(source, "c", cppargs=(*flags, *includes), ldargs=("-lm",), comm=comm)
+        self._function = getattr(library, name)
         self._function.restype = None
 
     def __call__(self, *arguments: Argument) -> None:
@@ -35,15 +31,17 @@ class Procedure:
 
     def bound_to(self, *arguments: Argument) -> Callable[[], object]:
         """Return the call with these arguments, which saves converting them each time."""
-        call = partial(self._function, *map(_for_c, arguments))
-        vars(call)["kept_alive"] = arguments
-        return call
+        return _BoundCall(self._function, arguments)
 
 
-@cache
-def routine(name: str) -> Procedure:
-    """Return a function of routines.c. Each rank loads it by itself, so this is not collective."""
-    return Procedure(files(__package__).joinpath("routines.c").read_text(), name, MPI.COMM_SELF, SHORT_LOOPS)
+class _BoundCall:
+    def __init__(self, function: Callable[..., None], arguments: Sequence[Argument]) -> None:
+        self._function = function
+        self._addresses = tuple(map(_for_c, arguments))
+        self._kept_alive = arguments
+
+    def __call__(self) -> None:
+        self._function(*self._addresses)
 
 
 def _for_c(argument: Argument) -> Any:

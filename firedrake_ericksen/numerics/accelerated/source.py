@@ -1,6 +1,7 @@
 """C for a graph, in which every number is a vector with one lane for each of several cells."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from math import isfinite
 from typing import NamedTuple
 
@@ -63,10 +64,8 @@ class Entry(NamedTuple):
     entries: int
 
 
-def kernel_source(
-    results: Sequence[Value], places: Mapping[Node, Entry | int], columns: Sequence[Node], block: int, rank: int
-) -> str:
-    """Return the C function that adds the results of all cells to `out`.
+class KernelWriter:
+    """Writes the C function that adds the results of all cells to `out`.
 
     Parameters
     ----------
@@ -78,73 +77,116 @@ def kernel_source(
         For the rank 2, the symbols of the trial function, each of which is 1 in turn while the others are 0.
         A block of the matrix is stored column by column.
     """
-    ordered = in_order(results)
-    if len(ordered) > MOST_OPERATIONS:
-        raise UnsupportedError("so long a kernel")
-    names = {node: f"t{number}" for number, node in enumerate(ordered)}
-    gathered = sorted((place, names[node]) for node in ordered if isinstance(place := places.get(node), Entry))
-    slots = {name: slot for slot, (_, name) in enumerate(gathered)}
 
-    def text(value: Value) -> str:
-        if not (isinstance(value, Node) or isfinite(value)):
-            raise UnsupportedError("a number that is not finite")
-        return names[value] if isinstance(value, Node) else f"ALL({float(value)!r})"
+    def __init__(
+        self,
+        results: Sequence[Value],
+        places: Mapping[Node, Entry | int],
+        columns: Sequence[Node],
+        block: int,
+        rank: int,
+    ) -> None:
+        self._results = results
+        self._places = places
+        self._columns = columns
+        self._block = block
+        self._rank = rank
+        self._corners = len(results) // block
+        self._nodes = in_order(results)
+        if len(self._nodes) > MOST_OPERATIONS:
+            raise UnsupportedError(
+                f"its kernel would have {len(self._nodes)} operations, and at most {MOST_OPERATIONS} are compiled: "
+                "name a lower degree, as in dx(degree=2), or split it into several integrals"
+            )
+        self._names = {node: f"t{number}" for number, node in enumerate(self._nodes)}
+        used = (places.get(node) for node in self._nodes)
+        gathered = sorted(place for place in used if isinstance(place, Entry))
+        self._slots = {entry: slot for slot, entry in enumerate(gathered)}
 
-    def formula(node: Node) -> str:
-        operands = list(map(text, node.operands))
-        if node in columns:
-            return f"ALL((double)(column == {columns.index(node)}))"
-        if not operands:
-            return f"x[{slots[names[node]]}]" if names[node] in slots else f"ALL(constants[{places[node]}])"
+    def source(self) -> str:
+        """Return the C."""
+        varying = depending_on(self._columns, self._nodes)
+        shared = [self._definition(node) for node in self._nodes if node not in varying]
+        each_column = [self._definition(node) for node in self._nodes if node in varying]
+        each_column += [f"r[column][{row}] = {self._text(value)};" for row, value in enumerate(self._results)]
+        return "\n".join([PRELUDE, *self._functions()]) + LOOP.format(
+            inputs=max(len(self._slots), 1),
+            height=len(self._results),
+            width=max(len(self._columns), 1),
+            targets=self._corners**self._rank if self._rank else 0,
+            gather="\n".join(self._gather()),
+            shared="\n".join(shared),
+            each_column="\n".join(each_column),
+            scatter="\n".join(self._scatter()),
+            finish="\n".join(self._finish()),
+        )
+
+    def _text(self, value: Value) -> str:
+        if isinstance(value, Node):
+            return self._names[value]
+        if not isfinite(value):
+            raise UnsupportedError("it holds a number that is not finite: put that in a Constant")
+        return f"ALL({float(value)!r})"
+
+    def _definition(self, node: Node) -> str:
+        formula = self._operation(node) if node.operands else self._symbol(node)
+        return f"const lanes {self._names[node]} = {formula};"
+
+    def _symbol(self, node: Node) -> str:
+        if node in self._columns:
+            return f"ALL((double)(column == {self._columns.index(node)}))"
+        place = self._places[node]
+        return f"x[{self._slots[place]}]" if isinstance(place, Entry) else f"ALL(constants[{place}])"
+
+    def _operation(self, node: Node) -> str:
+        operands = list(map(self._text, node.operands))
         if node.operation in "+-*/":
             return f" {node.operation} ".join(operands)
         if node.operation in ("less", "equal", "choose", "pick"):
             return f"{node.operation}({', '.join(operands)})"
         return f"each_{node.operation}({operands[0]}, {operands[-1]})"
 
-    varying, corners = depending_on(columns, ordered), len(results) // block
-    shared, each_column = (
-        [f"const lanes {names[node]} = {formula(node)};" for node in ordered if (node in varying) == inside]
-        for inside in (False, True)
-    )
-    each_column += [f"r[column][{row}] = {text(value)};" for row, value in enumerate(results)]
-    operations = sorted({node.operation for node in ordered} & {*FUNCTIONS, "pow", "atan2"})
-    functions = [f"EACH({name}, {'a[l]' if name in FUNCTIONS else 'a[l], b[l]'})" for name in operations]
-    gather = [
-        f"x[{slot}][l] = data[{array}][(long)nodes[{array}][cell * {nodes} + {node}] * {entries} + {entry}];"
-        for slot, ((array, node, nodes, entry, entries), _) in enumerate(gathered)
-    ]
-    finish = [f"for (int l = 0; l < W; l++) out[{row}] += sums[{row}][l];" for row in range(len(results) * (rank == 0))]
-    return "\n".join([PRELUDE, *functions]) + LOOP.format(
-        inputs=max(len(gathered), 1),
-        height=len(results),
-        width=max(len(columns), 1),
-        targets=corners**rank * bool(rank),
-        gather="\n".join(gather),
-        shared="\n".join(shared),
-        each_column="\n".join(each_column),
-        scatter="\n".join(_scatter(rank, corners, block)),
-        finish="\n".join(finish),
-    )
+    def _functions(self) -> list[str]:
+        """Return the definitions that apply the functions of math.h to each lane."""
+        arguments = dict.fromkeys(FUNCTIONS, "a[l]") | dict.fromkeys(["pow", "atan2"], "a[l], b[l]")
+        used = {node.operation for node in self._nodes} & set(arguments)
+        return [f"EACH({name}, {arguments[name]})" for name in sorted(used)]
 
-
-def _scatter(rank: int, corners: int, block: int) -> list[str]:
-    """Return the statements that add one cell's results. A negative slot is a block that is not stored."""
-    entries = range(block)
-    if rank == 0:
-        return [f"sums[{row}][l] += r[0][{row}][l];" for row in range(corners * block)]
-    if rank == 1:
+    def _gather(self) -> list[str]:
+        """Return the statements that read one cell's data into its lane."""
         return [
-            f"{{ double *to = out + (long)target[{i}] * {block}; "
-            + " ".join(f"to[{a}] += r[0][{i * block + a}][l];" for a in entries)
-            + " }"
-            for i in range(corners)
+            f"x[{slot}][l] = data[{array}][(long)nodes[{array}][cell * {nodes} + {node}] * {entries} + {entry}];"
+            for (array, node, nodes, entry, entries), slot in self._slots.items()
         ]
-    return [
-        f"for (int i = 0; i < {corners}; i++) for (int j = 0; j < {corners}; j++, target++) {{",
-        "const long slot = slots ? slots[*target] : *target;",
-        "if (slot < 0) continue;",
-        f"double *to = out + slot * {block**2};",
-        *(f"to[{b * block + a}] += r[j * {block} + {b}][i * {block} + {a}][l];" for b in entries for a in entries),
-        "}",
-    ]
+
+    def _scatter(self) -> list[str]:
+        """Return the statements that add one cell's results. A negative slot is a block that is not stored."""
+        block = self._block
+        corners = self._corners
+        if self._rank == 0:
+            return [f"sums[{row}][l] += r[0][{row}][l];" for row in range(len(self._results))]
+        if self._rank == 1:
+            return [self._scatter_to_a_vertex(corner) for corner in range(corners)]
+        additions = [
+            f"to[{column * block + row}] += r[j * {block} + {column}][i * {block} + {row}][l];"
+            for column, row in product(range(block), repeat=2)
+        ]
+        return [
+            f"for (int i = 0; i < {corners}; i++) for (int j = 0; j < {corners}; j++, target++) {{",
+            "const long slot = slots ? slots[*target] : *target;",
+            "if (slot < 0) continue;",
+            f"double *to = out + slot * {block**2};",
+            *additions,
+            "}",
+        ]
+
+    def _scatter_to_a_vertex(self, corner: int) -> str:
+        block = self._block
+        additions = " ".join(f"to[{row}] += r[0][{corner * block + row}][l];" for row in range(block))
+        return f"{{ double *to = out + (long)target[{corner}] * {block}; {additions} }}"
+
+    def _finish(self) -> list[str]:
+        """Return the statements that add up the lanes of functionals."""
+        if self._rank > 0:
+            return []
+        return [f"for (int l = 0; l < W; l++) out[{row}] += sums[{row}][l];" for row in range(len(self._results))]

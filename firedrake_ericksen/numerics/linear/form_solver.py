@@ -37,23 +37,11 @@ class FormSolver(KrylovSolver):
         prefix: str,
         appctx: MutableMapping[str, Any],
     ) -> None:
-        space, options = form.arguments()[0].function_space(), with_command_line(parameters, prefix)
-        if refused := options_cut_off_from_the_form(options):
-            raise ValueError(
-                f"the solve -{prefix}* cannot take {', '.join(refused)}: that needs the form, and the preconditioner "
-                "around it hands on only a matrix"
-            )
-        for option in multigrid_options(options):
-            require_levels(space.mesh().unique(), options, option, prefix)
-        types = {"mat_type": "aij", "pmat_type": None} | {key: options[key] for key in MATRIX_TYPES if key in options}
-        # The context wants a residual, which is never assembled. This one costs UFL next to nothing.
-        unknown = fd.Function(space)
-        residual = fd.inner(unknown, form.arguments()[0]) * fd.dx
-        problem = fd.NonlinearVariationalProblem(residual, unknown, bcs, J=form, is_linear=True)
-        # Or Firedrake would leave these two in the user's dictionary, which outlives the solve.
-        appctx = ChainMap(appctx, {"state": unknown, "form_compiler_parameters": None})
-        self._context = context = _SNESContext(problem, **types, appctx=appctx, options_prefix=prefix)
-        super().__init__(context._jac.petscmat, parameters, prefix, context._pjac.petscmat)
+        space = form.arguments()[0].function_space()
+        options = with_command_line(parameters, prefix)
+        _check_the_options(options, space, prefix)
+        self._context = _firedrakes_context(form, bcs, options, prefix, appctx)
+        super().__init__(self._context._jac.petscmat, parameters, prefix, self._context._pjac.petscmat)
         self.ksp.setDM(space.dm)
         self.ksp.setDMActive(fd.PETSc.KSP.DMActive.ALL, False)
         # Multigrid finds its transfer operators through the space of each coefficient. The solution's comes last.
@@ -75,7 +63,8 @@ class FormSolver(KrylovSolver):
 
     def _surroundings(self) -> AbstractContextManager[object]:
         # A kept factorisation asks for nothing, but nested preconditioners may set themselves up in any solve.
-        return nullcontext() if not self.needs_setup and self.ksp.getPC().getType() == "lu" else self._with_context()
+        keeps_a_factorisation = not self.needs_setup and self.ksp.getPC().getType() == "lu"
+        return nullcontext() if keeps_a_factorisation else self._with_context()
 
     @contextmanager
     def _with_context(self) -> Iterator[None]:
@@ -83,3 +72,28 @@ class FormSolver(KrylovSolver):
             for hooks in [dmhooks.add_hooks(dm, self, appctx=self._context) for dm in self._dms]:
                 stack.enter_context(hooks)
             yield
+
+
+def _check_the_options(options: Parameters, space: fd.FunctionSpace, prefix: str) -> None:
+    refused = options_cut_off_from_the_form(options)
+    if refused:
+        raise ValueError(
+            f"the solve -{prefix}* cannot take {', '.join(refused)}: that needs the form, and the preconditioner "
+            "around it hands on only a matrix"
+        )
+    for option in multigrid_options(options):
+        require_levels(space.mesh().unique(), options, option, prefix)
+
+
+def _firedrakes_context(
+    form: ufl.Form, bcs: Sequence[fd.DirichletBC], options: Parameters, prefix: str, appctx: MutableMapping[str, Any]
+) -> _SNESContext:
+    test = form.arguments()[0]
+    # The context wants a residual, which is never assembled. This one costs UFL next to nothing.
+    unknown = fd.Function(test.function_space())
+    residual = fd.inner(unknown, test) * fd.dx
+    problem = fd.NonlinearVariationalProblem(residual, unknown, bcs, J=form, is_linear=True)
+    # Or Firedrake would leave these two in the user's dictionary, which outlives the solve.
+    appctx = ChainMap(appctx, {"state": unknown, "form_compiler_parameters": None})
+    types = {"mat_type": "aij", "pmat_type": None} | {key: options[key] for key in MATRIX_TYPES if key in options}
+    return _SNESContext(problem, **types, appctx=appctx, options_prefix=prefix)

@@ -45,7 +45,8 @@ class Hierarchy:
     """
 
     def __init__(self, vertices: Vertices, fixed: Mask) -> None:
-        self.mesh, self._fixed = vertices.mesh, fixed
+        self.mesh = vertices.mesh
+        self._fixed = fixed
 
     def prolongations(self) -> list[PETSc.Mat]:
         """Return the matrix from each level to the next, beginning with the coarsest."""
@@ -79,7 +80,8 @@ def _interpolation(coarse: fd.MeshGeometry, fine: fd.MeshGeometry) -> PETSc.Mat:
     """Return the P1 interpolation from one level to the next, which may be several refinements away."""
     hierarchy, level = get_level(coarse)
     steps = hierarchy.refinements_per_level
-    spaces = [Vertices(mesh).space for mesh in (coarse, *hierarchy._meshes[level * steps + 1 :][: steps - 1], fine)]
+    between = hierarchy._meshes[level * steps + 1 : (level + 1) * steps]
+    spaces = [Vertices(mesh).space for mesh in (coarse, *between, fine)]
     matrices = [assemble_prolongation_aij(*pair).petscmat for pair in pairwise(spaces)]
     return reduce(lambda first, second: second.matMult(first), matrices)
 
@@ -90,11 +92,13 @@ def _keeping_apart(matrix: PETSc.Mat, coarse_fixed: Mask, fine_fixed: Mask) -> P
     The fixed vertices then stay a block of their own on every level, and no coarse matrix has an empty row.
     """
     coarse_signs, fine_signs = matrix.createVecs()
-    coarse_signs.array[:], fine_signs.array[:] = np.where(coarse_fixed, -1, 1), np.where(fine_fixed, -1, 1)
+    coarse_signs.array[:] = np.where(coarse_fixed, -1, 1)
+    fine_signs.array[:] = np.where(fine_fixed, -1, 1)
     signed = matrix.copy()
     signed.diagonalScale(fine_signs, coarse_signs)
     starts, columns, weights = matrix.getValuesCSR()
-    weights[(signed.getValuesCSR()[2] != weights) | (np.abs(weights) < ROUNDING)] = 0
+    joins_fixed_and_free = signed.getValuesCSR()[2] != weights
+    weights[joins_fixed_and_free | (np.abs(weights) < ROUNDING)] = 0
     kept = csr_array((weights, columns, starts), shape=(len(fine_fixed), matrix.getSize()[1]))
     kept.eliminate_zeros()
     return PETSc.Mat().createAIJ(matrix.getSizes(), csr=(kept.indptr, kept.indices, kept.data), comm=matrix.comm)
@@ -125,7 +129,8 @@ class TangentHierarchy(Hierarchy):
     @cached_property
     def _matrices(self) -> list[tuple[PETSc.Mat, PETSc.Mat]]:
         """For each level, P with its entries repeated for each pair of directions, and room for the result."""
-        matrices, directions = [], len(self._planes.basis)
+        directions = len(self._planes.basis)
+        matrices = []
         for scalar in super().prolongations():
             fine, coarse = scalar.getLocalSize()
             rows = block_diagonal(np.ones((fine, directions, 1)), scalar.comm)

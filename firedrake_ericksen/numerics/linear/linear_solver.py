@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from firedrake.solving_utils import KSPReasons
 
 from ..arrays import Array
-from ..matrices import unit_for
+from ..matrices import SAME_PATTERN, unit_for
 from .hierarchy import Hierarchy
 from .options import (
     MATRIX_TYPES,
@@ -33,14 +33,27 @@ def failed_solve(prefix: str, cause: str) -> ConvergenceError:
     return ConvergenceError(f"the linear solve -{prefix}* failed: {cause}")
 
 
-def petsc_cause(error: PETSc.Error) -> str:
-    """Return the last line of PETSc's stack of messages, which is the one that says why."""
+def _origin_of(error: PETSc.Error) -> BaseException:
+    """Return the exception with which the error began, which may be one of Python code that PETSc called."""
     origin: BaseException = error
     while isinstance(origin, PETSc.Error) and origin.__cause__ is not None:
         origin = origin.__cause__
+    return origin
+
+
+def petsc_cause(error: PETSc.Error) -> str:
+    """Return the last line of PETSc's stack of messages, which is the one that says why."""
+    origin = _origin_of(error)
     if not isinstance(origin, PETSc.Error):  # It was raised in Python, perhaps by a user's preconditioner.
         return f"{type(origin).__name__}: {origin}"
     return str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
+
+
+def pass_on_interruption(error: PETSc.Error) -> None:
+    """Raise Ctrl-C or an exit as itself, if PETSc met it within a Python matrix or preconditioner."""
+    origin = _origin_of(error)
+    if not isinstance(origin, Exception):
+        raise origin from None
 
 
 @contextmanager
@@ -49,6 +62,7 @@ def naming_the_solve(prefix: str) -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        pass_on_interruption(error)
         raise failed_solve(prefix, petsc_cause(error)) from error
 
 
@@ -61,6 +75,8 @@ class KrylovSolver(ABC):
         The Krylov iterations of all solves so far.
     needs_setup
         Set this to have the next solve rebuild the preconditioner.
+    right_side, solution
+        The vectors on which `run` works.
     """
 
     def __init__(
@@ -72,7 +88,7 @@ class KrylovSolver(ABC):
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix, preconditioned_by)
         self._options = petsctools.OptionsManager(with_gamg_safeguard(parameters, prefix), prefix)
-        self._solution, self._right_side = matrix.createVecs()
+        self.solution, self.right_side = matrix.createVecs()
         self.needs_setup = True
         with self._options.inserted_options():
             for key in MATRIX_TYPES:  # We have honoured them, so PETSc must not list them as unused.
@@ -88,23 +104,31 @@ class KrylovSolver(ABC):
 
     def solve(self, right_side: Array, guess: Array | None = None) -> Array:
         """Return the solution in the shape of `right_side`. The preconditioner is rebuilt only if `needs_setup`."""
-        self._right_side.array[:] = right_side.reshape(-1)
-        self.ksp.setInitialGuessNonzero(guess is not None)
-        if guess is not None:
-            self._solution.array[:] = guess.reshape(-1)
-        self.ksp.getPC().setReusePreconditioner(not self.needs_setup)
-        with naming_the_solve(self.prefix), self._surroundings():
-            self.ksp.solve(self._right_side, self._solution)
-        self.iterations += self.ksp.getIterationNumber()
-        reason = self.ksp.getConvergedReason()
+        self.right_side.array[:] = right_side.reshape(-1)
+        self.run(guess)
+        return self.solution.array_r.reshape(right_side.shape).copy()
+
+    def run(self, guess: Array | None = None) -> None:
+        """Solve from the vector `right_side`, which may be overwritten, into the vector `solution`."""
+        reason = self._attempt(guess)
         if reason < 0 and not self.needs_setup:
             # A smoother's old bounds on the eigenvalues can make it indefinite for the present matrix.
             self.needs_setup = True
-            return self.solve(right_side, guess)
+            reason = self._attempt(guess)
         self.needs_setup = False
         if reason < 0:
             raise failed_solve(self.prefix, f"{KSPReasons[reason]} after {self.ksp.getIterationNumber()} iterations")
-        return self._solution.array_r.reshape(right_side.shape).copy()
+
+    def _attempt(self, guess: Array | None) -> int:
+        """Return PETSc's reason for stopping."""
+        self.ksp.setInitialGuessNonzero(guess is not None)
+        if guess is not None:
+            self.solution.array[:] = guess.reshape(-1)
+        self.ksp.getPC().setReusePreconditioner(not self.needs_setup)
+        with naming_the_solve(self.prefix), self._surroundings():
+            self.ksp.solve(self.right_side, self.solution)
+        self.iterations += self.ksp.getIterationNumber()
+        return self.ksp.getConvergedReason()
 
 
 class LinearSolver(KrylovSolver):
@@ -131,25 +155,24 @@ class LinearSolver(KrylovSolver):
         appctx: Mapping[str, Any] | None = None,
     ) -> None:
         options = with_command_line(parameters, prefix)
-        if refused := options_needing_a_form(options):
+        refused = options_needing_a_form(options)
+        if refused:
             raise ValueError(
                 f"the solve -{prefix}* has a matrix that no form describes, so it cannot take {', '.join(refused)}. "
                 'GradientFlow(..., formulation="saddle_point") takes all of Firedrake\'s options'
             )
         self._hierarchy = None
         if multigrid_options(options):
-            if hierarchy is None:
-                raise ValueError(f"the solve -{prefix}* has no geometric multigrid (pc_type mg)")
-            if options.get("pc_mg_galerkin") == "none":
-                raise ValueError(f"-{prefix}pc_mg_galerkin cannot be none: there is no form for the coarse levels")
-            levels = require_levels(hierarchy.mesh, options, "pc_type", prefix)
-            self._hierarchy, parameters = hierarchy, {"pc_mg_levels": levels, "pc_mg_galerkin": "both", **parameters}
+            self._hierarchy = hierarchy
+            parameters = {**_galerkin_multigrid(hierarchy, options, prefix), **parameters}
         super().__init__(matrix, parameters, prefix, preconditioned_by)
-        self._unit = None if preconditioned_by is None and matrix.getType().endswith("aij") else 1.0
+        may_be_rescaled = preconditioned_by is None and matrix.getType().endswith("aij")
+        self._unit = None if may_be_rescaled else 1.0
         self._copied_state: int | None = None
         if options.get("pc_type") == "python":
             # Asking for the context of a missing DM is a segmentation fault.
-            self.ksp.getPC().setDM(dm := PETSc.DMShell().create(matrix.comm))
+            dm = PETSc.DMShell().create(matrix.comm)
+            self.ksp.getPC().setDM(dm)
             dmhooks.push_appctx(dm, SimpleNamespace(appctx={} if appctx is None else appctx))
 
     def configure(self) -> "LinearSolver":
@@ -158,13 +181,19 @@ class LinearSolver(KrylovSolver):
             self._options.set_from_options(self.ksp)
         return self
 
-    def _surroundings(self) -> AbstractContextManager[object]:
+    def run(self, guess: Array | None = None) -> None:
+        """Solve as a `KrylovSolver` does, with a system of order one."""
         if self._unit != 1:
-            self._rescale()
+            with naming_the_solve(self.prefix):
+                self._rescale()
+        super().run(guess)
+
+    def _surroundings(self) -> AbstractContextManager[object]:
         if not self.needs_setup:
             return nullcontext()
         if self._hierarchy is not None:
-            pc, prolongations = self.ksp.getPC(), self._hierarchy.prolongations()
+            pc = self.ksp.getPC()
+            prolongations = self._hierarchy.prolongations()
             for level in range(1, pc.getMGLevels()):
                 pc.setMGInterpolation(level, prolongations[level - pc.getMGLevels()])
         return self._options.inserted_options()
@@ -179,7 +208,16 @@ class LinearSolver(KrylovSolver):
             self.ksp.setOperators(self.matrix.duplicate())
         if self._copied_state != self.matrix.stateGet():
             scaled, _ = self.ksp.getOperators()
-            self.matrix.copy(scaled, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self.matrix.copy(scaled, SAME_PATTERN)
             scaled.scale(1 / self._unit)
             self._copied_state = self.matrix.stateGet()
-        self._right_side.scale(1 / self._unit)
+        self.right_side.scale(1 / self._unit)
+
+
+def _galerkin_multigrid(hierarchy: Hierarchy | None, options: Parameters, prefix: str) -> Parameters:
+    """Return the options with which `pc_type mg` makes its coarse matrices from the fine one, or raise if it cannot."""
+    if hierarchy is None:
+        raise ValueError(f"the solve -{prefix}* has no geometric multigrid (pc_type mg)")
+    if options.get("pc_mg_galerkin") == "none":
+        raise ValueError(f"-{prefix}pc_mg_galerkin cannot be none: there is no form for the coarse levels")
+    return {"pc_mg_levels": require_levels(hierarchy.mesh, options, "pc_type", prefix), "pc_mg_galerkin": "both"}

@@ -1,7 +1,6 @@
 """How users' PETSc options are laid over the presets, and which of them a solve can honour."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pkgutil import resolve_name
 from typing import Any
@@ -11,6 +10,8 @@ import petsctools
 from firedrake.petsc import PETSc
 from firedrake.preconditioners.base import PCSNESBase
 
+from ...support.warnings import warn
+from ..matrices import GAMG_SAFEGUARD
 from .hierarchy import count_levels
 from .presets import Parameters
 
@@ -22,6 +23,8 @@ MATRIX_TYPES = "mat_type", "pmat_type", "sub_mat_type", "sub_pmat_type"
 
 WITHOUT_DM = re.compile(r"(^|_)(sub_(?!\d)|redundant_|telescope_|lsc_)")
 """Finds the inner solves to which PETSc gives no DM. Those of a composite, `sub_0_` and so on, have one."""
+
+WATCHING = re.compile(r"(^|_)(view|monitor|converged_reason|error_(absolute|relative|backward))($|_)")
 
 
 class SolverOptions:
@@ -46,8 +49,7 @@ class SolverOptions:
                 self._parameters[solve][option] = value
             else:
                 if solve not in PETSC_FAMILIES and not is_python:
-                    message = f"the solver parameter {key!r} names no KSP option and none of the solves {tuple(solves)}"
-                    warnings.warn(message, RuntimeWarning, stacklevel=3)
+                    warn(f"the solver parameter {key!r} names no KSP option and none of the solves {tuple(solves)}")
                 self._parameters[solves[0]][key] = value
 
     def given(self, solve: str) -> Parameters:
@@ -67,24 +69,28 @@ class SolverOptions:
         for option, value in self.given(solve).items():
             if option.endswith("pc_type") and value != preset.get(option, value):
                 settings = re.compile(re.escape(option.removesuffix("pc_type")) + "(mg_|.*pc_)")
-                left = {key: value for key, value in left.items() if not settings.match(key)}
+                left = {key: setting for key, setting in left.items() if not settings.match(key)}
         return left
+
+
+def only_watches(option: str) -> bool:
+    """Tell whether an option of PETSc or SLEPc, such as `eps_monitor`, prints something and selects nothing."""
+    return WATCHING.search(option) is not None
 
 
 def with_command_line(parameters: Mapping[str, Any], prefix: str) -> Parameters:
     """Return the options that hold for the solve with this prefix."""
-    database = PETSc.Options().getAll().items()
-    return {**parameters, **{key.removeprefix(prefix): value for key, value in database if key.startswith(prefix)}}
+    database = PETSc.Options().getAll()
+    typed = {key.removeprefix(prefix): value for key, value in database.items() if key.startswith(prefix)}
+    return {**parameters, **typed}
 
 
 def with_gamg_safeguard(parameters: Mapping[str, Any], prefix: str) -> Parameters:
-    """Let GAMG's estimate of the largest eigenvalue stop once it is exact.
-
-    By default it goes on and breaks down, as it does on a mesh where no two free vertices are neighbours.
-    """
-    paths = [key.removesuffix("pc_type") for key in _choosing("gamg", with_command_line(parameters, prefix))]
-    stopping_test = {"ksp_norm_type": "preconditioned", "ksp_rtol": 1e-12}
-    safeguard = {f"{path}pc_gamg_esteig_{key}": value for path in paths for key, value in stopping_test.items()}
+    """Return the parameters with `GAMG_SAFEGUARD` for each GAMG that they or the command line select."""
+    safeguard = {}
+    for option in _choosing("gamg", with_command_line(parameters, prefix)):
+        path = option.removesuffix("pc_type")
+        safeguard |= {path + key: value for key, value in GAMG_SAFEGUARD.items()}
     return {**safeguard, **parameters}
 
 
@@ -96,12 +102,12 @@ def multigrid_options(options: Mapping[str, Any]) -> list[str]:
 def require_levels(mesh: fd.MeshGeometry, options: Mapping[str, Any], option: str, prefix: str) -> int:
     """Return the number of levels for one of the `multigrid_options`, or raise if the mesh does not have them."""
     present = count_levels(mesh, prefix)
-    wanted = int(options.get(key := f"{option.removesuffix('type')}mg_levels", present))
+    key = option.removesuffix("type") + "mg_levels"
+    wanted = int(options.get(key, present))
     if not 0 < wanted <= present:
         raise ValueError(f"-{prefix}{key} is {wanted}, but the hierarchy has {present} levels up to this mesh")
     if present == 1:
-        message = f"multigrid in the solve -{prefix}* has one level, since this is the coarsest mesh of its hierarchy"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warn(f"multigrid in the solve -{prefix}* has one level, since this is the coarsest mesh of its hierarchy")
     return wanted
 
 

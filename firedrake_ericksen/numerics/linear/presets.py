@@ -38,7 +38,9 @@ def has_package(name: str) -> bool:
 def cholesky(mesh: fd.MeshGeometry) -> Parameters:
     """Return the best sparse Cholesky factorisation that this PETSc has, or multigrid where it has none."""
     if mesh.comm.size > 1:
-        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"} if has_package("mumps") else MULTIGRID
+        if not has_package("mumps"):
+            return MULTIGRID
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
     if has_package("suitesparse"):
         return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
     return {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}

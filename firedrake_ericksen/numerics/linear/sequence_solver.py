@@ -6,6 +6,21 @@ from ..arrays import Array
 from ..matrices import multiply
 from .linear_solver import KrylovSolver, failed_solve
 
+MEMORY = 6
+"""The number of past solves from which a guess is made."""
+
+SETUP_COST_IN_ITERATIONS = 40
+"""About what a new preconditioner costs."""
+
+LONGEST_LIFE = 200
+"""A preconditioner is made anew after so many solves, since those of the first few may have been a poor yardstick."""
+
+RIDGE = 1e-13
+"""Keeps the fit regular where the past right sides, scaled to unit length, are dependent but for rounding."""
+
+PREONLY_RESIDUAL = 1e-6
+"""A preconditioner that leaves a larger relative residual is no direct solver."""
+
 
 class SequenceSolver:
     """Solves a sequence of systems whose matrix and right side change slowly.
@@ -15,14 +30,12 @@ class SequenceSolver:
     iterations as a new one does. Without `remember`, neither is done.
     """
 
-    MEMORY = 6
-    SETUP_COST_IN_ITERATIONS = 40
-
     def __init__(self, solver: KrylovSolver, *, remember: bool = True) -> None:
-        self.solver, matrix = solver.configure(), solver.matrix
+        self.solver = solver.configure()
+        matrix = solver.matrix
         self._comm = matrix.comm.tompi4py()
         # Backward differences of the right sides and solutions: the same span, but far less collinear.
-        self._differences = np.zeros((self.MEMORY, 2, matrix.getLocalSize()[0]))
+        self._differences = np.zeros((MEMORY, 2, matrix.getLocalSize()[0]))
         self._known = 0
         self._afresh = not remember or solver.ksp.getType() == "preonly"
         self._counts_since_setup: list[int] = []
@@ -33,34 +46,48 @@ class SequenceSolver:
             return self._solve_afresh(right_side)
         solution = self.solver.solve(right_side, self._guess(right_side.reshape(-1)))
         self._remember(np.stack([right_side.reshape(-1), solution.reshape(-1)]))
-        counts = self._counts_since_setup
-        counts.append(max(1, self.solver.ksp.getIterationNumber()))
-        if sum(counts) - len(counts) * min(counts) > self.SETUP_COST_IN_ITERATIONS or len(counts) > 200:
-            self.solver.needs_setup = True
-            counts.clear()
+        self._age_the_preconditioner()
         return solution
 
+    def _age_the_preconditioner(self) -> None:
+        counts = self._counts_since_setup
+        counts.append(max(1, self.solver.ksp.getIterationNumber()))
+        wasted = sum(counts) - len(counts) * min(counts)
+        if wasted > SETUP_COST_IN_ITERATIONS or len(counts) > LONGEST_LIFE:
+            self.solver.needs_setup = True
+            counts.clear()
+
     def _remember(self, pair: Array) -> None:
-        self._known = min(self._known + 1, self.MEMORY)
+        self._known = min(self._known + 1, MEMORY)
         for row in self._differences[: self._known]:
-            row[...], pair = pair, pair - row
+            next_difference = pair - row
+            row[...] = pair
+            pair = next_difference
 
     def _guess(self, right_side: Array) -> Array | None:
         sides, solutions = self._differences[: self._known].transpose(1, 0, 2)
         products = self._comm.allreduce(np.column_stack([sides @ sides.T, sides @ right_side]))
-        if not (np.isfinite(products).all() and products[:, -1].any()):
+        gram = products[:, :-1]
+        overlaps = products[:, -1]
+        if not (np.isfinite(products).all() and overlaps.any()):
             return None
-        scale = np.sqrt(np.maximum(products.diagonal(), np.finfo(float).tiny))
-        gram = products[:, :-1] / scale / scale[:, None] + 1e-13 * np.eye(self._known)
-        return (np.linalg.solve(gram, products[:, -1] / scale) / scale) @ solutions
+        scale = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
+        scaled_gram = gram / scale / scale[:, None] + RIDGE * np.eye(self._known)
+        coefficients = np.linalg.solve(scaled_gram, overlaps / scale) / scale
+        return coefficients @ solutions
 
     def _solve_afresh(self, right_side: Array) -> Array:
         solution = self.solver.solve(right_side)
         self.solver.needs_setup = True
+        if self.solver.ksp.getType() == "preonly":
+            self._check(solution, right_side)
+        return solution
+
+    def _check(self, solution: Array, right_side: Array) -> None:
+        """Raise if the residual is large. PETSc does not look at the outcome of `ksp_type preonly`."""
         residual = right_side - multiply(self.solver.matrix, solution)
-        left, initial = self._comm.allreduce(np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)]))
-        # PETSc does not check the outcome of `ksp_type preonly`.
-        if self.solver.ksp.getType() == "preonly" and not left <= 1e-12 * initial:
+        squares = np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)])
+        left, initial = self._comm.allreduce(squares)
+        if not left <= PREONLY_RESIDUAL**2 * initial:
             cause = f"preonly left a relative residual of {np.sqrt(left / initial):.1e}; use a Krylov method"
             raise failed_solve(self.solver.prefix, cause)
-        return solution

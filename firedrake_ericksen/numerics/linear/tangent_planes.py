@@ -27,10 +27,14 @@ class TangentPlanes:
         """Carry the bases along with the directors, so that coordinates and preconditioners stay meaningful."""
         n = _unit_columns(np.ascontiguousarray(directors.T))
         if len(n) == 2:
-            self.basis[0] = -n[1], n[0]
+            self.basis[0, 0] = -n[1]
+            self.basis[0, 1] = n[0]
         else:
-            t = self._first = _unit_columns(self._first - np.einsum("cv,cv->v", self._first, n) * n)
-            self.basis[0], self.basis[1] = t, [n[c - 2] * t[c - 1] - n[c - 1] * t[c - 2] for c in range(3)]
+            first = _unit_columns(self._first - np.einsum("cv,cv->v", self._first, n) * n)
+            self._first = first
+            self.basis[0] = first
+            for c in range(3):  # The cross product of n and the first direction
+                self.basis[1, c] = n[c - 2] * first[c - 1] - n[c - 1] * first[c - 2]
         self.basis *= ~self.anchored
 
     def coordinates(self, vectors: Array) -> Array:
@@ -56,16 +60,19 @@ class TangentSystem:
     def __init__(self, scalar: PETSc.Mat, planes: TangentPlanes) -> None:
         directions, components, count = planes.basis.shape
         self.coupling: PETSc.Mat | None = None
-        self._scalar, self._planes, self._comm = scalar, planes, scalar.comm
+        self._scalar = scalar
+        self._planes = planes
+        self._comm = scalar.comm
         self._repeater = block_diagonal(np.ones((count, 1, directions)), self._comm)
         self.matrix = self._repeated().duplicate()
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self, comm=self._comm).setUp()
         self._size = self.matrix.getSizes()[0]
         self._components, self._products = np.empty((2, components, count))
+        size = scalar.getSizes()[0]
         self._views = [
-            [as_vec(row, self._comm, scalar.getSizes()[0]) for row in rows]
-            for rows in zip(self._components, self._products, strict=True)
+            (as_vec(component, self._comm, size), as_vec(product, self._comm, size))
+            for component, product in zip(self._components, self._products, strict=True)
         ]
 
     def mult(self, operator: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -82,7 +89,8 @@ class TangentSystem:
 
     def assemble(self) -> None:
         """Compute `matrix` for the present planes."""
-        planes, term = self._planes, self._repeated()
+        planes = self._planes
+        term = self._repeated()
         diagonal = term.getDiagonal()
         diagonal.array[:] *= np.repeat(planes.anchored, len(planes.basis))
         change_bases(term, planes.basis, planes.basis, self.matrix)
@@ -107,7 +115,8 @@ def change_bases(repeated: PETSc.Mat, left: Array, right: Array, result: PETSc.M
     The entry for the directions a, b at the vertices i, j is the sum over c of L[a, c, i] B[i, j] R[b, c, j], and
     each term of that sum is a diagonal scaling.
     """
-    (height, width), comm = repeated.getSizes(), repeated.comm
+    height, width = repeated.getSizes()
+    comm = repeated.comm
     result.zeroEntries()
     for rows, columns in zip(left.transpose(1, 2, 0), right.transpose(1, 2, 0), strict=True):
         term = repeated.copy()
