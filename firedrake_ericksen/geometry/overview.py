@@ -15,7 +15,7 @@ from .arrays.mesh_arrays import MeshArrays
 from .arrays.pieces import contact_of_pieces, piece_count
 from .names.boundaries import WHOLE_BOUNDARY
 from .names.labels import Names, coarser_mesh
-from .names.regions import fill_the_mesh, listed_regions, region_ids, region_names
+from .names.regions import fill_the_mesh, label_lone_region, listed_regions, region_ids, region_names
 from .seams import OpenMesh
 from .simplices import measures
 
@@ -129,11 +129,15 @@ def _row(key: object, count: object, size: str, centre: str, label: str) -> str:
 
 
 def warn_of_surprises(mesh: fd.MeshGeometry) -> None:
-    """Give a RuntimeWarning for several regions without a choice, and for several pieces, once for each mesh."""
+    """Make a mesh ready for its first problem, with a RuntimeWarning for unchosen regions and for several pieces.
+
+    The only region of a Netgen mesh gets its label here, since a user's term may integrate over it by its id.
+    """
     facts = MeshCache.of(mesh).topology_facts
     if facts.examined:
         return
     facts.examined = True
+    label_lone_region(mesh)
     for message in (unchosen_regions(mesh), loose_pieces(mesh)):
         if message:
             warn(message)

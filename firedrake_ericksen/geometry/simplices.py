@@ -29,7 +29,8 @@ def facet_normals(corners: Array, opposite: Array) -> Array:
 def barycentric(corners: Array, points: Array) -> Array:
     """Return the coordinates c of one point for each cell, with point = first corner + E^T c."""
     offsets = points - corners[:, 0]
-    return np.linalg.solve(edge_vectors(corners).transpose(0, 2, 1), offsets[:, :, None])[:, :, 0]
+    coordinates = np.linalg.solve(edge_vectors(corners).transpose(0, 2, 1), offsets[:, :, None])
+    return np.asarray(coordinates[:, :, 0], dtype=float)
 
 
 def _gram(edges: Array) -> Array:

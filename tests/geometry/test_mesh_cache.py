@@ -10,7 +10,7 @@ from firedrake_ericksen.geometry.names import region_meshes
 from firedrake_ericksen.geometry.names.boundaries import boundary_vertices
 from firedrake_ericksen.geometry.names.region_meshes import chosen_regions
 from firedrake_ericksen.geometry.names.regions import region_cells, region_ids
-from firedrake_ericksen.geometry.overview import overview, warn_of_surprises
+from firedrake_ericksen.geometry.overview import overview
 from firedrake_ericksen.geometry.refinement.refine import refine, uniform_refinements
 from firedrake_ericksen.geometry.walls.integrals import normal_dyads
 from firedrake_ericksen.geometry.walls.normals import vertex_normals
@@ -114,11 +114,11 @@ def test_a_moved_mesh_loses_the_normals_of_its_builder():
     for unmoved in (mesh, curved, copied, region_mesh(mesh, 1)):
         assert normal_error(unmoved, "wall", lambda points: points) < 1e-12
 
-    # The sphere's normals are off by up to 0.38, and the mean over the facets by about half of that.
+    # The sphere's normals are off by up to 0.38, and the mean over the facets by about a tenth of that.
     moved = [stretched(each) for each in (fine, curved, copied, region_mesh(mesh, 1), mesh)]
     moved += [region_mesh(mesh, 1), refine(mesh, np.ones(mesh.cell_set.size), np.inf)]
     for each in moved:
-        assert normal_error(each, "wall", of_spheroid) < 0.25
+        assert normal_error(each, "wall", of_spheroid) < 0.15
 
 
 @pytest.mark.parallel([1, 2])
@@ -138,5 +138,4 @@ def test_looking_at_a_mesh_does_not_label_it():
     assert region_cells(mesh, [1]).all()
     assert not region_cells(mesh, [2]).any()
     overview(mesh)
-    warn_of_surprises(mesh)
     assert mesh.topology_dm.getLabelSize("Cell Sets") == 0

@@ -248,6 +248,16 @@ def test_netgens_only_region_can_be_chosen():
     assert size(region_mesh(Mesh(occ.OCCGeometry(square, dim=2).GenerateMesh(maxh=0.5)), "lc")) == pytest.approx(1)
 
 
+def test_netgens_only_region_has_its_id_in_a_problem_and_in_its_saved_run(folder):
+    square = occ.Rectangle(1, 1).Face()
+    square.name = "lc"
+    mesh = Mesh(occ.OCCGeometry(square, dim=2).GenerateMesh(maxh=0.5))
+    problem = EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring("on_boundary", G, (1, 0))])
+    assert size(mesh, 1) == pytest.approx(1)
+    save_run(untested(problem).solve(), folder)
+    assert size(region_mesh(load_run(folder).state.mesh, "lc")) == pytest.approx(1)
+
+
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("periodic", [False, True])
 def test_a_run_on_a_region_comes_back_with_its_whole_mesh(periodic, folder):

@@ -29,6 +29,11 @@ def region_names(mesh: fd.MeshGeometry) -> dict[str, tuple[int, ...]]:
     -------
     dict
         A tuple of ids for each name. It is empty if no region has a name.
+
+    Notes
+    -----
+    Firedrake's `Mesh` gives no id to the cells of a Netgen mesh with one region. They get it when a problem is set up
+    on the mesh, or by `region_mesh`.
     """
     names = REGIONS.names(mesh)
     return {} if list(names) == [NETGENS_BLANK] else names
