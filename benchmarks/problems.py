@@ -13,7 +13,7 @@ UP, FLAT = sin(radians(2)), cos(radians(2))
 
 
 def well(xi):
-    return fe.DoubleWell(KAPPA / (24 * xi**2))
+    return fe.DoubleWell.from_coherence_length(xi, KAPPA)
 
 
 def hedgehog(cells, constants=None, **keywords):

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-import ufl
 from ufl.core.expr import Expr
 
 from ..support.checks import is_uniform, positive, present_number
@@ -38,9 +37,8 @@ def describe(value: Any, clock: Expr | None = None) -> Datum:
         return value if value is None or isinstance(value, str | int | float) else VARIES
     if is_uniform(value) and value is not clock:
         return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
-    if present_number(value) is None:
-        return VARIES
-    return present_number(value if clock is None else ufl.replace(value, {clock: 0.0}))
+    number = present_number(value, zero=clock)
+    return VARIES if number is None else number
 
 
 def varies(datum: Datum) -> bool:

@@ -26,8 +26,11 @@ def is_uniform(value: Any) -> bool:
     return isinstance(value, fd.Constant)
 
 
-def present_number(value: Any) -> float | None:
-    """Return the present value of a number, or of an expression in uniform scalars, and otherwise None."""
+def present_number(value: Any, *, zero: Any = None) -> float | None:
+    """Return the present value of a number, or of an expression in uniform scalars, and otherwise None.
+
+    One of those scalars may be taken for `zero`.
+    """
     if isinstance(value, Real):
         return float(value)
     if not isinstance(value, ufl.core.expr.Expr) or value.ufl_shape:
@@ -35,7 +38,8 @@ def present_number(value: Any) -> float | None:
     symbols = [each for each in traverse_unique_terminals(value) if not isinstance(each, ufl.classes.ScalarValue)]
     if not all(is_uniform(each) and not each.ufl_shape for each in symbols):
         return None
-    return float(value if is_uniform(value) else ufl.replace(value, {each: float(each) for each in symbols}))
+    numbers = {each: 0.0 if each is zero else float(each) for each in symbols}
+    return numbers[value] if is_uniform(value) else float(ufl.replace(value, numbers))
 
 
 def positive(value: Any, name: str) -> float:
