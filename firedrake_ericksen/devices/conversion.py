@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import firedrake as fd
 import numpy as np
@@ -16,16 +16,37 @@ from ..model.electric.electrostatics import Electrostatics, Volts
 from ..model.energy.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
+from ..numerics.mesh_cache import MeshCache
 from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression, positive
 from ..support.conventions import ORDERED
 from . import ranges
 
-if TYPE_CHECKING:
-    from .material import Material
-
 KAPPA = 1 / 3
 """The value that Landau-de Gennes theory gives."""
+
+
+class _MaterialData(Protocol):
+    """What is read of a `Material`, whose docstring has the meanings and the units."""
+
+    @property
+    def splay(self) -> Scalar: ...
+    @property
+    def twist(self) -> Scalar: ...
+    @property
+    def bend(self) -> Scalar: ...
+    @property
+    def pitch(self) -> Scalar | None: ...
+    @property
+    def permittivity(self) -> tuple[Scalar, Scalar] | None: ...
+    @property
+    def viscosity(self) -> Scalar | None: ...
+    @property
+    def magnetic_anisotropy(self) -> Scalar | None: ...
+    @property
+    def flexoelectric(self) -> tuple[Scalar, Scalar] | None: ...
+    @property
+    def coherence_length(self) -> Scalar: ...
 
 
 class Conversion:
@@ -34,14 +55,17 @@ class Conversion:
     Volts and seconds stay as they are: the permittivity and the viscosity carry the factors.
     """
 
-    def __init__(self, material: "Material", mesh: fd.MeshGeometry, length_unit: float, record: dict[str, Any]) -> None:
+    def __init__(
+        self, material: _MaterialData, mesh: fd.MeshGeometry, length_unit: float, record: dict[str, Any]
+    ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise TypeError(f"mesh must be a Firedrake mesh, not {type(mesh).__name__}")
-        self._material, self._mesh, self._length = material, mesh, positive(length_unit, "length_unit")
+        self._material = material
+        self._mesh = mesh
+        self._length = positive(length_unit, "length_unit")
         ranges.LENGTH_UNIT.check(length_unit, "length_unit")
-        ranges.CELL.check(
-            float(np.ptp(Vertices(mesh).bounds, axis=0).max()) * self._length, "the cell's size in metres"
-        )
+        longest_side = float(np.ptp(Vertices(mesh).bounds, axis=0).max())
+        ranges.CELL.check(longest_side * self._length, "the cell's size in metres")
         constants = material.splay, material.twist, material.bend
         self._force = float(np.mean([positive(each, "an elastic constant") for each in constants]))
         energy = self._force * self._length ** (mesh.topological_dimension - 2) / ORDERED**2
@@ -55,43 +79,51 @@ class Conversion:
         magnetic_field: Vector | None,
     ) -> EricksenProblem:
         """Return the problem. The arguments are those of `Material.problem`, with anchoring and terms in one list."""
-        material, length, force = self._material, self._length, self._force
-        mesh = self._liquid_crystal(dielectrics or {})
-        q0 = 0.0 if material.pitch is None else fd.Constant(2 * np.pi * length) / as_expression(material.pitch, "pitch")
-        splay, twist, bend = (_scaled(each, 1 / force) for each in (material.splay, material.twist, material.bend))
-        terms: list[Term] = [
-            FrankElasticity(splay, twist, bend, q0),
-            *(self._term(each, mesh) for each in conditions if not isinstance(each, StrongAnchoring)),
-        ]
+        dielectrics = dielectrics or {}
+        mesh = _liquid_crystal(self._mesh, dielectrics)
+        terms: list[Term] = [self._elasticity()]
+        terms += [self._term(each, mesh) for each in conditions if not isinstance(each, StrongAnchoring)]
         if magnetic_field is not None:
-            ranges.MAGNETIC_FIELD.check(magnetic_field, "magnetic_field")
-            anisotropy = _scaled(
-                self._needed("magnetic_anisotropy", "a magnetic field"), ORDERED * length**2 / (mu_0 * force)
-            )
-            terms.append(
-                ExternalField(anisotropy, _on_the_region(as_expression(magnetic_field, "B"), mesh, "magnetic_field"))
-            )
+            terms.append(self._magnetic_term(magnetic_field, mesh))
         return EricksenProblem(
             mesh,
             KAPPA,
-            DoubleWell(
-                fd.Constant(KAPPA * length**2 / 24) / as_expression(material.coherence_length, "coherence_length") ** 2
-            ),
-            [each for each in conditions if isinstance(each, StrongAnchoring)],
-            terms,
+            well=self._well(),
+            anchoring=[each for each in conditions if isinstance(each, StrongAnchoring)],
+            terms=terms,
             director_dim=3,
             line_field=True,
-            viscosity=None if material.viscosity is None else _scaled(material.viscosity, length**2 / force),
-            electrostatics=self._electrostatics(electrodes, dielectrics or {}) if electrodes else None,
+            viscosity=self._viscosity(),
+            electrostatics=self._electrostatics(electrodes, dielectrics) if electrodes else None,
             units=self._units,
         )
 
-    def _needed(self, name: str, purpose: str) -> Any:
-        if (value := getattr(self._material, name)) is None:
-            raise ValueError(f"the material has no {name}, which is needed for {purpose}")
-        return value
+    def _well(self) -> DoubleWell:
+        xi = _scaled(self._material.coherence_length, 1 / self._length)
+        return DoubleWell.from_coherence_length(xi, KAPPA)
+
+    def _elasticity(self) -> FrankElasticity:
+        material = self._material
+        q0: Scalar = 0.0
+        if material.pitch is not None:
+            q0 = fd.Constant(2 * np.pi * self._length) / as_expression(material.pitch, "pitch")
+        splay = _scaled(material.splay, 1 / self._force)
+        twist = _scaled(material.twist, 1 / self._force)
+        bend = _scaled(material.bend, 1 / self._force)
+        return FrankElasticity(splay, twist, bend, q0)
+
+    def _viscosity(self) -> Scalar | None:
+        viscosity = self._material.viscosity
+        return None if viscosity is None else _scaled(viscosity, self._length**2 / self._force)
+
+    def _magnetic_term(self, magnetic_field: Vector, mesh: fd.MeshGeometry) -> ExternalField:
+        ranges.MAGNETIC_FIELD.check(magnetic_field, "magnetic_field")
+        susceptibility = _needed(self._material.magnetic_anisotropy, "magnetic_anisotropy", "a magnetic field")
+        anisotropy = _scaled(susceptibility, ORDERED * self._length**2 / (mu_0 * self._force))
+        return ExternalField(anisotropy, _on_the_region(as_expression(magnetic_field, "B"), mesh, "magnetic_field"))
 
     def _term(self, term: Term, mesh: fd.MeshGeometry) -> Term:
+        """Convert a built-in surface term, on a copy. A user's own term is in the model's units already."""
         if isinstance(term, FrankElasticity | ExternalField | Flexoelectricity):
             raise ValueError(
                 f"{type(term).__name__} is in the model's units. Give the material its data, and the problem its "
@@ -101,7 +133,8 @@ class Conversion:
             return term
         converted = copy(term)
         for name in ("strength", "s_strength"):
-            if (strength := getattr(term, name, None)) is not None:
+            strength = getattr(term, name, None)
+            if strength is not None:
                 ranges.ANCHORING.check(strength, f"the anchoring {name} on {term.where!r}")
                 setattr(converted, name, _scaled(strength, self._length / self._force))
         for name, value in vars(converted).items():
@@ -110,42 +143,57 @@ class Conversion:
         return converted
 
     def _electrostatics(self, electrodes: Mapping[Any, Volts], dielectrics: Mapping[Any, Scalar]) -> Electrostatics:
-        for where, permittivity in dielectrics.items():
-            ranges.PERMITTIVITY.check(permittivity, f"the permittivity of {where!r}")
-        factor, flexoelectric = ORDERED**2 / self._force, self._material.flexoelectric
-        permittivity = self._needed("permittivity", "electrodes")
-        scaled = flexoelectric and [_scaled(each, factor) for each in flexoelectric]
-        electrostatics = Electrostatics(factor * epsilon_0, permittivity, electrodes, dielectrics, scaled)
+        material = self._material
+        for where, relative in dielectrics.items():
+            ranges.PERMITTIVITY.check(relative, f"the permittivity of {where!r}")
+        permittivity = _needed(material.permittivity, "permittivity", "electrodes")
+        factor = ORDERED**2 / self._force
+        flexoelectric = None
+        if material.flexoelectric is not None:
+            flexoelectric = [_scaled(each, factor) for each in material.flexoelectric]
+        electrostatics = Electrostatics(factor * epsilon_0, permittivity, electrodes, dielectrics, flexoelectric)
         for where, volts in electrostatics.electrodes.items():
             ranges.VOLTAGE.check(volts, f"the voltage of {where!r}")
         return electrostatics
 
-    def _liquid_crystal(self, dielectrics: Mapping[Any, Scalar]) -> fd.MeshGeometry:
-        """Return the mesh, or that region of it which is no dielectric."""
-        mesh = self._mesh
-        if chosen_regions(mesh) is not None or (len(region_ids(mesh)) < 2 and not dielectrics):
-            return mesh
-        others = {each for where in dielectrics for each in resolve_regions(mesh, where)}
-        if not (left := [each for each in region_ids(mesh) if each not in others]):
-            raise ValueError("every region is a dielectric, which leaves none for the liquid crystal")
-        names = {name: ids for name, ids in region_names(mesh).items() if not others & set(ids)}
-        if len(left) > 1 and not any(set(ids) == set(left) for ids in names.values()):
-            raise ValueError(
-                f"the regions {', '.join(map(repr, names or left))} have no permittivity, but only one can be the "
-                "liquid crystal. Choose it with region_mesh (--region), or with electrodes make the others dielectrics"
-            )
-        if not others:
-            return mesh
-        # The same cut each time, so that the state of one problem can start another.
-        known, key = vars(mesh).setdefault("_ericksen_liquid_crystals", {}), tuple(left)
-        if key not in known or chosen_regions(known[key]) is None:
-            known[key] = region_mesh(mesh, left)
-        return known[key]
+
+def _needed(datum: Any, name: str, purpose: str) -> Any:
+    if datum is None:
+        raise ValueError(f"the material has no {name}, which is needed for {purpose}")
+    return datum
+
+
+def _liquid_crystal(mesh: fd.MeshGeometry, dielectrics: Mapping[Any, Scalar]) -> fd.MeshGeometry:
+    """Return the mesh, or that region of it which is no dielectric."""
+    if chosen_regions(mesh) is not None or (len(region_ids(mesh)) < 2 and not dielectrics):
+        return mesh
+    others = {each for where in dielectrics for each in resolve_regions(mesh, where)}
+    left = [each for each in region_ids(mesh) if each not in others]
+    if not left:
+        raise ValueError("every region is a dielectric, which leaves none for the liquid crystal")
+    names = {name: ids for name, ids in region_names(mesh).items() if others.isdisjoint(ids)}
+    have_one_name = any(set(ids) == set(left) for ids in names.values())
+    if len(left) > 1 and not have_one_name:
+        raise ValueError(
+            f"the regions {', '.join(map(repr, names or left))} have no permittivity, but only one can be the "
+            "liquid crystal. Choose it with region_mesh (--region), or with electrodes make the others dielectrics"
+        )
+    return _same_cut(mesh, tuple(left)) if others else mesh
+
+
+def _same_cut(mesh: fd.MeshGeometry, ids: tuple[int, ...]) -> fd.MeshGeometry:
+    """Return the same `region_mesh` each time, so that the state of one problem can start another."""
+    # Not kept with what is geometric, since a cut that has been moved along with its whole mesh is still good.
+    cuts: dict[tuple[int, ...], fd.MeshGeometry] = MeshCache.of(mesh).topological(("cuts", mesh.ufl_id()), dict)
+    if ids not in cuts or chosen_regions(cuts[ids]) is None:
+        cuts[ids] = region_mesh(mesh, list(ids))
+    return cuts[ids]
 
 
 def _on_the_region(value: ufl.core.expr.Expr, mesh: fd.MeshGeometry, name: str) -> ufl.core.expr.Expr:
     """Return an expression in the coordinates of the whole mesh in those of the liquid crystal."""
-    if (whole := whole_mesh(mesh)) is mesh or whole not in ufl.domain.extract_domains(value):
+    whole = whole_mesh(mesh)
+    if whole is mesh or whole not in ufl.domain.extract_domains(value):
         return value
     value = ufl.replace(value, {fd.SpatialCoordinate(whole): fd.SpatialCoordinate(mesh)})
     if whole in ufl.domain.extract_domains(value):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
+from ufl.core.expr import Expr
 
 from ..support.checks import as_expression, present_number
 
@@ -20,18 +21,25 @@ class Range(NamedTuple):
 
     def check(self, value: Any, name: str) -> None:
         """Raise if a number, or the largest value of a Constant or a Function, is evidently in another unit."""
-        expression = as_expression(value, name)
-        if isinstance(expression, fd.Constant | fd.Function):
-            values, comm = np.ravel(expression.dat.data_ro), getattr(expression, "comm", MPI.COMM_SELF)
-            number = max(comm.allgather(max(values, key=abs, default=0.0)), key=abs)
-        elif (number := present_number(expression)) is None:
+        number = _largest_value(as_expression(value, name))
+        if number is None:
             return
         if not np.isfinite(number) or (number < 0 and not self.signed):
-            raise ValueError(f"{name} must be {'' if self.signed else 'positive and '}finite, not {number:g}")
+            wanted = "finite" if self.signed else "positive and finite"
+            raise ValueError(f"{name} must be {wanted}, not {number:g}")
         if not self.low <= abs(number) <= self.high:
             raise ValueError(
                 f"{name} = {number:g} seems to be in another unit: it must be {self.unit}, as in {self.example}"
             )
+
+
+def _largest_value(expression: Expr) -> float | None:
+    """Return the value of the largest size, with its sign, or None for an expression whose values are not at hand."""
+    if not isinstance(expression, fd.Constant | fd.Function):
+        return present_number(expression)
+    comm = getattr(expression, "comm", MPI.COMM_SELF)
+    on_this_rank = max(np.ravel(expression.dat.data_ro), key=abs, default=0.0)
+    return max(comm.allgather(on_this_rank), key=abs)
 
 
 ELASTIC = Range(1e-14, 1e-9, "in newtons", "6.2e-12 for 6.2 pN")

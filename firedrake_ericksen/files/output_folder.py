@@ -1,19 +1,99 @@
-"""Keeping a second run out of a folder for as long as the first one lives."""
+"""The folder that a run, a study or a sweep writes to: keeping others out, and not losing earlier work by accident."""
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from mpi4py import MPI
 
+from ..support.checks import PathName
 from ..support.parallel import on_root
+from . import atomic
 
 WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
 
-
 LOCK = ".lock"
+
+
+@dataclass(frozen=True)
+class Contents:
+    """How one kind of work shows in a folder.
+
+    Attributes
+    ----------
+    name
+        What a message calls it.
+    checkpoints
+        The files of which any one means that there is something to resume.
+    other_files
+        Further files that must not be lost by accident.
+    """
+
+    name: str
+    checkpoints: tuple[str, ...]
+    other_files: tuple[str, ...] = ()
+
+
+class OutputFolder:
+    """A folder that is made, locked and claimed for the length of a `with` block. All methods are collective.
+
+    Entering raises FileExistsError if another run holds the folder, or if it has earlier work that is neither resumed
+    nor overwritten. It removes nothing, so that earlier work stays until its replacement is saved.
+
+    Attributes
+    ----------
+    is_resumed
+        Whether there is earlier work to go on from. Work that was killed before its first save begins again.
+    """
+
+    def __init__(
+        self, path: PathName, comm: MPI.Comm, contents: Contents, *, resume: bool = False, overwrite: bool = False
+    ) -> None:
+        self.path = Path(path)
+        self.comm = comm
+        self.resume = resume
+        self.overwrite = overwrite
+        self.is_resumed = False
+        self._contents = contents
+        self._lock = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as lock:
+            lock.enter_context(folder_lock(self.path, self.comm))
+            self.is_resumed = on_root(self.comm, self._claim)
+            self._lock = lock.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._lock.close()
+
+    def has(self, name: str) -> bool:
+        """Tell whether the folder has this file or subfolder."""
+        return on_root(self.comm, (self.path / name).exists)
+
+    def forget_leftovers(self, pattern: str, kept: Collection[Path], forget: Callable[[Path], None]) -> None:
+        """When overwriting, call `forget` on what matches the pattern and has not been written anew."""
+
+        def forget_each() -> None:
+            for leftover in set(self.path.glob(pattern)) - set(kept):
+                forget(leftover)
+
+        if self.overwrite:
+            on_root(self.comm, forget_each)
+
+    def _claim(self) -> bool:
+        contents = self._contents
+        has_checkpoint = any((self.path / name).exists() for name in contents.checkpoints)
+        has_other_files = any((self.path / name).exists() for name in contents.other_files)
+        is_resumed = self.resume and has_checkpoint
+        if (has_checkpoint or has_other_files) and not (is_resumed or self.overwrite):
+            raise FileExistsError(f"{self.path} already holds {contents.name}: {WAYS_TO_GO_ON}")
+        atomic.require_space(self.path, 1)
+        return is_resumed
 
 
 @contextmanager

@@ -6,7 +6,6 @@ import shlex
 import shutil
 import sys
 from subprocess import PIPE
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ import pytest
 from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, sample_line, save_run
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.translation import problem_from
+from firedrake_ericksen.model.record import Record
 from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
 
 from support.paths import DATA, MESHES
@@ -150,7 +150,7 @@ def test_the_terms_have_flags_and_can_be_rebuilt():
     terms = "--planar-anchor 12=1.5 --weak-anchor 11=1,1:2 --field -1,0.5 --anisotropy -1.2 --frank 1.2,0.7,1.6"
     problem = problem_from(read_mesh(FLAT), build_parser().parse_args(f"solve x --kappa 1 --c-dw 5 {terms}".split()))
     record, state = EnergyMinimizer(problem)._record().to_json(), problem.state(0.5, problem.mesh.coordinates)
-    rebuilt = rebuild_solver(SimpleNamespace(parameters=record, state=state), {})
+    rebuilt = rebuild_solver(Record.from_json(record), state, {})
     assert rebuilt._record().to_json() == record
     assert rebuilt.problem.energy(state) == pytest.approx(problem.energy(state))
     assert record["problem"]["terms"] == [

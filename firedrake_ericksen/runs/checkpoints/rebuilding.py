@@ -7,58 +7,61 @@ from ...model.electric.electrostatics import Electrostatics
 from ...model.energy.terms import BUILT_IN_TERMS
 from ...model.energy.wells import DoubleWell
 from ...model.problem import EricksenProblem
-from ...model.record import AnchoringRecord, RecordedAnchoring
+from ...model.record import Datum, ElectricRecord, PartRecord, ProblemRecord, Record, RecordedAnchoring, varies
+from ...model.state import State
 from ...solvers.dynamics.dynamics import Dynamics
 from ...solvers.flow.gradient_flow import GradientFlow
 from ...solvers.flow.metrics import L2Metric, WeightedH1Metric
 from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
-from ...solvers.result import Result
 from ...solvers.solver import Solver
 
-_TERMS = DoubleWell, *BUILT_IN_TERMS
-_CLASSES = {
-    each.__name__: each for each in (*_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer, Dynamics)
-}
+_BUILT_IN = DoubleWell, *BUILT_IN_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer, Dynamics
+_CLASSES = {each.__name__: each for each in _BUILT_IN}
+"""All that a record can ask to be made. A name in a file is never looked up anywhere else."""
 
 
-def rebuild_solver(saved: Result, keywords: Mapping[str, Any]) -> Solver:
-    """Return the solver of a saved run, on the run's own mesh. Users' terms and fields of data cannot be rebuilt."""
-    data, settings = saved.parameters["problem"], dict(saved.parameters["solver"])
-    problem = EricksenProblem(
-        saved.state.mesh,
-        data["kappa"],
-        potential=data["potential"] and _build(data["potential"]),
-        anchoring=[RecordedAnchoring(AnchoringRecord(**record), saved.state) for record in data["anchoring"]],
-        terms=[_build(record) for record in data["terms"]],
-        director_dim=data["director_dim"],
-        line_field=saved.state.line_field,
-        viscosity=data.get("viscosity", 1.0),
-        electrostatics=_electrostatics(data["electrostatics"]) if "electrostatics" in data else None,
-        units=data.get("units"),
+def rebuild_solver(record: Record, state: State, keywords: Mapping[str, Any]) -> Solver:
+    """Return the solver of a saved run, on its state's mesh. Users' terms and fields of data cannot be rebuilt."""
+    given: dict[str, Any] = {"problem": _problem(record.problem, state)}
+    if "metric" in record.solver.data:
+        given["metric"] = _part(PartRecord.from_json(record.solver.data["metric"]))
+    return _part(record.solver, **given, **keywords)
+
+
+def _problem(record: ProblemRecord, state: State) -> EricksenProblem:
+    return EricksenProblem(
+        state.mesh,
+        record.kappa,
+        well=None if record.well is None else _part(record.well),
+        anchoring=[RecordedAnchoring(each, state) for each in record.anchoring],
+        terms=[_part(term) for term in record.terms],
+        director_dim=record.director_dim,
+        line_field=state.line_field,
+        viscosity=record.viscosity,
+        electrostatics=None if record.electrostatics is None else _electrostatics(record.electrostatics),
+        units=record.units.data or None,
     )
-    if "metric" in settings:
-        settings["metric"] = _build(settings["metric"])
-    return _build({**settings, "problem": problem, **keywords})
 
 
-def _electrostatics(record: dict[str, Any]) -> Electrostatics:
-    tables = [
-        {tuple(where) if isinstance(where, list) else where: value for where, value in record[name]}
-        for name in ("electrodes", "dielectrics")
-    ]
-    if "field" in [
-        *record["permittivity"],
-        *(record["flexoelectric"] or ()),
-        *(value for table in tables for value in table.values()),
-    ]:
+def _electrostatics(record: ElectricRecord) -> Electrostatics:
+    electrodes = _by_place(record.electrodes)
+    dielectrics = _by_place(record.dielectrics)
+    if varies([record.permittivity, record.flexoelectric, *electrodes.values(), *dielectrics.values()]):
         raise ValueError(
             "the run's voltages or permittivities are defined in the script that made it: resume with that script"
         )
-    return Electrostatics(record["vacuum"], record["permittivity"], tables[0], tables[1], record["flexoelectric"])
+    return Electrostatics(record.vacuum, record.permittivity, electrodes, dielectrics, record.flexoelectric)
 
 
-def _build(record: dict[str, Any]) -> Any:
-    keywords = {key: value for key, value in record.items() if key != "type"}
-    if record["type"] not in _CLASSES or any(value == "field" for key, value in keywords.items() if key != "where"):
-        raise ValueError(f"the run's {record['type']} is defined in the script that made it: resume with that script")
-    return _CLASSES[record["type"]](**keywords)
+def _by_place(pairs: list[list[Datum]]) -> dict[Any, Datum]:
+    """Return pairs [where, datum] as a dictionary. JSON has made a list of a tuple of places."""
+    return {tuple(where) if isinstance(where, list) else where: datum for where, datum in pairs}
+
+
+def _part(record: PartRecord, **given: Any) -> Any:
+    """Make a well, a term, a metric or a solver. The keywords are added to the recorded ones, or replace them."""
+    # A boundary may have any name, also the word that marks a datum as varying.
+    data = [datum for keyword, datum in record.data.items() if keyword != "where"]
+    if record.type not in _CLASSES or varies(data):
+        raise ValueError(f"the run's {record.type} is defined in the script that made it: resume with that script")
+    return _CLASSES[record.type](**{**record.data, **given})

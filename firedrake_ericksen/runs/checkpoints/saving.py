@@ -1,29 +1,28 @@
 """Solving into a folder: checkpoints on the way, and a save on a signal."""
 
-import signal
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import firedrake as fd
-from mpi4py import MPI
 
 from ...files import paraview
-from ...files.output_folder import folder_lock
-from ...files.run_folder import STATE, SUMMARY, claim_folder, forget_views, load_run, require_run, write_checkpoint
+from ...files.output_folder import Contents, OutputFolder
+from ...files.run_folder import HISTORY, STATE, SUMMARY, forget_views, load_run, require_run, write_checkpoint
 from ...model.state import State
 from ...solvers.monitor import Callbacks, callback_list
-from ...solvers.result import Result
+from ...solvers.result import Result, record_of
 from ...solvers.solver import Solver
 from ...support.checks import PathName, positive, whole_number
 from ...support.parallel import on_root
+from ..interruptions import DeferredSignals
 from .rebuilding import rebuild_solver
 from .resuming import adopt
+
+RUN = Contents("results", (STATE, SUMMARY), (HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX))
 
 CHECKPOINT_SECONDS = 120.0
 """The most work that a killed run loses, besides one iteration. A shorter solve saves only at its end."""
@@ -44,11 +43,14 @@ def solve_with_checkpoints(
 ) -> Result:
     """Solve, and save the run in a folder as it goes and at its end.
 
-    On SIGTERM or Ctrl-C the last whole iteration is saved, and SystemExit or KeyboardInterrupt is raised. A second
-    Ctrl-C stops at once. While the solve goes on, any other run into the folder raises FileExistsError.
-
     Parameters
     ----------
+    solver
+        An `EnergyMinimizer`, a `GradientFlow`, or a `Dynamics` that has its `until`.
+    start
+        A State, a Result for its state, or None for the solver's default. A checkpoint that is resumed takes its place.
+    folder
+        Where to save. It is made if need be, and no other run can write to it while the solve goes on.
     resume
         Continue from the folder's checkpoint, on any number of ranks. Problem, mesh and settings must be the same.
     overwrite
@@ -57,19 +59,39 @@ def solve_with_checkpoints(
         Save after so many iterations, and after so many seconds.
     snapshot_every
         Add every so many iterations to snapshots.pvd, with a checkpoint.
+    callbacks
+        Each is called on every rank after each iteration, with the Result so far. One that raises StopIteration ends
+        the solve, which is then saved.
+    progress
+        True prints every iteration to standard error, and False nothing. By default a line appears every 5 s.
+
+    Returns
+    -------
+    Result
+        That of the whole solve, with the history from before any resume.
+
+    Raises
+    ------
+    FileExistsError
+        If the folder holds a run that is neither resumed nor overwritten, or one that is still going.
+    FileNotFoundError
+        If the folder to resume does not exist, or has lost its state.
+    ValueError
+        If `resume` and `overwrite` are both set, or the checkpoint is damaged or belongs to another problem.
+    SystemExit, KeyboardInterrupt
+        After SIGTERM or Ctrl-C, once the last whole iteration is saved. A second Ctrl-C stops at once.
     """
-    folder, comm = Path(folder), solver.problem.mesh.comm
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other")
-    saver = _Saver(folder, checkpoint_every, checkpoint_seconds, snapshot_every, overwrite)
-    if resume and not on_root(comm, folder.is_dir):
-        on_root(comm, lambda: require_run(folder))
-    with folder_lock(folder, comm):
-        # A run that was killed before its first checkpoint has left its folder, and nothing else to continue from.
-        if resume and on_root(comm, lambda: any((folder / name).exists() for name in (STATE, SUMMARY))):
-            earlier = adopt(load_run(folder, comm=comm), solver, folder)
+    comm = solver.problem.mesh.comm
+    output = OutputFolder(folder, comm, RUN, resume=resume, overwrite=overwrite)
+    saver = _Saver(output, checkpoint_every, checkpoint_seconds, snapshot_every)
+    if resume and not on_root(comm, output.path.is_dir):
+        on_root(comm, lambda: require_run(output.path))
+    with output:
+        if output.is_resumed:
+            earlier = adopt(load_run(output.path, comm=comm), solver, output.path)
             return saver.follow(partial(solver.resume, earlier, progress=progress), callbacks)
-        claim_folder(folder, comm, overwrite=overwrite)
         return saver.follow(partial(solver.solve, start, progress=progress), callbacks)
 
 
@@ -78,26 +100,27 @@ def resume_without_script(
 ) -> Result:
     """Continue a run with the solver that its record describes. `keywords` gives more for that solver."""
     on_root(fd.COMM_WORLD, lambda: require_run(folder))
-    with folder_lock(folder, fd.COMM_WORLD):
+    with OutputFolder(folder, fd.COMM_WORLD, RUN, resume=True) as output:
         saved = load_run(folder)
-        solver = rebuild_solver(saved, keywords(saved))
-        return _Saver(folder, **checkpoints).follow(partial(solver.resume, adopt(saved, solver, folder)))
+        solver = rebuild_solver(record_of(saved), saved.state, keywords(saved))
+        saver = _Saver(output, **checkpoints)
+        return saver.follow(partial(solver.resume, adopt(saved, solver, folder)))
 
 
 class _Saver:
-    """Writes checkpoints and snapshots when they are due. The arguments are those of `solve_with_checkpoints`."""
+    """Writes checkpoints and snapshots when they are due. The intervals are those of `solve_with_checkpoints`."""
 
     def __init__(
         self,
-        folder: Path,
+        output: OutputFolder,
         checkpoint_every: int | None = None,
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
         snapshot_every: int | None = None,
-        overwrite: bool = False,
     ) -> None:
-        self._signals: list[int] = []
-        self._replaces_a_run = overwrite
-        self._folder = folder
+        self._folder = output.path
+        self._comm = output.comm
+        self._signals = DeferredSignals(output.comm)
+        self._has_stale_views = output.overwrite
         self._every = None if checkpoint_every is None else whole_number(checkpoint_every, "checkpoint_every")
         self._seconds = positive(checkpoint_seconds, "checkpoint_seconds")
         self._snapshot_every = None if snapshot_every is None else whole_number(snapshot_every, "snapshot_every")
@@ -105,68 +128,41 @@ class _Saver:
 
     def follow(self, solve: Callable[..., Result], callbacks: Callbacks = ()) -> Result:
         """Call a solver's `solve` or `resume` with this as the last callback, and save its result."""
-        with deferred_signals(self._signals):
+        with self._signals:
             result = solve(callbacks=[*callback_list(callbacks), self])
             self._save(result, snapshot=self._snapshot_every is not None)
             paraview.write_fields(result.state, self._folder)
-        comm = result.state.mesh.comm
-        if received := signal_on_any_rank(self._signals, comm):
-            if comm.rank == 0:
-                message = f"Stopped after iteration {result.iterations}, and saved in {self._folder} to resume."
-                print(message, file=sys.stderr)
-            raise as_interruption(received)
-        return result
+        interruption = self._signals.interruption()
+        if interruption is None:
+            return result
+        if self._comm.rank == 0:
+            message = f"Stopped after iteration {result.iterations}, and saved in {self._folder} to resume."
+            print(message, file=sys.stderr)
+        raise interruption
 
     def __call__(self, result: Result) -> None:
         """Save if that is due, and stop the solve after a signal."""
-        late = result.state.mesh.comm.bcast(time.monotonic() - self._last_save > self._seconds, root=0)
-        snapshot = self._snapshot_every and result.iterations % self._snapshot_every == 0
-        if late or snapshot or (self._every and result.iterations % self._every == 0):
-            self._save(result, snapshot=bool(snapshot))
-        if self._signals:
+        is_late = self._comm.bcast(time.monotonic() - self._last_save > self._seconds, root=0)
+        snapshot = _is_due(result, self._snapshot_every)
+        if is_late or snapshot or _is_due(result, self._every):
+            self._save(result, snapshot=snapshot)
+        if self._signals.on_this_rank():
             raise StopIteration
 
     def is_urgent(self) -> bool:
         """Tell the monitor not to wait for the end of a long iteration."""
-        return bool(self._signals)
+        return self._signals.on_this_rank()
 
     def _save(self, result: Result, *, snapshot: bool) -> None:
         write_checkpoint(result, self._folder)
-        if self._replaces_a_run:
-            on_root(result.state.mesh.comm, lambda: forget_views(self._folder))
-            self._replaces_a_run = False
+        if self._has_stale_views:
+            on_root(self._comm, lambda: forget_views(self._folder))
+            self._has_stale_views = False
         if snapshot:
-            paraview.write_snapshot(
-                result.state,
-                self._folder,
-                [row["iteration" if result.time is None else "time"] for row in result.history],
-            )
+            clock = "iteration" if result.time is None else "time"
+            paraview.write_snapshot(result.state, self._folder, [row[clock] for row in result.history])
         self._last_save = time.monotonic()
 
 
-@contextmanager
-def deferred_signals(received: list[int]) -> Iterator[None]:
-    """Note SIGTERM and a first Ctrl-C in the list, for the caller to act on once it has saved its work."""
-
-    def note(number: int, frame: object) -> None:
-        if number == signal.SIGINT and number in received:
-            raise KeyboardInterrupt
-        received.append(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-
-def signal_on_any_rank(received: list[int], comm: MPI.Comm) -> int:
-    """Return the highest number that `deferred_signals` has noted on any rank, or 0."""
-    return max(comm.allgather(max(received, default=0)))
-
-
-def as_interruption(number: int) -> BaseException:
-    """Return the exception that ends a program after this signal, with the exit status that a shell expects."""
-    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
+def _is_due(result: Result, every: int | None) -> bool:
+    return every is not None and result.iterations % every == 0

@@ -1,84 +1,122 @@
 """A sweep's folder: its table, its plot and its last state."""
 
 import time
-from dataclasses import asdict, replace
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 
-from mpi4py import MPI
-
-from ...files import atomic, paraview
-from ...files.output_folder import WAYS_TO_GO_ON
+from ...files import paraview
+from ...files.output_folder import Contents, OutputFolder
 from ...files.run_folder import STATE, forget_views, load_run, write_checkpoint
+from ...model.record import Datum
 from ...solvers.continuation.route import Route
+from ...solvers.result import Result
 from ...solvers.solver import Solver
 from ...support.parallel import on_root
+from ...support.tables import Row
 from ..checkpoints.resuming import adopt
 from .table import Event, Sweep
 
-TABLE, PLOT, LAST = "sweep.csv", "sweep.png", "last"
-RECORD = "sweep"
-"""The rows lie among the parameters of the last state, so that one rename saves both and they always agree."""
+TABLE = "sweep.csv"
+PLOT = "sweep.png"
+LAST = "last"
+LAST_STATE = f"{LAST}/{STATE}"
+SWEEP = Contents("a sweep", (LAST_STATE, TABLE))
+
+RECORD_KEY = "sweep"
 
 SECONDS_BETWEEN_PLOTS = 3.0
 """Drawing takes longer than several rows of a 1D cell."""
 
 
+@dataclass(frozen=True)
+class SweepRecord:
+    """The finished part of a sweep, with the attributes of a `Sweep`.
+
+    It is saved beside the problem's and the solver's record in the last state's file, so that one rename saves rows
+    and state, and they always agree.
+    """
+
+    name: str
+    observed: tuple[str, ...]
+    rows: list[Row]
+    events: list[Event]
+
+    @classmethod
+    def split_off(cls, saved: Result) -> "tuple[SweepRecord | None, Result]":
+        """Undo `attached_to`. A run that is no sweep's last state has None for the record."""
+        parameters = dict(saved.parameters)
+        data = parameters.pop(RECORD_KEY, None)
+        if data is None:
+            return None, saved
+        events = [_event_from_json(each) for each in data["events"]]
+        record = cls(data["name"], tuple(data["observed"]), data["rows"], events)
+        return record, replace(saved, parameters=parameters)
+
+    def attached_to(self, result: Result) -> Result:
+        """Return a copy of the result that is for saving only, and has this record too."""
+        events = [asdict(each) for each in self.events]
+        data = {"name": self.name, "observed": self.observed, "rows": self.rows, "events": events}
+        return replace(result, parameters=result.parameters | {RECORD_KEY: data})
+
+    def difference(self, route: Route, observed: tuple[str, ...]) -> str | None:
+        """Say why this is not the beginning of a sweep along the route, or return None if it is."""
+        if self.name != route.name:
+            return f"name was {self.name!r} and is now {route.name!r}"
+        if self.observed != observed:
+            return f"observe was {list(self.observed)!r} and is now {list(observed)!r}"
+        if len(self.rows) > len(route.values):
+            return f"it has {len(self.rows)} rows, but there are only {len(route.values)} values"
+        for number, row in enumerate(self.rows):
+            for key, present in route.columns(number).items():
+                # The direction of the first rows depends on values that may have been added since.
+                if key != "direction" and row.get(key) != present:
+                    return (
+                        f"in row {number + 1}, {key} was {row.get(key)} and is now {present}. "
+                        "The values must begin with those that are finished"
+                    )
+        return None
+
+
+def _event_from_json(data: Mapping[str, Datum]) -> Event:
+    event = Event(**data)
+    return replace(event, value=tuple(data["value"])) if isinstance(data["value"], list) else event
+
+
 class SweepFolder:
-    """Saves and loads a sweep, in a folder that `folder_lock` holds. `saved_rows` counts the rows that are safe."""
+    """Saves and loads a sweep, in a folder that is held for `SWEEP`. `saved_rows` counts the rows that are safe."""
 
-    def __init__(self, path: Path, comm: MPI.Comm) -> None:
-        self.path, self._comm, self.saved_rows = path, comm, 0
+    def __init__(self, output: OutputFolder) -> None:
+        self.path = output.path
+        self.is_resumed = output.is_resumed
+        self.saved_rows = 0
+        self._output = output
+        self._comm = output.comm
         self._last_plot = -SECONDS_BETWEEN_PLOTS
-
-    def claim(self, *, resume: bool, overwrite: bool) -> bool:
-        """Refuse to lose an earlier sweep by accident, and tell whether there is one to resume."""
-
-        def claim() -> bool:
-            has_state = (self.path / LAST / STATE).exists()
-            if (has_state or (self.path / TABLE).exists()) and not (overwrite or resume):
-                raise FileExistsError(f"{self.path} already holds a sweep: {WAYS_TO_GO_ON}")
-            if resume and not has_state and (self.path / TABLE).exists():
-                raise FileNotFoundError(f"cannot resume {self.path}: its last state, {LAST}/{STATE}, is gone")
-            atomic.require_space(self.path, 1)
-            return resume and has_state
-
-        return on_root(self._comm, claim)
 
     def load(self, solver: Solver, route: Route, observed: tuple[str, ...]) -> Sweep:
         """Return the finished part, and give the Constant its last value. It must be the start of this sweep."""
-        saved = load_run(self.path / LAST, comm=self._comm)
-        parameters, refusal = dict(saved.parameters), f"cannot resume {self.path}"
-        if (record := parameters.pop(RECORD, None)) is None:
+        refusal = f"cannot resume {self.path}"
+        if not self._output.has(LAST_STATE):
+            raise FileNotFoundError(f"{refusal}: its last state, {LAST_STATE}, is gone")
+        record, saved = SweepRecord.split_off(load_run(self.path / LAST, comm=self._comm))
+        if record is None:
             raise ValueError(f"{refusal}: {self.path / LAST} is a run, but not the last state of a sweep")
-        rows = record["rows"]
-        for what, then, now in (("name", record["name"], route.name), ("observe", record["observed"], [*observed])):
-            if then != now:
-                raise ValueError(f"{refusal}: {what} was {then!r} and is now {now!r}")
-        if len(rows) > len(route.values):
-            raise ValueError(f"{refusal}: it has {len(rows)} rows, but there are only {len(route.values)} values")
-        for number, row in enumerate(rows):
-            for key, now in route.columns(number).items():
-                if key != "direction" and row.get(key) != now:
-                    raise ValueError(
-                        f"{refusal}: in row {number + 1}, {key} was {row.get(key)} and is now {now}. "
-                        "The values must begin with those that are finished"
-                    )
-        route.assign(route.values[len(rows) - 1])
-        result = adopt(replace(saved, parameters=parameters), solver, self.path)
-        self.saved_rows = len(rows)
-        events = [Event(**each) for each in record["events"]]
-        events = [replace(each, value=tuple(each.value)) if isinstance(each.value, list) else each for each in events]
-        return Sweep(route.name, route.along, observed, rows, events, result)
+        difference = record.difference(route, observed)
+        if difference is not None:
+            raise ValueError(f"{refusal}: {difference}")
+        route.assign(route.values[len(record.rows) - 1])
+        result = adopt(saved, solver, self.path)
+        self.saved_rows = len(record.rows)
+        return Sweep(route.name, route.along, observed, record.rows, record.events, result)
 
     def save(self, sweep: Sweep) -> None:
         """Save after a row."""
-        events = [asdict(each) for each in sweep.events]
-        record = {"name": sweep.name, "observed": sweep.observed, "rows": sweep.rows, "events": events}
-        result = replace(sweep.result, parameters={**sweep.result.parameters, RECORD: record})
-        on_root(self._comm, lambda: (self.path / LAST).mkdir(exist_ok=True))
-        write_checkpoint(result, self.path / LAST)
+        last = self.path / LAST
+        record = SweepRecord(sweep.name, sweep.observed, sweep.rows, sweep.events)
+        on_root(self._comm, lambda: last.mkdir(exist_ok=True))
+        write_checkpoint(record.attached_to(sweep.result), last)
         self.saved_rows = len(sweep.rows)
-        on_root(self._comm, lambda: forget_views(self.path / LAST))
+        on_root(self._comm, lambda: forget_views(last))
         sweep.write_csv(self.path / TABLE)
         if on_root(self._comm, lambda: time.monotonic() - self._last_plot > SECONDS_BETWEEN_PLOTS):
             sweep.plot(self.path / PLOT)

@@ -29,6 +29,9 @@ AXIS_LABELS = {
 }
 """The columns that are drawn after the observed ones."""
 
+TILT_DECIMALS = 2
+"""The tilt is drawn rounded, or the solver's tolerance would fill the panel of a flat state."""
+
 
 @dataclass(frozen=True)
 class Event:
@@ -55,13 +58,23 @@ class Event:
     energy_drop: float
 
     def describe(self, name: str) -> str:
-        """Return a sentence, in which the Constant has this name."""
+        """Say what happens, and where.
+
+        Parameters
+        ----------
+        name
+            What to call the Constant, such as the sweep's `name`.
+
+        Returns
+        -------
+        str
+            One line, as a sweep prints it below its table.
+        """
         place = f"going {self.direction}, at {spelled(name, self.value)}"
         if self.kind == "continuous":
             return f"{place}: stability is lost, and a new branch begins continuously"
-        return (
-            f"{place}: the state jumps, turning by up to {self.turn:.0f} degrees, and E falls by {self.energy_drop:.3g}"
-        )
+        change = f"turning by up to {self.turn:.0f} degrees, and E falls by {self.energy_drop:.3g}"
+        return f"{place}: the state jumps, {change}"
 
 
 @dataclass(frozen=True)
@@ -90,28 +103,46 @@ class Sweep:
     result: Result = field(repr=False)
 
     def __getitem__(self, key: str) -> np.ndarray:
-        """Return a column, with NaN where a row has no value."""
-        if key not in (keys := list(dict.fromkeys(each for row in self.rows for each in row))):
+        """Return a column.
+
+        Parameters
+        ----------
+        key
+            A key of the rows, such as "energy", the sweep's `along`, or one of those observed.
+
+        Returns
+        -------
+        numpy.ndarray
+            An entry for each row, which is NaN where the row has no value.
+
+        Raises
+        ------
+        KeyError
+            If there is no such column. The message lists those that there are.
+        """
+        keys = dict.fromkeys(each for row in self.rows for each in row)
+        if key not in keys:
             raise KeyError(f"the sweep has no column {key!r}. Its columns are {', '.join(keys)}")
         return np.array([np.nan if row.get(key) is None else row[key] for row in self.rows])
 
     def __str__(self) -> str:
         """Return the table, and a line for each event."""
-        return "\n".join([aligned(self._cells()), *(each.describe(self.name) for each in self.events)])
-
-    def _repr_html_(self) -> str:
-        (headings, *rows), events = self._cells(), html_list(each.describe(self.name) for each in self.events)
-        return image_tag(self._drawn(None, ()), "the sweep") + events + html_table(rows, headings)
-
-    def _cells(self) -> list[tuple[str, ...]]:
-        return table(self.rows, LABELS, {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"})
+        return "\n".join([aligned(self._cells()), *self._sentences()])
 
     def write_csv(self, path: PathName) -> None:
-        """Write the rows. The column "events" has those that lie between a row and the one before."""
-        rows = [
-            {**row, "events": "; ".join(f"{e.kind} at {e.position:.5g}" for e in self.events if e.row == number)}
-            for number, row in enumerate(self.rows)
-        ]
+        """Write the rows. The column "events" has those that lie between a row and the one before.
+
+        Parameters
+        ----------
+        path
+            The file. Its folder is made if need be.
+
+        Raises
+        ------
+        OSError
+            If it cannot be written. An earlier file is then untouched.
+        """
+        rows = [{**row, "events": self._events_before(number)} for number, row in enumerate(self.rows)]
 
         def write() -> None:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -120,17 +151,55 @@ class Sweep:
         on_root(self.result.state.mesh.comm, write)
 
     def plot(self, path: PathName | None = None, *columns: str) -> Picture:
-        """Draw some columns and the events: by default those observed, tilt, capacitance, energy and eigenvalue."""
+        """Draw some columns against the Constant, and mark the events.
+
+        Parameters
+        ----------
+        path
+            Where to save the figure, in the format of its suffix. Without one nothing is written.
+        *columns
+            The key of each panel. By default those observed, then tilt, capacitance, energy and eigenvalue.
+
+        Returns
+        -------
+        Picture
+            The figure, which a notebook shows.
+
+        Raises
+        ------
+        KeyError
+            If the sweep has no such column.
+        """
         return on_root(self.result.state.mesh.comm, lambda: self._drawn(path, columns))
 
+    def _repr_html_(self) -> str:
+        headings, *rows = self._cells()
+        image = image_tag(self._drawn(None, ()), "the sweep")
+        return image + html_list(self._sentences()) + html_table(rows, headings)
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return table(self.rows, LABELS, {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"})
+
+    def _sentences(self) -> list[str]:
+        return [event.describe(self.name) for event in self.events]
+
+    def _events_before(self, row: int) -> str:
+        return "; ".join(f"{event.kind} at {event.position:.5g}" for event in self.events if event.row == row)
+
     def _drawn(self, path: PathName | None, columns: tuple[str, ...]) -> Picture:
+        panels = {}
+        for key in columns or self._default_columns():
+            panels[self._axis_label(key)] = self[key].round(TILT_DECIMALS) if key == "mean_tilt" else self[key]
+        marks = [(event.kind, event.position, event.row) for event in self.events]
+        figure = sweep_figure(literally(self.along), self[self.along], self["direction"], panels, marks)
+        return finished(figure, path)
+
+    def _default_columns(self) -> list[str]:
         present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
-        labels = dict(AXIS_LABELS)
-        if self.result.joules is not None:
-            labels["capacitance"] += f" (F{per_extent(self.result)})".replace("^2", "²")
-        panels = {labels.get(key, literally(key)): self[key] for key in columns or (*self.observed, *present)}
-        if (tilt := AXIS_LABELS["mean_tilt"]) in panels:
-            panels[tilt] = panels[tilt].round(2)  # or the solver's tolerance fills the panel of a flat state
-        marks = [(each.kind, each.position, each.row) for each in self.events]
-        positions, directions = self[self.along], self["direction"]
-        return finished(sweep_figure(literally(self.along), positions, directions, panels, marks), path)
+        return [*self.observed, *present]
+
+    def _axis_label(self, key: str) -> str:
+        label = AXIS_LABELS.get(key, literally(key))
+        if key == "capacitance" and self.result.joules is not None:
+            label += f" (F{per_extent(self.result)})".replace("^2", "²")
+        return label
