@@ -1,18 +1,24 @@
 """What a command line prints, once on any number of ranks. Firedrake need not have been imported."""
 
+import codecs
 import os
+import signal
 import sys
+import threading
 import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, NoReturn
 
-from .streams import steady_output
+from ..support.warnings import warn
 
 SECONDS_FOR_THE_OTHERS = 30
 """Ranks that share an error arrive almost together, so a wait this long means that one has failed alone."""
+
+SECONDS_BETWEEN_LOOKS = 0.01
+"""A rank that waits sleeps so long at a time, and leaves its core to those that it waits for."""
 
 
 def is_first_rank() -> bool:
@@ -42,12 +48,13 @@ def fail(message: str, status: int = 1) -> NoReturn:
 
 def _wait_for_the_others(world: Any, message: str, status: int) -> None:
     """Abort if they never come, as when a script's own code fails on one rank."""
-    arrival, deadline = world.Ibarrier(), time.monotonic() + SECONDS_FOR_THE_OTHERS
+    arrival = world.Ibarrier()
+    deadline = time.monotonic() + SECONDS_FOR_THE_OTHERS
     while not arrival.Test():
         if time.monotonic() > deadline:
             print(f"error on rank {world.rank} alone: {message}", file=sys.stderr, flush=True)
             world.Abort(status)
-        time.sleep(0.01)
+        time.sleep(SECONDS_BETWEEN_LOOKS)
 
 
 @contextmanager
@@ -58,12 +65,12 @@ def brief_messages() -> Iterator[None]:
         if is_first_rank():
             print(f"warning: {message}", file=sys.stderr, flush=True)
 
-    with steady_output(), warnings.catch_warnings():
+    with _steady_output(), warnings.catch_warnings():
         warnings.showwarning = show
         try:
             yield
         except KeyboardInterrupt:
-            raise SystemExit(130) from None
+            raise SystemExit(128 + signal.SIGINT) from None
         except Exception as error:
             if not _is_about_the_input(error):
                 raise
@@ -83,5 +90,53 @@ def warn_of_unused_petsc_options() -> None:
     from firedrake.petsc import PETSc
 
     database = PETSc.Options()
-    if unused := [f"-{name}" for name in database.getAll() if name.startswith("ericksen") and not database.used(name)]:
-        warnings.warn(f"PETSc did not use {', '.join(unused)}", stacklevel=2)
+    unused = [f"-{name}" for name in database.getAll() if name.startswith("ericksen") and not database.used(name)]
+    if unused:
+        warn(f"PETSc did not use {', '.join(unused)}", UserWarning)
+
+
+class _SteadyStream:
+    """Stands in for the standard output or error, and discards what follows once its pipe is closed."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        if hasattr(stream, "reconfigure") and codecs.lookup(stream.encoding).name in ("ascii", "utf-8"):
+            # An ASCII locale is one that was never set. With UTF-8, a printed name can be given back as an argument.
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._unless_closed():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._unless_closed():
+            self._stream.flush()
+
+    @contextmanager
+    def _unless_closed(self) -> Iterator[None]:
+        # PETSc takes this signal over when it starts, and would abort.
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+        try:
+            yield
+        except BrokenPipeError:
+            with open(os.devnull, "w") as void:
+                os.dup2(void.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def _steady_output() -> Iterator[None]:
+    """Keep output from ending a run: for a letter that the locale lacks, or for a reader that has left."""
+    output = _SteadyStream(sys.stdout)
+    errors = _SteadyStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            yield
+        finally:
+            output.flush()

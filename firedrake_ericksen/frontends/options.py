@@ -11,7 +11,27 @@ from typing import Any, NoReturn
 from .messages import fail
 
 OPTICS = "birefringence", "axis", "polariser_angle", "analyser_angle", "plate_retardation", "plate_angle", "thickness"
+"""The options that are keywords of `crossed_polarisers`, besides the wavelength."""
+
+MATERIAL_DATA = (
+    "pitch",
+    "permittivity",
+    "refractive_index",
+    "viscosity",
+    "magnetic_anisotropy",
+    "flexoelectric",
+    "coherence_length",
+)
+"""The options that are keywords of `Material`."""
+
+CHECKPOINTS = "checkpoint_every", "checkpoint_seconds", "snapshot_every"
+"""The options that are keywords of `solve_with_checkpoints`."""
+
 PETSC_EPILOG = "Options with one dash, such as -ericksen_n_ksp_monitor or -log_view, go to PETSc."
+
+OWN_OPTION = re.compile(r"--[\w-]+")
+PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
+NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 
 
 class Parser(argparse.ArgumentParser):
@@ -34,28 +54,30 @@ class Parser(argparse.ArgumentParser):
         if self._subparsers:
             return super().parse_known_args(given, namespace)
         words = _without_petsc_options(given)
-        for option in (word.partition("=")[0] for word in words if word.startswith("--")):
-            if option not in known:
+        for word in words:
+            option = word.partition("=")[0]
+            if option.startswith("--") and option not in known:
                 similar = difflib.get_close_matches(option, known, n=1)
-                self.error(f"unknown option {option}" + (f"; did you mean {similar[0]}?" if similar else ""))
+                hint = f"; did you mean {similar[0]}?" if similar else ""
+                self.error(f"unknown option {option}{hint}")
         return super().parse_known_args(words, namespace)
 
 
 def _without_petsc_options(words: Sequence[str]) -> list[str]:
+    """Leave out each option with one dash, and its value if it has one."""
     ours: list[str] = []
-    takes_value = False
+    previous = ""
     for word in words:
-        negative_number = re.match(r"-[\d.]", word)
-        if re.fullmatch(r"-[A-Za-z]\w+", word):
-            takes_value = True
+        is_negative = NEGATIVE_NUMBER.match(word)
+        is_a_value = is_negative or not word.startswith("-")
+        is_for_petsc = PETSC_OPTION.fullmatch(word) or (is_a_value and PETSC_OPTION.fullmatch(previous))
+        previous = word
+        if is_for_petsc:
             continue
-        if takes_value and (negative_number or not word.startswith("-")):
-            pass
-        elif negative_number and ours and re.fullmatch(r"--[\w-]+", ours[-1]):
+        if is_negative and ours and OWN_OPTION.fullmatch(ours[-1]):
             ours[-1] += f"={word}"  # argparse would take -1,0,0 for an option
         else:
             ours.append(word)
-        takes_value = False
     return ours
 
 
@@ -77,7 +99,7 @@ def add_checkpoint_options(parser: argparse.ArgumentParser) -> None:
 
 def checkpoint_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `solve_with_checkpoints`."""
-    return _given(options, "checkpoint_every", "checkpoint_seconds", "snapshot_every")
+    return _given(options, *CHECKPOINTS)
 
 
 def limit_keywords(options: argparse.Namespace) -> dict[str, Any]:
@@ -85,9 +107,22 @@ def limit_keywords(options: argparse.Namespace) -> dict[str, Any]:
     return _given(options, "max_iterations")
 
 
+def accuracy_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of a solver, for a command line that has --tol too."""
+    return _given(options, "tol", "max_iterations")
+
+
 def optics_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of `crossed_polarisers`."""
     return _given(options, "wavelength", *OPTICS)
+
+
+def material_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `Material`."""
+    keywords = _given(options, *MATERIAL_DATA)
+    if options.elastic:
+        keywords |= zip(("splay", "twist", "bend"), options.elastic, strict=True)
+    return keywords
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:

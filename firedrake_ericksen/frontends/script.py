@@ -43,6 +43,11 @@ class Script:
         Whether to use a small mesh.
     output
         The folder for all that the script writes.
+
+    Raises
+    ------
+    SystemExit
+        After --help, or after one line on a mistake in the command line.
     """
 
     options: argparse.Namespace
@@ -56,28 +61,24 @@ class Script:
         solvers: Sequence[str] = ("flow", "minimizer"),
         own_options: dict[str, float] | None = None,
     ) -> None:
-        parser = Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-        for name, default in (own_options or {}).items():
-            parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default, help=f"({default})")
-        parser.add_argument("--quick", action="store_true", help="a coarse version that takes seconds")
-        parser.add_argument("--solver", choices=solvers, default=solvers[0], help=f"default: {solvers[0]}")
-        parser.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
-        earlier = parser.add_mutually_exclusive_group()
-        earlier.add_argument("--resume", action="store_true", help="continue the run in the folder")
-        earlier.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
-        add_checkpoint_options(parser)
-        self.options = options = parser.parse_args()
+        options = _parser(description, solvers, own_options or {}).parse_args()
         if not fd.PETSc.Options().hasName("options_left"):
             fd.PETSc.Options()["options_left"] = "no"  # or PETSc lists our own options as misspelt
+        self.options = options
         self.quick = options.quick
-        name, existing = Path(sys.argv[0]).stem, options.resume or options.overwrite
-        self.output = options.output or on_root(fd.COMM_WORLD, lambda: default_folder(name, existing=existing))
+        self.output = options.output or on_root(fd.COMM_WORLD, lambda: _default_output(options))
         self._folder_keywords = {"folder": self.output, "resume": options.resume, "overwrite": options.overwrite}
         self._keep: Sequence[int] = ()
         self._messages = brief_messages()
 
     def __enter__(self) -> "Script":
-        """Within the block, an error in the input ends the script with one line and not with a traceback."""
+        """Within the block, an error in the input ends the script with one line and not with a traceback.
+
+        Returns
+        -------
+        Script
+            This one.
+        """
         self._messages.__enter__()
         return self
 
@@ -94,20 +95,60 @@ class Script:
         return {**self._folder_keywords, "checkpoints": checkpoint_keywords(self.options)}
 
     def say(self, *lines: object) -> None:
-        """Print once, on any number of ranks."""
+        """Print once, on any number of ranks.
+
+        Parameters
+        ----------
+        *lines
+            Anything that `print` takes, each on a line of its own.
+        """
         say(*lines)
 
     def solver(self, problem: EricksenProblem, **flow_keywords: Any) -> Solver:
-        """Return the solver that --solver names. The keywords are those of `GradientFlow`."""
+        """Make the solver that --solver names, with the limit of --max-iterations.
+
+        Parameters
+        ----------
+        problem
+            What to solve.
+        **flow_keywords
+            Those of `GradientFlow`, such as `tau_n` and `tau_s`. The minimizer does not use them.
+
+        Returns
+        -------
+        GradientFlow or EnergyMinimizer
+            To be passed to `solve`, or returned to a study.
+        """
         limit = limit_keywords(self.options)
         if self.options.solver == "minimizer":
             return EnergyMinimizer(problem, **limit)
         return GradientFlow(problem, **flow_keywords, **limit)
 
     def solve(self, solver: Solver, start: State | Result | None = None, *, keep: Sequence[int] = ()) -> Result:
-        """Solve with checkpoints, print the result and its defects, and draw the history.
+        """Solve with checkpoints in `output`, print the result and its defects, and draw the history.
 
-        The flow's iterations in `keep` are saved in folders of their own, for `kept_iterations`.
+        Parameters
+        ----------
+        solver
+            Usually the one from `Script.solver`.
+        start
+            A State, a Result for its state, or None for the solver's default. With --resume the checkpoint is taken.
+        keep
+            Iterations of the flow to save in folders of their own, for `kept_iterations`. Other solvers keep none.
+
+        Returns
+        -------
+        Result
+            That of the whole solve.
+
+        Raises
+        ------
+        FileExistsError
+            If `output` holds a run, and there is neither --resume nor --overwrite, or that run is still going.
+        FileNotFoundError, ValueError
+            If with --resume there is no such folder, or its checkpoint belongs to another problem.
+        SystemExit, KeyboardInterrupt
+            After SIGTERM or Ctrl-C, once the last whole iteration is saved.
         """
         self._keep = keep if isinstance(solver, GradientFlow) else ()
 
@@ -122,10 +163,41 @@ class Script:
         return result
 
     def kept_iterations(self, result: Result) -> dict[str, Result]:
-        """Return the kept iterations and the result by their titles, as the figures take them."""
+        """Load the iterations that the last `solve` was told to keep, those from before a resume included.
+
+        Parameters
+        ----------
+        result
+            What that solve returned.
+
+        Returns
+        -------
+        dict of str to Result
+            The kept iterations and then the result, by titles such as "iteration 3", as the figures take them.
+        """
         folders = [self._kept_folder(iteration) for iteration in self._keep if iteration < result.iterations]
         present = on_root(fd.COMM_WORLD, lambda: [folder for folder in folders if (folder / STATE).exists()])
-        return {f"iteration {each.iterations}": each for each in [*map(load_run, present), result]}
+        kept = [load_run(folder) for folder in present]
+        return {f"iteration {each.iterations}": each for each in [*kept, result]}
 
     def _kept_folder(self, iteration: int) -> Path:
         return self.output / f"iteration_{iteration}"
+
+
+def _parser(description: str | None, solvers: Sequence[str], own_options: dict[str, float]) -> Parser:
+    parser = Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name, default in own_options.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default, help=f"({default})")
+    parser.add_argument("--quick", action="store_true", help="a coarse version that takes seconds")
+    parser.add_argument("--solver", choices=solvers, default=solvers[0], help=f"default: {solvers[0]}")
+    parser.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="continue the run in the folder")
+    earlier.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+    add_checkpoint_options(parser)
+    return parser
+
+
+def _default_output(options: argparse.Namespace) -> Path:
+    """Return a folder that is named after the script."""
+    return default_folder(Path(sys.argv[0]).stem, existing=options.resume or options.overwrite)

@@ -23,15 +23,16 @@ from ..solvers.flow.gradient_flow import GradientFlow, default_step_and_tol
 from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ..solvers.result import Result
 from ..solvers.solver import Solver
-from .device_options import MATERIAL_DATA
-from .options import limit_keywords, optics_keywords
+from .options import accuracy_keywords, material_keywords, optics_keywords
 
 
 def mesh_from(options: Namespace) -> fd.MeshGeometry:
     """Return the mesh of the file, or the chosen regions of it."""
     mesh = read_mesh(options.mesh, cell_size=options.cell_size, periodic=not options.no_periodic)
+    if not options.region:
+        return mesh
     names = region_names(mesh)
-    return region_mesh(mesh, [_name_or_id(each, names) for each in options.region]) if options.region else mesh
+    return region_mesh(mesh, [_name_or_id(each, names) for each in options.region])
 
 
 def _name_or_id(word: str, names: Container[str]) -> str | int:
@@ -40,72 +41,103 @@ def _name_or_id(word: str, names: Container[str]) -> str | int:
 
 def problem_from(mesh: fd.MeshGeometry, options: Namespace, swept: fd.Constant | None = None) -> EricksenProblem:
     """Return the problem that the options describe. `swept` is the voltage of the electrode in --sweep."""
-    material = material_from(options)
-    given = [options.field, options.start, *(anchor[1] for anchor in options.anchor + options.weak_anchor)]
-    needs_three = (
-        material
-        or options.q0
-        or mesh.geometric_dimension != 2
-        or any(isinstance(v, tuple) and len(v) == 3 for v in given)
-    )
-    components = options.director_dim or (3 if needs_three else 2)
-
-    def where(name: str) -> str | int:
-        return _name_or_id(name, boundary_names(mesh))
-
-    def vector(spec: Any) -> Any:
-        # X,Y lies in the plane of a flat mesh. On a 3D mesh it is a mistake, which the model reports.
-        return spec if isinstance(spec, str) or mesh.geometric_dimension == 3 else _filled(spec, components)
-
-    terms: list[Term] = [PlanarAnchoring(where(name), strength) for name, strength in options.planar_anchor]
-    for name, axis, strength in options.weak_anchor:
-        terms.append(WeakAnchoring(where(name), strength, vector(axis), options.preferred_s))
-    anchoring = [StrongAnchoring(where(name), options.anchored_s, vector(spec)) for name, spec in options.anchor]
-    field = options.field and vector(options.field)
+    material = _material_from(options)
+    components = 3 if material is not None else _director_dim(mesh, options)
+    anchoring = _anchoring_from(mesh, options, components)
+    field = None if options.field is None else _direction(options.field, mesh, components)
     if material is not None:
-        wiring = _wiring(whole_mesh(mesh), options, swept)
         return material.problem(
-            mesh, length_unit=options.length_unit, anchoring=[*anchoring, *terms], magnetic_field=field, **wiring
+            mesh,
+            length_unit=options.length_unit,
+            anchoring=anchoring,
+            magnetic_field=field,
+            electrodes=_electrodes_from(whole_mesh(mesh), options, swept),
+            dielectrics=_by_place("dielectric", options.dielectric, region_names(whole_mesh(mesh))),
         )
+    return EricksenProblem(
+        mesh,
+        options.kappa,
+        well=DoubleWell(options.c_dw) if options.c_dw else None,
+        anchoring=anchoring,
+        terms=_bulk_terms_from(options, field),
+        director_dim=components,
+        line_field=options.line_field,
+    )
+
+
+def _material_from(options: Namespace) -> Material | None:
+    """Return the material in SI units, if the options give one."""
+    if options.material:
+        return Material.named(options.material, **material_keywords(options))
+    return Material(**material_keywords(options)) if options.elastic else None
+
+
+def _director_dim(mesh: fd.MeshGeometry, options: Namespace) -> int:
+    """Return the components of n: those asked for, or else as many as the data need."""
+    if options.director_dim:
+        return options.director_dim
+    directions = [options.field, options.start]
+    directions += [direction for _, direction in options.anchor]
+    directions += [easy_axis for _, easy_axis, _ in options.weak_anchor]
+    leaves_the_plane = any(isinstance(each, tuple) and len(each) == 3 for each in directions)
+    return 3 if leaves_the_plane or options.q0 or mesh.geometric_dimension != 2 else 2
+
+
+def _direction(given: Any, mesh: fd.MeshGeometry, components: int) -> Any:
+    """Put X,Y into the plane of a flat mesh. On a 3D mesh it is a mistake, which the model reports."""
+    if isinstance(given, str) or mesh.geometric_dimension == 3:
+        return given
+    return _filled(given, components)
+
+
+def _anchoring_from(mesh: fd.MeshGeometry, options: Namespace, components: int) -> list[StrongAnchoring | Term]:
+    where = partial(_name_or_id, names=boundary_names(mesh))
+    direction = partial(_direction, mesh=mesh, components=components)
+    anchoring: list[StrongAnchoring | Term] = []
+    for name, strength in options.planar_anchor:
+        anchoring.append(PlanarAnchoring(where(name), strength))
+    for name, easy_axis, strength in options.weak_anchor:
+        anchoring.append(WeakAnchoring(where(name), strength, direction(easy_axis), options.preferred_s))
+    for name, n in options.anchor:
+        anchoring.append(StrongAnchoring(where(name), options.anchored_s, direction(n)))
+    return anchoring
+
+
+def _bulk_terms_from(options: Namespace, field: tuple[float, ...] | None) -> list[Term]:
+    terms: list[Term] = []
     if field is not None:
         terms.append(ExternalField(1.0 if options.anisotropy is None else options.anisotropy, field))
     if options.frank or options.q0:
         splay, twist, bend = options.frank or (1, 1, 1)
         terms.append(FrankElasticity(splay, twist, bend, options.q0 or 0))
-    potential = DoubleWell(options.c_dw) if options.c_dw else None
-    return EricksenProblem(mesh, options.kappa, potential, anchoring, terms, components, line_field=options.line_field)
+    return terms
 
 
-def material_from(options: Namespace) -> Material | None:
-    """Return the material in SI units, if the options give one."""
-    data = {name: getattr(options, name) for name in MATERIAL_DATA if getattr(options, name) is not None}
-    data |= dict(zip(("splay", "twist", "bend"), options.elastic or (), strict=False))
-    if options.material:
-        return Material.named(options.material, **data)
-    return Material(**data) if options.elastic else None
+def _electrodes_from(whole: fd.MeshGeometry, options: Namespace, swept: fd.Constant | None) -> dict[str | int, Any]:
+    electrodes = list(options.electrode)
+    if options.sweep:
+        name, _ = options.sweep
+        electrodes.append((name, swept))
+    return _by_place("electrode", electrodes, boundary_names(whole))
 
 
-def _wiring(whole: fd.MeshGeometry, options: Namespace, swept: fd.Constant | None) -> dict[str, Any]:
-    given = [*options.electrode, *([(options.sweep[0], swept)] if options.sweep else [])]
-    for kind, names in (
-        ("electrode", [name for name, _ in given]),
-        ("dielectric", [name for name, _ in options.dielectric]),
-    ):
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"the {kind} {twice[0]!r} is given twice")
-    return {
-        "electrodes": {_name_or_id(name, boundary_names(whole)): volts for name, volts in given},
-        "dielectrics": {_name_or_id(name, region_names(whole)): value for name, value in options.dielectric},
-    }
+def _by_place(what: str, pairs: list[tuple[str, Any]], names: Container[str]) -> dict[str | int, Any]:
+    """Return the values of an option NAME=VALUE by their names or ids, of which none may come twice."""
+    words = [word for word, _ in pairs]
+    for word in words:
+        if words.count(word) > 1:
+            raise ValueError(f"the {what} {word!r} is given twice")
+    return {_name_or_id(word, names): value for word, value in pairs}
 
 
 def observed_from(parameters: Mapping[str, Any], options: Namespace) -> dict[str, Callable[[Result], float]]:
     """Return the transmission by its name if the options ask for it, for a problem with these recorded parameters."""
     if options.wavelength is None:
         return {}
-    if (material := Material.of(parameters)) is None:
+    material = Material.of(parameters)
+    if material is None:
         raise ValueError("--wavelength needs a material in SI units here. `ericksen report` draws any run's micrograph")
-    indices_at(material, options.wavelength)
+    indices_at(material, options.wavelength)  # raises before the solve, and not after it
     return {"transmission": partial(material.transmission, **optics_keywords(options))}
 
 
@@ -121,22 +153,17 @@ def start_from(problem: EricksenProblem, options: Namespace) -> State | None:
 def minimizer_keywords(options: Namespace) -> dict[str, Any]:
     """Return the keywords of `EnergyMinimizer`."""
     switches = {"stay_in_basin": options.stay_in_basin, "check_stability": not options.no_stability}
-    return {**switches, **({} if options.tol is None else {"tol": options.tol}), **limit_keywords(options)}
+    return {**switches, **accuracy_keywords(options)}
 
 
 def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
     """Return the solver that the options ask for."""
     if options.until:
-        keywords = {**({} if options.tol is None else {"tol": options.tol}), **limit_keywords(options)}
-        return Dynamics(
-            problem,
-            until=options.until,
-            observe=observed_from(ProblemRecord.of(problem).to_json(), options),
-            **keywords,
-        )
+        observed = observed_from(ProblemRecord.of(problem).to_json(), options)
+        return Dynamics(problem, until=options.until, observe=observed, **accuracy_keywords(options))
     if options.solver == "minimizer":
         return EnergyMinimizer(problem, **minimizer_keywords(options))
     step, tol = default_step_and_tol(problem.mesh)
     tau_n = step if options.tau_n is None else options.tau_n
     tau_s = tau_n if options.tau_s is None else options.tau_s
-    return GradientFlow(problem, tau_n, tau_s, tol if options.tol is None else options.tol, **limit_keywords(options))
+    return GradientFlow(problem, tau_n, tau_s, **{"tol": tol, **accuracy_keywords(options)})

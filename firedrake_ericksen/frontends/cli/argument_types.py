@@ -3,17 +3,18 @@
 import argparse
 import math
 
-from ..support.conventions import NORMAL_DIRECTIONS, WHITE
+from ...support.conventions import NORMAL_DIRECTIONS, WHITE
 
 
 def number(text: str) -> float:
     """Parse a finite number."""
     try:
-        if math.isfinite(value := float(text)):
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.5 or 1e-3")
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.5 or 1e-3")
+    return value
 
 
 def light(text: str) -> float | str:
@@ -72,16 +73,20 @@ def label(text: str) -> str:
 def strong(text: str) -> tuple[str, str | tuple[float, ...]]:
     """Parse NAME=SPEC."""
     name, spec = _split(text, "=", "NAME=SPEC")
-    if spec not in NORMAL_DIRECTIONS and "," not in spec:
+    if spec in NORMAL_DIRECTIONS:
+        return name, spec
+    if "," not in spec:
         raise argparse.ArgumentTypeError(f"{spec!r} is none of X,Y[,Z], {', '.join(NORMAL_DIRECTIONS)}")
-    return name, spec if spec in NORMAL_DIRECTIONS else vector(spec)
+    return name, vector(spec)
 
 
 def weak(text: str) -> tuple[str, str | tuple[float, ...], float]:
     """Parse NAME=SPEC:W."""
     anchor, strength = _split(text, ":", "NAME=SPEC:W")
     name, spec = strong(anchor)
-    return name, "normal" if isinstance(spec, str) else spec, number(strength)
+    # An easy axis has no sign, so inward and outward are one.
+    easy_axis = "normal" if isinstance(spec, str) else spec
+    return name, easy_axis, number(strength)
 
 
 def named_number(text: str) -> tuple[str, float]:
@@ -114,12 +119,14 @@ def swept(text: str) -> tuple[str, list[float]]:
     *ends, count = spec.split(":")
     if len(ends) != 2 or not count.isdecimal() or int(count) < 2:
         raise argparse.ArgumentTypeError(f"{spec!r} is not FIRST:LAST:COUNT, with a count of at least 2")
-    (first, last), steps = map(number, ends), int(count) - 1
+    first, last = map(number, ends)
+    steps = int(count) - 1
     return name, [first + (last - first) * step / steps for step in range(steps + 1)]
 
 
 def duration(text: str) -> float:
     """Parse a positive number."""
-    if (value := number(text)) <= 0:
+    value = number(text)
+    if value <= 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not positive")
     return value

@@ -1,17 +1,12 @@
-"""The arguments of the `ericksen` program. Firedrake is imported only once they are known to be in order."""
+"""The commands and the options of the `ericksen` program."""
 
 import argparse
-import os
-import sys
 from pathlib import Path
-from typing import Any
 
-from .. import __version__
-from ..support.conventions import COLOURS, ORDERED
+from ... import __version__
+from ...support.conventions import COLOURS, ORDERED
+from ..options import Parser, add_checkpoint_options, count
 from . import argument_types as types
-from .device_options import DEVICE_OPTIONS, MODEL_OPTIONS, add_device_options, add_transmission_options
-from .messages import brief_messages, warn_of_unused_petsc_options
-from .options import OPTICS, Parser, add_checkpoint_options, count
 
 SOLVE_DESCRIPTION = """Find the equilibrium on a mesh.
 
@@ -22,24 +17,6 @@ example: ericksen solve cell.msh --kappa 1 --c-dw 10 --anchor top=normal --ancho
 
 A device is given in SI units instead:
   ericksen solve cell.msh --material 5CB --length-unit 1e-6 --anchor top=1,0,0 --electrode 1=0 --sweep 2=0:5:21"""
-
-
-def main() -> None:
-    """Run the command line."""
-    parser = build_parser()
-    options = parser.parse_args()
-    _refuse_idle_options(parser, vars(options))
-    # Or PETSc lists our own options as misspelt ones of its own.
-    os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
-    sys.argv[:] = map(types.as_utf8, sys.argv)  # PETSc reads them as it starts
-    with brief_messages():
-        from ..support.installation import check_firedrake
-
-        check_firedrake()
-        from . import commands
-
-        getattr(commands, options.command)(options)
-        warn_of_unused_petsc_options()
 
 
 def build_parser() -> Parser:
@@ -57,73 +34,37 @@ def build_parser() -> Parser:
     report = commands.add_parser("report", help="print a run's results, draw its figures, and write report.html")
     info = commands.add_parser("info", help="list the boundaries and the regions of a mesh")
     for command in (solve, info):
-        command.add_argument("mesh", type=Path, metavar="MESH", help="a .msh, .vol, .vol.gz or .step file")
-        command.add_argument(
-            "--cell-size", type=types.number, metavar="H", help="the size of the cells, for a STEP file"
-        )
-        command.add_argument(
-            "--region",
-            type=types.label,
-            action="append",
-            default=[],
-            metavar="NAME",
-            help="the liquid crystal, by name or id; may be repeated (default: the whole mesh)",
-        )
-        command.add_argument("--no-periodic", action="store_true", help="do not join the file's periodic sides")
+        _add_mesh_options(command)
     for command in (resume, report):
         command.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
     solve.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
     solve.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
     _add_model_options(solve)
-    add_device_options(solve)
+    _add_boundary_options(solve)
+    _add_material_options(solve)
+    _add_device_options(solve)
     _add_solver_options(solve)
     for command in (solve, resume):
         add_checkpoint_options(command)
-        add_transmission_options(command)
+        _add_transmission_options(command)
     _add_report_options(report)
+    _add_micrograph_options(report)
     return parser
 
 
-def _refuse_idle_options(parser: Parser, given: dict[str, Any]) -> None:
-    """Stop at an option that would have no effect without another."""
-    flow = given.get("solver") == "flow"
-    material = given.get("material") or given.get("elastic")
-    modes = [name for name in ("equilibria", "sweep", "until") if given.get(name)]
-    if given["command"] == "solve" and not material and given["kappa"] is None:
-        parser.error("the material is missing: give --kappa, or in SI units --material or --elastic")
-    if material and given["length_unit"] is None:
-        parser.error("a material in SI units needs --length-unit, such as 1e-6 for a mesh in micrometres")
-    if len(modes) > 1:
-        parser.error(f"--{modes[0]} and --{modes[1]} exclude each other")
-    if given["command"] == "solve" and not given["until"] and any(isinstance(v, list) for _, v in given["electrode"]):
-        parser.error("a voltage that changes in time needs --until")
-    for names, needed, present in [
-        (DEVICE_OPTIONS, "--material or --elastic", material or given["command"] != "solve"),
-        (MODEL_OPTIONS, "the model's numbers, and not a material in SI units", not material),
-        (["dielectric"], "--electrode or --sweep", given.get("electrode") or given.get("sweep")),
-        (["back", "resume"], "a --sweep", given.get("sweep")),
-        (["stay_in_basin", "no_stability"], "an equilibrium, and not --until", not given.get("until")),
-        (
-            ["checkpoint_every", "checkpoint_seconds", "snapshot_every"],
-            "a single solve, not --sweep",
-            not given.get("sweep"),
-        ),
-        (["animate"], "--until", given.get("until")),
-        (["preferred_s"], "a --weak-anchor", given.get("weak_anchor")),
-        (["anisotropy"], "a --field", given.get("field")),
-        (["tau_n", "tau_s"], "--solver flow", flow),
-        (["stay_in_basin", "no_stability", "equilibria", "sweep", "until"], "--solver minimizer", not flow),
-        (
-            ["start", "no_stability", "checkpoint_every", "checkpoint_seconds", "snapshot_every"],
-            "a single solve, not --equilibria",
-            not given.get("equilibria"),
-        ),
-        (OPTICS, "a --wavelength", given.get("wavelength") is not None),
-        (["length_unit"], "a --wavelength", given["command"] != "report" or given["wavelength"] is not None),
-    ]:
-        for name in names:
-            if not present and given.get(name) not in (None, []) and given[name] is not False:
-                parser.error(f"--{name.replace('_', '-')} needs {needed}")
+def _add_mesh_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("mesh", type=Path, metavar="MESH", help="a .msh, .vol, .vol.gz or .step file")
+    add("--cell-size", type=types.number, metavar="H", help="the size of the cells, for a STEP file")
+    add(
+        "--region",
+        type=types.label,
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the liquid crystal, by name or id; may be repeated (default: the whole mesh)",
+    )
+    add("--no-periodic", action="store_true", help="do not join the file's periodic sides")
 
 
 def _add_model_options(parser: Parser) -> None:
@@ -141,6 +82,9 @@ def _add_model_options(parser: Parser) -> None:
     add("--anisotropy", type=types.number, metavar="CHI", help="the coupling to the field (default 1)")
     add("--line-field", action="store_true", help="take n and -n for one state, which allows defects of strength 1/2")
     add("--director-dim", type=int, choices=(2, 3), help="the components of n (default: as many as the data need)")
+
+
+def _add_boundary_options(parser: Parser) -> None:
     add = parser.add_argument_group("boundaries (each may be repeated; others are free)").add_argument
     add("--anchor", type=types.strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
     add("--weak-anchor", type=types.weak, action="append", default=[], metavar="NAME=SPEC:W", help="of strength W")
@@ -160,6 +104,53 @@ def _add_model_options(parser: Parser) -> None:
         help="s under strong anchoring (default %(default)s)",
     )
     add("--preferred-s", type=types.number, metavar="S", help="the s that weak anchoring prefers (default: none)")
+
+
+def _add_material_options(parser: Parser) -> None:
+    add = parser.add_argument_group("material, in SI units (anchoring strengths are then in J/m^2)").add_argument
+    add("--material", metavar="NAME", help="5CB, E7 or MBBA; the options below change its data")
+    add("--length-unit", type=types.number, metavar="METRES", help="that of the mesh, such as 1e-6")
+    add("--elastic", type=types.three_numbers, metavar="SPLAY,TWIST,BEND", help="in newtons")
+    add("--pitch", type=types.number, metavar="METRES", help="negative for a left-handed helix")
+    add("--permittivity", type=types.two_numbers, metavar="PARALLEL,PERPENDICULAR", help="relative to the vacuum")
+    add("--refractive-index", type=types.two_numbers, metavar="N_E,N_O")
+    add("--viscosity", type=types.number, metavar="PA_S", help="the rotational viscosity")
+    add("--magnetic-anisotropy", type=types.number, metavar="CHI", help="of the SI volume susceptibility")
+    add("--flexoelectric", type=types.two_numbers, metavar="SPLAY,BEND", help="in C/m")
+    add("--coherence-length", type=types.number, metavar="METRES", help="default 3e-9")
+
+
+def _add_device_options(parser: Parser) -> None:
+    add = parser.add_argument_group("devices").add_argument
+    add(
+        "--electrode",
+        type=types.electrode,
+        action="append",
+        default=[],
+        metavar="NAME=VOLTS",
+        help="may be repeated; with --until also NAME=VOLTS@TIME,VOLTS@TIME,...",
+    )
+    add(
+        "--dielectric",
+        type=types.named_number,
+        action="append",
+        default=[],
+        metavar="REGION=EPS",
+        help="a relative permittivity; may be repeated",
+    )
+    add("--sweep", type=types.swept, metavar="NAME=FIRST:LAST:COUNT", help="one more electrode, whose volts are swept")
+    add("--back", action="store_true", help="sweep back again")
+    add("--resume", action="store_true", help="continue the sweep in DIR")
+    add("--until", type=types.duration, metavar="SECONDS", help="run in time, from the equilibrium without voltages")
+    add("--animate", action="store_true", help="draw a run in time as report_animation.gif")
+
+
+def _add_transmission_options(parser: Parser) -> None:
+    """Add the light whose transmission a solve, a sweep or a run in time reports."""
+    add = parser.add_argument_group("a material's transmission").add_argument
+    add("--wavelength", type=types.light, metavar="METRES", help="asks for it; may be white")
+    add("--polariser-angle", type=types.number, metavar="DEGREES", help="default 0")
+    add("--analyser-angle", type=types.number, metavar="DEGREES", help="default: crossed")
 
 
 def _add_solver_options(parser: Parser) -> None:
@@ -183,6 +174,9 @@ def _add_report_options(parser: Parser) -> None:
     add("--colour", choices=COLOURS, help="default: the first of potential, s, tilt and energy that varies")
     add("--slice", type=types.plane, action="append", metavar="AXIS=AT", help="a plane in 3D; may be repeated")
     add("--zoom", type=types.zoomed, action="append", metavar="AXIS=LOW:HIGH", help="may be repeated")
+
+
+def _add_micrograph_options(parser: Parser) -> None:
     add = parser.add_argument_group("the image between crossed polarisers").add_argument
     add(
         "--wavelength",
