@@ -5,7 +5,8 @@ from .analysis.defects import Defect, find_defects
 from .analysis.sampling import Samples, sample_line, sample_slice
 from .devices.material import Material
 from .figures.canvas import Picture
-from .figures.charts.history import plot_history, plot_micrograph
+from .figures.charts.history import plot_history
+from .figures.charts.micrograph import plot_micrograph
 from .figures.film import Film
 from .figures.slices.panels import plot_state
 from .figures.slices.profiles import plot_profiles

@@ -1,50 +1,90 @@
-"""The elastic energy density of a gathered state."""
-
-from typing import Any
+"""The elastic energy density of a snapshot."""
 
 import numpy as np
 
+from ..model.energy.terms import FrankElasticity
+from ..model.record import ProblemRecord, varies
 from ..numerics.arrays import Array, dots, normalised
+from ..support.warnings import warn
+from .gathered_mesh import p1_gradients, signed_volumes
 from .snapshot import Snapshot
 
+ONE_CONSTANT = {"splay": 1.0, "twist": 1.0, "bend": 1.0, "q0": 0.0}
+"""The constants without a `FrankElasticity`. They also stand in for one that varies, which is not recorded."""
 
-def elastic_density(grid: Snapshot) -> Array:
-    """Return at each point the mean over its cells of Frank's density, without the saddle-splay.
 
-        (kappa |grad s|^2 + s^2 (splay (div n)^2 + twist (n . curl n + q0)^2 + bend |n x curl n|^2)) / 2
+def elastic_density(snapshot: Snapshot, *, quiet: bool = False) -> Array:
+    """Return at each point the mean of the `cell_densities` around it, in J/m^3 for a material.
 
-    It is in J/m^3 for a material. A constant that varies in space counts as 1, and such a q0 as 0.
+    It warns of `stand_ins`, unless it is told to be `quiet` by a caller who does that.
     """
-    splay, twist, bend, q0 = _frank_constants(grid)
-    corners, s, n = grid.points[grid.cells][..., : grid.dimension], grid.s[grid.cells], normalised(grid.n)[grid.cells]
-    if grid.line_field:
-        n = n * np.where(np.einsum("cki,ci->ck", n, n[:, 0]) < 0, -1, 1)[..., None]
-    edges, values = corners[:, 1:] - corners[:, :1], np.concatenate([s[..., None], n], axis=2)
+    if not quiet:
+        warn_of_stand_ins(snapshot.problem)
+    volumes = np.abs(signed_volumes(snapshot.corners(snapshot.cells)))
+
+    def around_points(of_cells: Array) -> np.ndarray:
+        return np.bincount(snapshot.cells.ravel(), np.repeat(of_cells, snapshot.dimension + 1), len(snapshot.points))
+
+    energy = np.maximum(around_points(volumes * cell_densities(snapshot)), 0)
+    return density_unit(snapshot) * energy / np.maximum(around_points(volumes), np.finfo(float).tiny)
+
+
+def cell_densities(snapshot: Snapshot) -> Array:
+    """Return Frank's density without the saddle-splay at the centre of each cell, in the model's units.
+
+    (kappa |grad s|^2 + s^2 (splay (div n)^2 + twist (n . curl n + q0)^2 + bend |n x curl n|^2)) / 2
+    """
+    s = snapshot.s[snapshot.cells]
+    n = normalised(snapshot.n)[snapshot.cells]
+    if snapshot.line_field:
+        is_opposed = dots(n, n[:, :1]) < 0
+        n = np.where(is_opposed[..., None], -n, n)
     gradients = np.zeros((len(s), 3, 4))
-    gradients[:, : grid.dimension] = np.linalg.solve(edges, values[:, 1:] - values[:, :1])
-    of_s, of_n, mean = gradients[..., 0], gradients[..., 1:], normalised(n.mean(axis=1))
-    curl = of_n[:, [1, 2, 0], [2, 0, 1]] - of_n[:, [2, 0, 1], [1, 2, 0]]
-    turning = dots(mean, curl)
+    values = np.concatenate([s[..., None], n], axis=2)
+    gradients[:, : snapshot.dimension] = p1_gradients(snapshot.corners(snapshot.cells), values)
+    grad_s = gradients[..., 0]
+    grad_n = gradients[..., 1:]
+
+    divergence = np.einsum("cii->c", grad_n)
+    curl = grad_n[:, [1, 2, 0], [2, 0, 1]] - grad_n[:, [2, 0, 1], [1, 2, 0]]
+    twist = dots(normalised(n.mean(axis=1)), curl)
+    constants = _frank_constants(snapshot.problem)
     frank = (
-        splay * np.einsum("cii->c", of_n) ** 2 + twist * (turning + q0) ** 2 + bend * (dots(curl, curl) - turning**2)
+        constants["splay"] * divergence**2
+        + constants["twist"] * (twist + constants["q0"]) ** 2
+        + constants["bend"] * (dots(curl, curl) - twist**2)
     )
-    density = (grid.setting.problem.get("kappa", 1.0) * dots(of_s, of_s) + s.mean(axis=1) ** 2 * frank) / 2
-    volumes = np.abs(np.linalg.det(edges))
-    total, around = (
-        np.bincount(grid.cells.ravel(), np.repeat(each, s.shape[1]), len(grid.s))
-        for each in (volumes * density, volumes)
-    )
-    return density_unit(grid) * np.maximum(total, 0) / np.maximum(around, np.finfo(float).tiny)
+    return (snapshot.problem.kappa * dots(grad_s, grad_s) + s.mean(axis=1) ** 2 * frank) / 2
 
 
-def density_unit(grid: Snapshot) -> float:
+def density_unit(snapshot: Snapshot) -> float:
     """Return the model's unit of energy density in J/m^3, or 1 without a material."""
-    units = grid.setting.units
-    return units["energy"] / units["length"] ** grid.dimension if units else 1.0
+    units = snapshot.problem.units
+    if units.energy is None or units.length is None:
+        return 1.0
+    return units.energy / units.length**snapshot.dimension
 
 
-def _frank_constants(grid: Snapshot) -> list[float]:
-    terms = grid.setting.problem.get("terms", ())
-    frank: dict[str, Any] = next((each for each in terms if each["type"] == "FrankElasticity"), {})
-    defaults = {"splay": 1.0, "twist": 1.0, "bend": 1.0, "q0": 0.0}
-    return [frank[name] if isinstance(frank.get(name), int | float) else value for name, value in defaults.items()]
+def stand_ins(problem: ProblemRecord) -> list[str]:
+    """Return an equation such as "splay = 1" for each constant that varies in space, and that the density so lacks."""
+    frank = problem.term(FrankElasticity)
+    if frank is None:
+        return []
+    return [f"{name} = {value:g}" for name, value in ONE_CONSTANT.items() if varies(frank.data.get(name))]
+
+
+def warn_of_stand_ins(problem: ProblemRecord) -> None:
+    """Say so if the density is not that of the problem."""
+    equations = stand_ins(problem)
+    if equations:
+        warn(
+            f"the elastic energy density is computed with {', '.join(equations)} in the model's units, "
+            "since a result does not record a constant that varies in space"
+        )
+
+
+def _frank_constants(problem: ProblemRecord) -> dict[str, float]:
+    frank = problem.term(FrankElasticity)
+    if frank is None:
+        return ONE_CONSTANT
+    return ONE_CONSTANT | {name: value for name, value in frank.data.items() if not varies(value)}

@@ -1,27 +1,45 @@
 """A quick and rough look at a large state."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..numerics.arrays import Array, lengths, point_tree
-from ..solvers.result import Result
-from .snapshot import GatheredState, Snapshot
+from .snapshot import Snapshot
 
 REACH = 0.62
 """No point of a tetrahedron is further from its nearest corner than sqrt(3 / 8) times its longest edge."""
 
 
+def preview_of(snapshot: Snapshot) -> Snapshot:
+    """Return a snapshot whose fields are constant around each vertex."""
+    arguments = {each.name: getattr(snapshot, each.name) for each in fields(snapshot) if each.init}
+    return _NearestVertex(**arguments, exact=snapshot)
+
+
+@dataclass
 class _NearestVertex(Snapshot):
     """Takes the values of the nearest vertex. Those are much quicker to search than the cells."""
 
-    def _probe(self, points: Array) -> tuple[Array, Array]:
+    exact: Snapshot = field(kw_only=True, repr=False)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return self.exact.edges
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        return self.exact.boundary
+
+    def _interpolate(self, points: Array) -> Array:
         distances, nearest = self._tree.query(points)
-        inside = np.where(distances <= REACH * self._longest_edges[nearest], 1.0, np.nan)
-        return inside * self.s[nearest], inside[:, None] * self.n[nearest]
+        inside = distances <= REACH * self._longest_edges[nearest]
+        return np.where(inside[:, None], np.column_stack([self.s[nearest], self.n[nearest]]), np.nan)
+
+    def _directors_from(self, interpolated: Array) -> Array:
+        return interpolated
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -29,20 +47,8 @@ class _NearestVertex(Snapshot):
 
     @cached_property
     def _longest_edges(self) -> Array:
-        longest, spans = (
-            np.zeros(len(self.points)),
-            lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]]),
-        )
+        spans = lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
+        longest = np.zeros(len(self.points))
         for ends in self.edges.T:
             np.maximum.at(longest, ends, spans)
         return longest
-
-
-def preview_of(result: Result) -> Result:
-    """Return a `gathered` result whose fields are constant around each vertex."""
-    state = cast(GatheredState, result.state)
-    if (grid := state.grid) is not None:
-        rough = _NearestVertex(**{each.name: getattr(grid, each.name) for each in fields(grid)})
-        rough.edges, rough.boundary = grid.edges, grid.boundary
-        state = replace(state, grid=rough)
-    return replace(result, state=state.as_state())

@@ -1,279 +1,220 @@
 """A state collected on one rank as plain arrays, which is where all analysis starts."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import product
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
 
-import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ..geometry.names.boundaries import boundary_vertices
+from ..geometry.names.regions import region_cells, resolve_regions
 from ..geometry.seams import SAME_POINT, OpenMesh, gather_mesh
 from ..model.director.kinds import director_kind
+from ..model.record import ProblemRecord
 from ..model.starts.default import nearest_director
 from ..model.state import State
-from ..numerics.arrays import Array, padded
-from ..numerics.simplices import edges_of, facets_on_the_outside
+from ..numerics.arrays import Array, Mask, padded
 from ..numerics.vertices import Vertices
-from ..solvers.result import Result, state_of
+from ..solvers.result import Result, record_of, state_of
 from ..support.parallel import on_root
-from .setting import Setting, gather_setting
+from .gathered_mesh import GatheredMesh, ScalarField
 
 T = TypeVar("T")
-Source: TypeAlias = State | Result
 
 FLAT_CELL = 2
 """A 2D mesh that is this many times as wide as it is high looks like a layer between two plates, seen sideways."""
 
 
-def axis_number(axis: str) -> int:
-    """Return 0, 1 or 2 for "x", "y" or "z"."""
-    if axis not in ("x", "y", "z"):
-        raise ValueError(f"axis must be 'x', 'y' or 'z', not {axis!r}")
-    return "xyz".index(axis)
-
-
-def axes_across(axis: str) -> list[int]:
-    """Return the numbers of the two other axes, in the order of a picture's horizontal and vertical."""
-    return [other for other in range(3) if other != axis_number(axis)]
-
-
 @dataclass
-class Snapshot(OpenMesh):
-    """The mesh, cut open at any seam, and the fields at its points. Points and directors have three components.
+class Snapshot(GatheredMesh):
+    """A whole state on the calling rank: its mesh, cut open at any seam, and the fields at its points.
 
-    A solved `potential` lives on the whole mesh, and is the s of a grid of its own.
+    A snapshot is never changed. Make another one with `dataclasses.replace`.
+
+    Attributes
+    ----------
+    n
+        With three components, of which the state has the first `director_dim`.
+    line_field, kind
+        As in `State`.
+    problem
+        What a Result has recorded. A bare State has the empty record, and so no units, electrodes or dielectrics.
+    potential
+        A solved electric potential, on the whole mesh with its dielectrics.
+    electrodes, dielectrics
+        In the order of the record, which of the potential's points lie on each, and which of its cells each fills.
     """
+
+    POINT_FIELDS = ("s", "n")
 
     s: Array
     n: Array
     director_dim: int
     line_field: bool = False
-    potential: "Snapshot | None" = None
-    setting: Setting = field(default_factory=Setting)
+    kind: str | None = None
+    problem: ProblemRecord = field(default_factory=ProblemRecord)
+    potential: ScalarField | None = None
+    electrodes: tuple[Mask, ...] = ()
+    dielectrics: tuple[Mask, ...] = ()
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def whole(self) -> GatheredMesh:
+        """The mesh with any dielectrics around the liquid crystal."""
+        return self if self.potential is None else self.potential
 
     @property
     def is_cross_section(self) -> bool:
         """Whether a 2D mesh is taken for a cut through a cell, as it is if it is flat or has electrodes."""
-        width, height, _ = np.ptp(self.bounds, axis=0)
+        width, height, _ = self.extents
         return self.dimension == 2 and bool(self.potential is not None or width >= FLAT_CELL * height)
 
-    @cached_property
-    def edges(self) -> np.ndarray:
-        """The pairs of neighbouring points."""
-        return edges_of(self.cells)
+    def derived(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute something from this snapshot only once, such as the defects that several figures show."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return self._derived[key]
 
-    @cached_property
-    def boundary(self) -> np.ndarray:
-        """The facets that belong to one cell only. Comparing all facets would take longer than the rest of a report."""
-        return self.unshared(facets_on_the_outside(self.cells, self.edges))
-
-    def near_level(self, values: Array, level: float, margin: float = 0.0) -> "Snapshot":
-        """Return the same points with only those cells in which a P1 function comes within `margin` of a level.
-
-        VTK takes far longer to index or to visit all cells than it takes to pick these.
-        """
-        above, below = values > level + margin, values < level - margin
-        sides = (above.astype(np.int8) - below)[self.cells]
-        return replace(self, cells=self.cells[np.abs(np.einsum("ij->i", sides)) < self.cells.shape[1]])
-
-    def compact(self) -> "Snapshot":
-        """Return the cells with their own points alone, and without a seam."""
-        used, cells = np.unique(self.cells, return_inverse=True)
-        arrays = {"points": self.points[used], "s": self.s[used], "n": self.n[used]}
-        return replace(self, cells=cells.reshape(self.cells.shape), identity=np.arange(len(used)), **arrays)
-
-    def probe(self, points: Array, *, wrap: bool = True) -> tuple[Array, Array]:
-        """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks.
-
-        With `wrap`, they repeat with the periods of the seam.
-        """
-        targets = np.where(np.arange(3) < self.dimension, points, self.bounds[0]).reshape(-1, 3)
-        # Rounding must not put the end of a line outside.
-        clipped = np.clip(targets, *self.bounds)
-        s, n = self._probe(np.where(np.abs(clipped - targets) <= 1e-9 * self.size, clipped, targets))
-        if wrap and len(self.periods):
-            targets -= np.rint((targets - self.bounds.mean(axis=0)) @ np.linalg.pinv(self.periods)) @ self.periods
-            # A sheared or ragged cell reaches into the neighbours of the one around its centre.
-            for steps in product((0, -1, 1), repeat=len(self.periods)):
-                images = targets + steps @ self.periods
-                near = (np.abs(np.clip(images, *self.bounds) - images) <= SAME_POINT * self.size).all(axis=1)
-                if (missing := near & np.isnan(s)).any():
-                    s[missing], n[missing] = self._probe(images[missing])
+    def probe(self, points: Array) -> tuple[Array, Array]:
+        """Return s and n at points in 3D, or NaN outside. The fields are constant along axes that the mesh lacks."""
+        rows = self._rows_at(points)
+        s = rows[:, 0]
+        n = self._directors_from(rows[:, 1:])
         return s.reshape(points.shape[:-1]), n.reshape(points.shape)
 
-    def _probe(self, points: Array) -> tuple[Array, Array]:
-        from vtkmodules.util.numpy_support import vtk_to_numpy
-        from vtkmodules.vtkCommonDataModel import vtkPolyData
-        from vtkmodules.vtkFiltersCore import vtkProbeFilter
+    def _linear_values(self) -> Array:
+        """Return s and n, or for a line field s and the coordinates of n x n."""
+        if not self.line_field:
+            return np.column_stack([self.s, self.n])
+        tensor = director_kind(self.director_dim, line_field=True)
+        return np.column_stack([self.s, tensor.embed(self.n[:, : self.director_dim])])
 
-        if len(self.cells) == 0:  # VTK would print errors
-            return np.full(len(points), np.nan), np.full(points.shape, np.nan)
-        targets = vtkPolyData()
-        targets.SetPoints(self.vtk_points(points))
-        self._vtk.GetCellLocator().BuildLocator()
-        probe = vtkProbeFilter()
-        probe.SetInputData(targets)
-        probe.SetSourceData(self._vtk)
-        probe.SetComputeTolerance(False)
-        probe.SetTolerance(1e-9)
-        probe.Update()
-        data = probe.GetOutput().GetPointData()
-        inside = np.where(vtk_to_numpy(data.GetArray("vtkValidPointMask")), 1.0, np.nan)
-        s, n = self._fields_from(data)
-        return s * inside, n * inside[:, None]
-
-    def _fields_from(self, data: Any) -> tuple[Array, Array]:
-        """Return s and n from what VTK has interpolated, which for a line field is n x n."""
-        from vtkmodules.util.numpy_support import vtk_to_numpy
-
-        s, seen = (vtk_to_numpy(data.GetArray(name)).copy() for name in "sn")
-        return s, padded(nearest_director(director_kind(self.director_dim, True), seen)) if self.line_field else seen
-
-    def level_set(self, values: Array, level: float) -> "Snapshot":
-        """Return the triangles on which a P1 function on a 3D mesh has a given value, with the fields on them."""
-        from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-        from vtkmodules.vtkFiltersCore import vtkContourFilter
-
-        crossed = self.near_level(values, level)._vtk
-        crossed.GetPointData().SetScalars(numpy_to_vtk(values - level, deep=True))
-        contour = vtkContourFilter()
-        contour.SetInputData(crossed)
-        contour.SetValue(0, 0.0)
-        contour.Update()
-        surface = contour.GetOutput()
-        if surface.GetNumberOfPolys() == 0:
-            return Snapshot(
-                self.points[:0], self.cells[:0, :3], np.arange(0), self.s[:0], self.n[:0], self.director_dim
-            )
-        points = self.bounds[0] + self.size * vtk_to_numpy(surface.GetPoints().GetData())
-        triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
-        s, n = self._fields_from(surface.GetPointData())
-        return Snapshot(points, triangles, np.arange(len(points)), s, n, self.director_dim, self.line_field)
-
-    def vtk_points(self, points: Array) -> Any:
-        """Return points for VTK, which sees a domain of unit size since its tolerances are absolute."""
-        from vtkmodules.util.numpy_support import numpy_to_vtk
-        from vtkmodules.vtkCommonCore import vtkPoints
-
-        converted = vtkPoints()
-        converted.SetData(numpy_to_vtk((points - self.bounds[0]) / self.size, deep=True))
-        return converted
-
-    @cached_property
-    def _vtk(self) -> Any:
-        from vtkmodules import vtkCommonDataModel as model
-        from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
-
-        cells = model.vtkCellArray()
-        cells.SetData(self.dimension + 1, numpy_to_vtkIdTypeArray(self.cells.astype(np.int64).ravel(), deep=True))
-        grid = model.vtkUnstructuredGrid()
-        grid.SetPoints(self.vtk_points(self.points))
-        grid.SetCells({1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}[self.dimension], cells)
-        kind = director_kind(self.director_dim, self.line_field)
-        add_point_data(grid, s=self.s, n=kind.embed(self.n[:, : kind.dimension]) if self.line_field else self.n)
-        # VTK's default search, from the nearest vertex, misses one point in 2000.
-        locator = model.vtkCellTreeLocator()
-        locator.SetDataSet(grid)
-        grid.SetCellLocator(locator)
-        return grid
+    def _directors_from(self, interpolated: Array) -> Array:
+        if not self.line_field:
+            return interpolated
+        tensor = director_kind(self.director_dim, line_field=True)
+        inside = ~np.isnan(interpolated[:, 0])
+        n = np.full((len(interpolated), 3), np.nan)
+        n[inside] = padded(nearest_director(tensor, interpolated[inside]))
+        return n
 
 
-def add_point_data(dataset: Any, **fields: Array) -> None:
-    """Attach named arrays to the points of a VTK data set."""
-    from vtkmodules.util.numpy_support import numpy_to_vtk
-
-    for name, values in fields.items():
-        array = numpy_to_vtk(values, deep=True)
-        array.SetName(name)
-        dataset.GetPointData().AddArray(array)
+Source: TypeAlias = State | Result | Snapshot
+"""A State or a Result belongs to all ranks of its mesh, and a Snapshot to the calling rank alone."""
 
 
-def state_grid(mesh: OpenMesh, s: Array, n: Array, line_field: bool, potential: Snapshot | None) -> Snapshot:
-    """Return the grid of a state, which is given at the vertices."""
-    s, n = s[mesh.identity], n[mesh.identity]
-    return Snapshot(padded(mesh.points), mesh.cells, mesh.identity, s, padded(n), n.shape[1], line_field, potential)
+def comm_of(source: Source) -> MPI.Comm:
+    """Return the ranks that analyse a source together."""
+    return MPI.COMM_SELF if isinstance(source, Snapshot) else state_of(source).mesh.comm
 
 
-def scalar_grid(mesh: OpenMesh, values: Array) -> Snapshot:
-    """Return the grid whose s has these values at the vertices."""
-    return state_grid(mesh, values, np.zeros((len(values), 3)), False, None)
+def problem_of(source: Source) -> ProblemRecord:
+    """Return what a source has recorded of its problem."""
+    return source.problem if isinstance(source, Snapshot) else record_of(source).problem
 
 
-class MeshOutline(NamedTuple):
-    """All that summaries, figures and optics ask of a state's mesh."""
-
-    comm: MPI.Comm
-    topological_dimension: int
-
-
-@dataclass(frozen=True)
-class GatheredState:
-    """Takes the place of a Result's State, for analysis and figures only. They then share one grid, on rank 0."""
-
-    grid: Snapshot | None
-    mesh: MeshOutline
-
-    def as_state(self) -> State:
-        """Return it under the type that a Result asks for. Such a Result must not reach a solver or a user."""
-        return cast(State, self)
-
-
-def gathered(result: Result) -> Result:
-    """Return the result with a `GatheredState`, so that several analyses gather it and find its edges only once."""
-    mesh = result.state.mesh
-    outline = MeshOutline(mesh.comm, mesh.topological_dimension)
-    return replace(result, state=GatheredState(_with_setting(result), outline).as_state())
-
-
-def _with_setting(source: Source) -> Snapshot | None:
-    grid = _gather(state := state_of(source))
-    if isinstance(source, Result) and not isinstance(state, GatheredState):
-        setting = gather_setting(source.parameters["problem"], state.potential)
-        if grid is not None and setting is not None:
-            grid.setting = setting
-    return grid
-
-
-def _gather(state: State | GatheredState) -> Snapshot | None:
-    """Return the whole state on rank 0, and None on the others."""
-    if isinstance(state, GatheredState):
-        return state.grid
-    vertices, dimension = Vertices(state.mesh), state.mesh.topological_dimension
-    if dimension < state.mesh.geometric_dimension and (
-        np.ptp(vertices.bounds, axis=0)[dimension:].max() > SAME_POINT * vertices.diameter
-    ):
-        raise ValueError(
-            f"the mesh is a {'surface' if dimension == 2 else 'curve'} in space, and defects, samples and figures need "
-            "a 3D mesh, a 2D one in a plane z = constant or a 1D one along x. ParaView shows a saved run's state.pvd"
-        )
-    mesh = gather_mesh(vertices)
-    parts = [vertices.comm.gather(vertices.evaluate(each)) for each in (state.s, state.n)]
-    potential = None if state.potential is None else _gather_scalar(state.potential)
-    if mesh is None:
-        return None
-    s, n = map(np.concatenate, parts)
-    return state_grid(mesh, s, n, state.line_field, potential)
-
-
-def _gather_scalar(scalar: fd.Function) -> Snapshot | None:
-    vertices = Vertices(scalar.function_space().mesh())
-    mesh, parts = gather_mesh(vertices), vertices.comm.gather(vertices.evaluate(scalar))
-    return None if mesh is None else scalar_grid(mesh, np.concatenate(parts))
+def dimension_of(source: Source) -> int:
+    """Return the dimension of a source's mesh."""
+    return source.dimension if isinstance(source, Snapshot) else state_of(source).mesh.topological_dimension
 
 
 def analyse(source: Source, action: Callable[[Snapshot], T]) -> T:
-    """Run `action` on the whole state on rank 0, and return its value on every rank."""
-    grid: Any = _gather(state := state_of(source))
-    return on_root(state.mesh.comm, lambda: action(grid))
+    """Run `action` on the source's snapshot on rank 0, and return its value on every rank."""
+    return analyse_all({"": source}, lambda snapshots: action(snapshots[""]))
 
 
 def analyse_all(sources: Source | Mapping[str, Source], action: Callable[[dict[str, Snapshot]], T]) -> T:
-    """Do as `analyse` does, for states by their titles and with their settings. A lone state has the empty title."""
+    """Do as `analyse` does, for several sources by their titles. A lone one has the empty title."""
     titled = sources if isinstance(sources, Mapping) else {"": sources}
     if not titled:
         raise ValueError("expected at least one Result or State, not an empty mapping")
-    grids: dict[str, Any] = {title: _with_setting(source) for title, source in titled.items()}
-    return on_root(state_of(next(iter(titled.values()))).mesh.comm, lambda: action(grids))
+    gathered = {title: gather(source) for title, source in titled.items()}
+    snapshots = {title: snapshot for title, snapshot in gathered.items() if snapshot is not None}
+    return on_root(comm_of(next(iter(titled.values()))), lambda: action(snapshots))
+
+
+def gather(source: Source) -> Snapshot | None:
+    """Return the snapshot on rank 0, and None on the others."""
+    if isinstance(source, Snapshot):
+        return source
+    state = state_of(source)
+    problem = problem_of(source)
+    vertices = Vertices(state.mesh)
+    if not is_flat(vertices):
+        shape = "surface" if state.mesh.topological_dimension == 2 else "curve"
+        raise ValueError(
+            f"the mesh is a {shape} in space, and defects, samples and figures need "
+            "a 3D mesh, a 2D one in a plane z = constant or a 1D one along x. ParaView shows a saved run's state.pvd"
+        )
+    mesh = gather_mesh(vertices)
+    around = vertices_with_dielectrics(state)
+    whole = None if around is None else gather_mesh(around)
+    pieces = {name: vertices.comm.gather(rows) for name, rows in owned_fields(state, problem).items()}
+    if mesh is None:
+        return None
+    fields = {name: np.concatenate(rows) for name, rows in pieces.items()}
+    return assemble_snapshot(mesh, whole or mesh, fields, state.line_field, state.kind, problem)
+
+
+def is_flat(vertices: Vertices) -> bool:
+    """Tell whether a mesh extends along its first axes only, as that of a snapshot must."""
+    dimension = vertices.mesh.topological_dimension
+    if dimension == vertices.mesh.geometric_dimension:
+        return True
+    return bool(np.ptp(vertices.bounds, axis=0)[dimension:].max() <= SAME_POINT * vertices.diameter)
+
+
+def vertices_with_dielectrics(state: State) -> Vertices | None:
+    """Return the vertices of the potential's mesh, if there is one that is not the liquid crystal's."""
+    if state.potential is None:
+        return None
+    whole = state.potential.function_space().mesh()
+    return None if whole is state.mesh else Vertices(whole)
+
+
+def owned_fields(state: State, problem: ProblemRecord) -> dict[str, np.ndarray]:
+    """Return this rank's rows of "s" and "n", and of any "potential", "electrodes" and "dielectrics".
+
+    The last two have a column for each. The rows are those of the vertices, but for the dielectrics of the cells.
+    """
+    vertices = Vertices(state.mesh)
+    fields: dict[str, np.ndarray] = {"s": vertices.evaluate(state.s), "n": vertices.evaluate(state.n)}
+    if state.potential is None:
+        return fields
+    whole = vertices_with_dielectrics(state) or vertices
+    fields["potential"] = whole.evaluate(state.potential)
+    electric = problem.electrostatics
+    if electric is not None and electric.electrodes:
+        fields["electrodes"] = np.column_stack([boundary_vertices(whole, where) for where, _ in electric.electrodes])
+    if electric is not None and electric.dielectrics:
+        regions = [resolve_regions(whole.mesh, where) for where, _ in electric.dielectrics]
+        fields["dielectrics"] = np.column_stack([region_cells(whole.mesh, ids) for ids in regions])
+    return fields
+
+
+def assemble_snapshot(
+    mesh: OpenMesh,
+    whole: OpenMesh,
+    fields: Mapping[str, np.ndarray],
+    line_field: bool,
+    kind: str | None,
+    problem: ProblemRecord,
+) -> Snapshot:
+    """Return the snapshot that has the `owned_fields` of all ranks. The potential lives on the `whole` mesh."""
+    electrodes = fields["electrodes"][whole.identity].T if "electrodes" in fields else ()
+    dielectrics = fields["dielectrics"].T if "dielectrics" in fields else ()
+    return Snapshot(
+        points=padded(mesh.points),
+        cells=mesh.cells,
+        identity=mesh.identity,
+        s=fields["s"][mesh.identity],
+        n=padded(fields["n"][mesh.identity]),
+        director_dim=fields["n"].shape[1],
+        line_field=line_field,
+        kind=kind,
+        problem=problem,
+        potential=ScalarField.at_vertices(whole, fields["potential"]) if "potential" in fields else None,
+        electrodes=tuple(electrodes),
+        dielectrics=tuple(dielectrics),
+    )

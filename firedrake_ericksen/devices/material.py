@@ -5,16 +5,15 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 
-from ..analysis.setting import units_of
-from ..analysis.snapshot import Source
+from ..analysis.snapshot import Snapshot, Source, dimension_of, problem_of
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Volts
 from ..model.energy.terms import Term
 from ..model.problem import EricksenProblem
+from ..model.record import ProblemRecord, varies
 from ..optics.micrograph import Micrograph, crossed_polarisers
-from ..solvers.result import Result, state_of
+from ..solvers.result import Result
 from ..support.checks import Scalar, Vector, as_list
 from . import ranges
 from .conversion import Conversion
@@ -70,7 +69,7 @@ _PAIRS = {
 class Material:
     """A nematic or cholesteric in SI units. All but the optical data may be Constants or controls.
 
-    Attributes
+    Parameters
     ----------
     splay, twist, bend
         Frank's constants, in newtons.
@@ -90,6 +89,11 @@ class Material:
         The length in metres over which the order heals, which is about the radius of a defect's core.
     name, temperature
         For the record only. The temperature is that of the data, in degrees Celsius.
+
+    Raises
+    ------
+    ValueError
+        If a datum is far from any value in SI units, or one that must be a pair is none.
     """
 
     splay: Scalar
@@ -108,29 +112,63 @@ class Material:
 
     def __post_init__(self) -> None:
         for name, allowed in _RANGES.items():
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 allowed.check(value, name)
         for name, (allowed, meaning) in _PAIRS.items():
-            if (pair := getattr(self, name)) is not None:
-                if not isinstance(pair, tuple | list) or len(pair) != 2:
-                    raise ValueError(f"{name} must be a pair {meaning}, not {pair!r}")
-                for value in pair:
-                    allowed.check(value, name)
+            pair = getattr(self, name)
+            if pair is None:
+                continue
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ValueError(f"{name} must be a pair {meaning}, not {pair!r}")
+            for value in pair:
+                allowed.check(value, name)
 
     @classmethod
     def named(cls, name: str, **changes: Any) -> "Material":
-        """Return typical values for "5CB", "E7" or "MBBA", with any changes such as `pitch=5e-6`."""
-        if (key := str(name).upper()) not in MATERIALS:
+        """Return a common material.
+
+        Parameters
+        ----------
+        name
+            "5CB", "E7" or "MBBA", in either case.
+        **changes
+            Attributes to add or to replace, such as `pitch=5e-6`.
+
+        Returns
+        -------
+        Material
+            With typical values at the temperature that it records.
+
+        Raises
+        ------
+        ValueError
+            If the name is unknown, or a change is far from any SI value.
+        """
+        key = str(name).upper()
+        if key not in MATERIALS:
             raise ValueError(f"unknown material {name!r}. The known ones are {', '.join(MATERIALS)}")
         return cls(**{**MATERIALS[key], "name": key, **changes})
 
     @classmethod
-    def of(cls, source: Result | Mapping[str, Any]) -> "Material | None":
-        """Return the material of a Result, which may be a saved one, or None if its problem had none."""
-        record = (units_of(source) if isinstance(source, Result) else source.get("units", {})).get("material")
-        return record and cls(
-            **{name: value for name, value in record.items() if "field" not in np.ravel(value).tolist()}
-        )
+    def of(cls, source: Result | Snapshot | Mapping[str, Any]) -> "Material | None":
+        """Return the material that a result has recorded.
+
+        Parameters
+        ----------
+        source
+            A Result, which may be a saved one, or the "problem" among its `parameters`.
+
+        Returns
+        -------
+        Material or None
+            Without the data that varied in space, which are not recorded. None if the problem had no material.
+        """
+        problem = ProblemRecord.from_json(source) if isinstance(source, Mapping) else problem_of(source)
+        data = problem.units.material
+        if not data:
+            return None
+        return cls(**{name: value for name, value in data.items() if not varies(value)})
 
     def problem(
         self,
@@ -162,6 +200,19 @@ class Material:
             B in tesla, with three components.
         terms
             Your own terms, in the model's units, which `problem.units` gives. Built-in surface terms are in J/m^2.
+
+        Returns
+        -------
+        EricksenProblem
+            In the model's units. Its results also give joules, farads and seconds.
+
+        Raises
+        ------
+        TypeError
+            If the mesh is no Firedrake mesh.
+        ValueError
+            If a value is far from any in SI units, the material lacks a datum that the electrodes or the field need,
+            the dielectrics do not leave one region, or a built-in bulk term is among the `terms`.
         """
         record = {each.name: getattr(self, each.name) for each in fields(self)}
         conversion = Conversion(self, mesh, length_unit, record)
@@ -170,21 +221,40 @@ class Material:
     def micrograph(
         self, source: Source, wavelength: float | str = 550e-9, *, length_unit: float | None = None, **keywords: Any
     ) -> Micrograph:
-        """Return the view between polarisers, as `crossed_polarisers` does, with all lengths in metres.
+        """Return the view between polarisers, with this material's refractive indices and all lengths in metres.
 
-        The wavelength may be "white", for an image in true colour.
-        The light goes along the mesh's last axis unless `axis` is given. A State needs the `length_unit`, which the
-        Result of a material's problem knows.
+        Parameters
+        ----------
+        source
+            A Result or a State.
+        wavelength
+            In metres, or "white" for an image in true colour.
+        length_unit
+            The mesh's unit in metres. A State needs it, and the Result of a material's problem knows it.
+        **keywords
+            `axis`, `polariser_angle`, `analyser_angle`, `plate_retardation`, `plate_angle`, `thickness`, `resolution`,
+            `layers` and `reference_s`, which go to `crossed_polarisers`. The `thickness` and the `plate_retardation`
+            are in metres. By default the light goes along the mesh's last axis, or with a `thickness` along z.
+
+        Returns
+        -------
+        Micrograph
+            Its coordinates and its wavelength are in the mesh's unit.
+
+        Raises
+        ------
+        ValueError
+            If the material has no refractive indices, the unit of length is unknown, a length is not in metres, or
+            `crossed_polarisers` refuses the set-up.
         """
         extraordinary, ordinary = indices_at(self, wavelength)
-        if (unit := length_unit or units_of(source).get("length")) is None:
+        unit = length_unit or problem_of(source).units.length
+        if unit is None:
             raise ValueError("this is no Result of a material's problem, so length_unit is needed")
         for name in {"thickness", "plate_retardation"} & keywords.keys():
             ranges.RETARDATION.check(keywords[name], name)
             keywords[name] /= unit
-        keywords.setdefault(
-            "axis", "z" if "thickness" in keywords else "xyz"[state_of(source).mesh.topological_dimension - 1]
-        )
+        keywords.setdefault("axis", "z" if "thickness" in keywords else "xyz"[dimension_of(source) - 1])
         return crossed_polarisers(
             source,
             birefringence=extraordinary - ordinary,
@@ -195,7 +265,27 @@ class Material:
         )
 
     def transmission(self, source: Source, wavelength: float | str = 550e-9, **keywords: Any) -> float:
-        """Return the share of the polarised light that passes the cell, as the mean of the `micrograph`."""
+        """Return the share of the polarised light that passes the cell.
+
+        Parameters
+        ----------
+        source
+            A Result or a State.
+        wavelength
+            In metres, or "white" for the luminance in daylight.
+        **keywords
+            `length_unit` and the set-up, such as `polariser_angle` and `analyser_angle`, which go to `micrograph`.
+
+        Returns
+        -------
+        float
+            The mean of the micrograph, from 0 to 1.
+
+        Raises
+        ------
+        ValueError
+            If the material has no refractive indices, or `micrograph` refuses the lengths or the set-up.
+        """
         return self.micrograph(source, wavelength, **keywords).mean
 
 

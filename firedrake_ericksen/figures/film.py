@@ -69,12 +69,12 @@ class Film:
         durations = [*np.maximum(1000 * positive(seconds, "seconds") * shares, SHORTEST_FRAME).round(-1), PAUSE]
         titles = [_title(each, moments[-1]) for each in self._kept]
 
-        def draw(grids: dict[str, Snapshot]) -> Picture:
+        def draw(snapshots: dict[str, Snapshot]) -> Picture:
             from PIL import Image
 
             images, gif = [], BytesIO()
             for figure in state_figures(
-                [{title: grid} for title, grid in zip(titles, grids.values(), strict=True)], style
+                [{title: snapshot} for title, snapshot in zip(titles, snapshots.values(), strict=True)], style
             ):
                 figure.savefig(png := BytesIO(), format="png", dpi=DOTS_PER_INCH)
                 images.append(Image.open(png).convert("RGB").quantize(GIF_COLOURS, dither=Image.Dither.NONE))

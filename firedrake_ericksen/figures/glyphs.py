@@ -82,24 +82,24 @@ class Marks(NamedTuple):
         return bool(self.places or self.stretches)
 
 
-def defect_marks(grid: Snapshot, defects: Iterable[Defect], view: View) -> Marks:
+def defect_marks(snapshot: Snapshot, defects: Iterable[Defect], view: View) -> Marks:
     """Return the marks of the defects and their periodic copies, in the coordinates of the picture."""
     marks, margin = Marks([], [], [], []), 1e-3 * np.ptp(view.limits, axis=0)
     # In a thin cell, a height counts by its share of the thickness.
-    stretch = max(0.5 * grid.size / np.ptp(grid.bounds[:, view.along]), 1) if grid.dimension == 3 else 1
+    stretch = max(0.5 * snapshot.size / np.ptp(snapshot.bounds[:, view.along]), 1) if snapshot.dimension == 3 else 1
     for defect in defects:
         if defect.curve is None and defect.kind not in ("point", "boojum"):
             continue
         points = padded(np.array([defect.position]) if defect.curve is None else defect.curve)
         reach = defect.size / 2 if defect.curve is None else 1e-3 * defect.size
         box = np.array([points.min(axis=0), points.max(axis=0)]) + np.array([[-1], [1]]) * reach
-        for shift in copies(grid.periods, box, view.window):
+        for shift in copies(snapshot.periods, box, view.window):
             heights, met = (points + shift)[:, view.along] - view.position, (points + shift)[:, view.across]
             if defect.curve is not None:
                 marks.curves.append(met)
                 met, within = _meetings(met, stretch * heights)
                 marks.stretches.extend(within)
-            is_off = defect.curve is None and grid.dimension == 3 and abs(heights[0]) > reach
+            is_off = defect.curve is None and snapshot.dimension == 3 and abs(heights[0]) > reach
             inside = ((met >= view.limits[0] - margin) & (met <= view.limits[1] + margin)).all(axis=1)
             (marks.shadows if is_off else marks.places).extend((place, defect) for place in met[inside])
     return marks
@@ -123,12 +123,12 @@ def _meetings(flat: Array, heights: Array) -> tuple[Array, Array]:
     return np.vstack([met, flat[[] if closed else touching]]), segments[within]
 
 
-def draw_defects(axes: "Axes", grid: Snapshot, defects: Iterable[Defect], view: View) -> set[str]:
+def draw_defects(axes: "Axes", snapshot: Snapshot, defects: Iterable[Defect], view: View) -> set[str]:
     """Ring the defects with their charges, and give a boojum a diamond. Return notes on the signs."""
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    places, shadows, stretches, curves = defect_marks(grid, defects, view)
+    places, shadows, stretches, curves = defect_marks(snapshot, defects, view)
     lines = LineCollection(stretches, colors=DEFECT_COLOUR, linewidths=2.2, capstyle="round")
     axes.add_collection(lines, autolim=False)
     is_crowded = len(places) + len(shadows) + len(curves) > MOST_LABELS
@@ -141,19 +141,19 @@ def draw_defects(axes: "Axes", grid: Snapshot, defects: Iterable[Defect], view: 
             shape, size = ("D", 6) if defect.kind == "boojum" else ("o", 8)
             axes.plot(*place, shape, color=DEFECT_COLOUR, markersize=size, fillstyle="none", mew=1.6, **style)
             # The charge of a signed director's loop is the degree around all of it, and says nothing of one place.
-            if not is_crowded and (grid.line_field or defect.curve is None):
+            if not is_crowded and (snapshot.line_field or defect.curve is None):
                 # Towards the middle, where there is room.
                 right, up = np.where(place < view.limits[0] + 0.8 * np.ptp(view.limits, axis=0), 1, -1)
                 style |= {"ha": "left" if right > 0 else "right", "va": "bottom" if up > 0 else "top"}
                 style |= {"textcoords": "offset points", "fontweight": "bold", "annotation_clip": False}
-                text = charge_label(defect.charge, signed=has_signs(grid, defect))
+                text = charge_label(defect.charge, signed=has_signs(snapshot, defect))
                 axes.annotate(text, tuple(place), (5 * right, 4 * up), color=INK, **style)
     is_faint = shadows or sum(len(each) - 1 for each in curves) > len(stretches)
     return {"Faint defects lie off the plane."} if is_faint else set()
 
 
-def has_signs(grid: Snapshot, defect: Defect) -> bool:
+def has_signs(snapshot: Snapshot, defect: Defect) -> bool:
     """Tell whether the sign of a charge means anything. For a line field in space, it does only on a wall."""
-    if defect.kind == "boojum" or not grid.line_field:
+    if defect.kind == "boojum" or not snapshot.line_field:
         return True
-    return grid.dimension == 2 and bool(np.abs(grid.n[:, 2]).max() < 0.5)
+    return snapshot.dimension == 2 and bool(np.abs(snapshot.n[:, 2]).max() < 0.5)

@@ -1,4 +1,4 @@
-"""What a plane cuts out of a grid, with the periodic copies that fall into a window."""
+"""What a plane cuts out of a snapshot, with the periodic copies that fall into a window."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..analysis.snapshot import Snapshot, axes_across, axis_number
+from ..analysis.gathered_mesh import axes_across, axis_number
+from ..analysis.snapshot import Snapshot
 from ..geometry.seams import SAME_POINT
 from ..numerics.arrays import Array, Mask, normalised
 
@@ -55,20 +56,20 @@ class View:
         return np.insert(points, self.along, self.position, axis=1)
 
 
-def window_of(grid: Snapshot, zoom: Zoom | None) -> Array:
+def window_of(snapshot: Snapshot, zoom: Zoom | None) -> Array:
     """Return the liquid crystal with some of the dielectrics around it, or the ranges that the user asks for."""
-    extents = np.ptp(grid.bounds, axis=0)
-    margin = extents[: grid.dimension].min()
-    window = np.clip((grid.potential or grid).bounds, grid.bounds[0] - margin, grid.bounds[1] + margin)
+    extents = np.ptp(snapshot.bounds, axis=0)
+    margin = extents[: snapshot.dimension].min()
+    window = np.clip((snapshot.potential or snapshot).bounds, snapshot.bounds[0] - margin, snapshot.bounds[1] + margin)
     if not isinstance(zoom, Mapping | None):
         raise TypeError(f'zoom must give ranges by their axes, such as {{"x": (2, 4)}}, not {zoom!r}')
     for axis, given in (zoom or {}).items():
-        number, (low, high) = axis_number(axis), (grid.potential or grid).bounds[:, axis_number(axis)]
-        if number >= grid.dimension:
-            raise ValueError(f"the {grid.dimension}D mesh has no extent along {axis} to zoom into")
+        number, (low, high) = axis_number(axis), (snapshot.potential or snapshot).bounds[:, axis_number(axis)]
+        if number >= snapshot.dimension:
+            raise ValueError(f"the {snapshot.dimension}D mesh has no extent along {axis} to zoom into")
         if np.shape(given) != (2,) or not -np.inf < given[0] < given[1] < np.inf:
             raise ValueError(f"the zoom along {axis} must be a pair (low, high) of finite numbers, not {given!r}")
-        repeats = (np.abs(grid.periods[:, number]) > SAME_POINT * grid.size).any()
+        repeats = (np.abs(snapshot.periods[:, number]) > SAME_POINT * snapshot.size).any()
         if not repeats and (given[1] <= low or given[0] >= high):
             raise ValueError(f"the zoom {axis} = {given[0]:g} to {given[1]:g} misses the mesh, at {low:g} to {high:g}")
         if given[1] - given[0] < LEAST_ZOOM * (high - low):
@@ -108,24 +109,28 @@ class Cut(NamedTuple):
 
 
 class Section:
-    """A grid, or some of its `cells`, where a view's plane meets it."""
+    """A snapshot, or some of its `cells`, where a view's plane meets it."""
 
-    def __init__(self, grid: Snapshot, view: View, cells: Mask | None = None) -> None:
-        self.grid, self.view, self._slabs = grid, view, list[tuple[Array, float, Snapshot]]()
+    def __init__(self, snapshot: Snapshot, view: View, cells: Mask | None = None) -> None:
+        self.snapshot, self.view, self._slabs = snapshot, view, list[tuple[Array, float, Snapshot]]()
         window = view.window.copy()
-        if grid.dimension == 3:
+        if snapshot.dimension == 3:
             window[:, view.along] = view.position + np.array([-1, 1]) * 10 * SAME_POINT * np.ptp(window, axis=0).max()
-        chosen = grid if cells is None else replace(grid, cells=grid.cells[cells])
+        chosen = snapshot if cells is None else replace(snapshot, cells=snapshot.cells[cells])
         slabs: dict[float, Snapshot] = {}
-        shifts = copies(grid.periods, grid.bounds, window)
+        shifts = copies(snapshot.periods, snapshot.bounds, window)
         # On the seam the plane would meet a copy on either side.
         for shift in {tuple(each[view.across].round(12) + 0): each for each in shifts}.values():
-            ends = grid.bounds[:, view.along] + np.array([1, -1]) * INSIDE * grid.size * (grid.dimension == 3)
+            ends = snapshot.bounds[:, view.along] + np.array([1, -1]) * INSIDE * snapshot.size * (
+                snapshot.dimension == 3
+            )
             level = float(np.clip(view.position - shift[view.along], *ends))
-            if abs(level - view.position + shift[view.along]) > 20 * INSIDE * grid.size:
+            if abs(level - view.position + shift[view.along]) > 20 * INSIDE * snapshot.size:
                 continue
             if level not in slabs:
-                slabs[level] = chosen.near_level(grid.points[:, view.along], level, SAME_POINT * grid.size).compact()
+                slabs[level] = chosen.near_level(
+                    snapshot.points[:, view.along], level, SAME_POINT * snapshot.size
+                ).compact()
             self._slabs += [(shift[view.across], level, slabs[level])] * bool(len(slabs[level].cells))
 
     def cuts(self, values: Callable[[Snapshot], Array]) -> list[Cut]:
@@ -133,13 +138,15 @@ class Section:
         found, known = [], dict[float, Snapshot]()
         for shift, level, slab in self._slabs:
             if level not in known:
-                cut = replace(slab, s=values(slab))
-                known[level] = cut.level_set(cut.points[:, self.view.along], level) if slab.dimension == 3 else cut
+                heights = slab.points[:, self.view.along]
+                known[level] = (
+                    slab.level_set(heights, level, values(slab)) if slab.dimension == 3 else slab.scalar(values(slab))
+                )
             cut = known[level]
             points = cut.points[:, self.view.across] + shift
             corners, (low, high) = points[cut.cells], self.view.limits
             visible = cut.cells[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
-            found += [Cut(points, visible, cut.s)] * bool(len(visible))
+            found += [Cut(points, visible, cut.values)] * bool(len(visible))
         return found
 
     def directors(self, points: Array) -> Array:
@@ -152,14 +159,14 @@ class Section:
 
     def traces(self, facets: np.ndarray) -> list[Array]:
         """Return for each copy the segments in which the plane meets some facets."""
-        corners, view = self.grid.points[facets], self.view
-        if self.grid.dimension == 2:
+        corners, view = self.snapshot.points[facets], self.view
+        if self.snapshot.dimension == 2:
             return [corners[..., view.across] + shift for shift, _, _ in self._slabs]
         return [_crossing(corners, view.along, level)[..., view.across] + shift for shift, level, _ in self._slabs]
 
     def projections(self, edges: np.ndarray) -> list[Array]:
         """Return for each copy the shadows of some edges on the plane."""
-        return [self.grid.points[edges][..., self.view.across] + shift for shift, _, _ in self._slabs]
+        return [self.snapshot.points[edges][..., self.view.across] + shift for shift, _, _ in self._slabs]
 
 
 def _crossing(triangles: Array, along: int, level: float) -> Array:

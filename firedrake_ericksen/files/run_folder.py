@@ -11,23 +11,34 @@ from mpi4py import MPI
 from pyadjoint import no_annotations
 
 from .. import __version__
-from ..analysis.snapshot import GatheredState, MeshOutline
-from ..model.state import State
-from ..solvers.result import Result
+from ..analysis.snapshot import Snapshot, gather
+from ..analysis.summary import Summary
+from ..model.record import Record
+from ..solvers.result import Result, record_of
 from ..solvers.search_record import SearchRecord
 from ..support.checks import PathName
 from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
 from .output_folder import WAYS_TO_GO_ON, folder_lock
-from .state_arrays import read_grid
+from .saved_snapshot import read_snapshot
 from .state_file import read_record, read_state, state_record, write_state
 
 FORMAT = "firedrake_ericksen run"
 FORMAT_VERSION = 3
-STATE, SUMMARY, HISTORY = "state.h5", "summary.json", "history.csv"
-MICROGRAPH, ISOSURFACE, GRID = "report_micrograph.png", "report_isosurface.png", "grid.vti"
-STATE_FIGURE, HISTORY_FIGURE = "report_state.png", "report_history.png"
-REPORT, ANIMATION = "report.html", "report_animation.gif"
+
+STATE = "state.h5"
+SUMMARY = "summary.json"
+HISTORY = "history.csv"
+
+# What `ericksen` draws and exports.
+STATE_FIGURE = "report_state.png"
+HISTORY_FIGURE = "report_history.png"
+MICROGRAPH = "report_micrograph.png"
+ISOSURFACE = "report_isosurface.png"
+ANIMATION = "report_animation.gif"
+REPORT = "report.html"
+GRID = "grid.vti"
+
 _CHECKPOINT = SUMMARY, STATE, HISTORY
 _FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "search", "history")]
@@ -38,10 +49,24 @@ _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING}
 def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> None:
     """Save a result as state.h5, summary.json, history.csv and state.pvd for ParaView.
 
-    A folder that already holds a run raises FileExistsError, unless `overwrite` is set. That also removes the earlier
-    run's snapshots and reports. A folder in which a run is still going is always refused.
+    Parameters
+    ----------
+    result
+        That of any solver, or of `load_run`.
+    folder
+        It is made if it does not exist.
+    overwrite
+        Whether to replace a run that the folder holds. That also removes the earlier run's snapshots and reports.
+
+    Raises
+    ------
+    FileExistsError
+        If the folder holds a run and `overwrite` is not set, or if a run is still going in it.
+    OSError
+        If the files cannot be written, as on a full disk. An earlier state.h5 is never left half written.
     """
-    folder, comm = Path(folder), result.state.mesh.comm
+    folder = Path(folder)
+    comm = result.state.mesh.comm
     with folder_lock(folder, comm):
         claim_folder(folder, comm, overwrite=overwrite)
         write_checkpoint(result, folder)
@@ -52,25 +77,69 @@ def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> No
 
 @no_annotations
 def load_run(folder: PathName, *, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
-    """Load a saved run or a checkpoint, on any number of ranks, with its mesh, names, parameters and history."""
+    """Load a saved run or a checkpoint, on any number of ranks.
+
+    Parameters
+    ----------
+    folder
+        One that `save_run` or `solve_with_checkpoints` has written, in this or any earlier release.
+    comm
+        The ranks over which the mesh is distributed.
+
+    Returns
+    -------
+    Result
+        With its parameters and history, and a state on a new mesh that has the saved names.
+
+    Raises
+    ------
+    FileNotFoundError
+        If the folder holds no run.
+    ValueError
+        If its files are damaged, are another program's, or have a newer format.
+    """
     record = on_root(comm, lambda: _checked_record(Path(folder)))
-    return _result(read_state(Path(folder) / STATE, record, comm), record)
+    return _load_result(Path(folder), record, comm)
 
 
 @no_annotations
-def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> Result:
-    """Do as `load_run` does, but with a `GatheredState` and no Firedrake mesh if the file's arrays allow that."""
+def load_for_analysis(folder: Path, comm: MPI.Comm = fd.COMM_WORLD) -> tuple[Summary, Snapshot] | None:
+    """Return a run's numbers and its snapshot on rank 0, and None on the others.
+
+    That builds no Firedrake mesh, unless the run was saved without a snapshot, as in format versions 1 and 2.
+    """
     record = on_root(comm, lambda: _checked_record(folder))
-    with shared_errors(comm):
-        grid = read_grid(folder / STATE, record) if comm.rank == 0 else None
-    if (dimension := comm.bcast(None if grid is None else grid.dimension)) is None:
-        return _result(read_state(folder / STATE, record, comm), record)
-    return _result(GatheredState(grid, MeshOutline(comm, dimension)).as_state(), record)
+    snapshot = None
+    if record.get("has_snapshot"):
+        with shared_errors(comm):
+            if comm.rank == 0:
+                snapshot = _load_snapshot(folder, record)
+    else:
+        snapshot = gather(_load_result(folder, record, comm))
+    if snapshot is None:
+        return None
+    return Summary(dimension=snapshot.dimension, **_numbers(record, Summary)), snapshot
 
 
-def _result(state: State, record: dict[str, Any]) -> Result:
-    stored = {name: record[name] for name in [*_SUMMARISED, "history"] if name in record}
-    return Result(state=state, search=_search(record), **stored | {"warnings": tuple(record.get("warnings", ()))})
+def _load_result(folder: Path, record: dict[str, Any], comm: MPI.Comm) -> Result:
+    state = read_state(folder / STATE, record, comm)
+    return Result(state=state, search=_search(record), **_numbers(record, Result))
+
+
+def _load_snapshot(folder: Path, record: dict[str, Any]) -> Snapshot:
+    return read_snapshot(
+        folder / STATE,
+        Record.from_json(record["parameters"]).problem,
+        line_field=record.get("line_field", False),
+        kind=record.get("kind"),
+        has_potential=record.get("has_potential", False),
+    )
+
+
+def _numbers(record: dict[str, Any], holder: type[Result | Summary]) -> dict[str, Any]:
+    """Return what the record has of the fields of a Result or a Summary. An earlier format lacks some."""
+    names = {field.name for field in fields(holder)} & {*_SUMMARISED, "history"} & record.keys()
+    return {name: record[name] for name in names} | {"warnings": tuple(record.get("warnings", ()))}
 
 
 def _search(record: dict[str, Any]) -> SearchRecord | None:
@@ -132,7 +201,7 @@ def write_checkpoint(result: Result, folder: Path) -> None:
             "petsc": ".".join(map(str, fd.PETSc.Sys.getVersion())),
         },
     }
-    write_state(folder / STATE, result.state, {**summary, "history": result.history})
+    write_state(folder / STATE, result.state, record_of(result).problem, {**summary, "history": result.history})
 
     def write_copies() -> None:
         atomic.write_csv(folder / HISTORY, result.history)
@@ -153,13 +222,15 @@ def _checked_record(folder: Path) -> dict[str, Any]:
     require_run(folder)
     record = read_record(folder / STATE)
     _require_known_format(record, folder / STATE)
-    if missing := _REQUIRED - record.keys():
+    missing = _REQUIRED - record.keys()
+    if missing:
         raise ValueError(f"{folder / STATE} is damaged: its record lacks {', '.join(sorted(missing))}")
     return record
 
 
 def _require_known_format(record: Any, path: Path) -> None:
-    if not (isinstance(record, dict) and record.get("format") == FORMAT and type(record.get("format_version")) is int):
+    is_ours = isinstance(record, dict) and record.get("format") == FORMAT
+    if not is_ours or type(record.get("format_version")) is not int:
         raise ValueError(f"{path} was not written by firedrake_ericksen")
     if record["format_version"] > FORMAT_VERSION:
         raise ValueError(

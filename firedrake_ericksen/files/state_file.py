@@ -1,4 +1,4 @@
-"""state.h5: a plain Firedrake checkpoint, with a JSON record beside the fields so that one rename saves both."""
+"""state.h5: a plain Firedrake checkpoint, with a JSON record and the snapshot in it so that one rename saves all."""
 
 import ast
 import json
@@ -14,22 +14,28 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
+from ..analysis.snapshot import is_flat
 from ..geometry.arrays.gluing import restore_cell_coordinates
 from ..geometry.names.labels import BOUNDARIES, REGIONS
 from ..geometry.names.region_meshes import chosen_regions, region_mesh, whole_mesh
 from ..geometry.names.regions import region_names
 from ..geometry.refinement.transfer import extend_to_whole, restrict_to_part
 from ..geometry.seams import may_have_seam
-from ..model.state import State, state_from_arrays
+from ..model.record import ProblemRecord
+from ..model.state import State, joined, split, state_from_arrays
 from ..numerics.vertices import Vertices
 from ..support.parallel import on_root, shared_errors
 from . import atomic
+from .saved_snapshot import snapshot_pieces, write_pieces
 
 RECORD = "firedrake_ericksen"
-MESH, WHOLE_MESH, FIELDS_ON_WHOLE = "mesh", "whole_mesh", "s_and_n"
+MESH = "mesh"
+WHOLE_MESH = "whole_mesh"
+FIELDS_ON_WHOLE = "s_and_n"
 POTENTIAL = "potential"
+
 BYTES_PER_CELL = 400
-"""The room asked for before writing. A saved cube takes about 370 for each cell, and a square 290."""
+"""The room asked for Firedrake's part of the file. A cube takes about 370 for each cell, and a square 290."""
 
 SPARE_BYTES = 500_000
 """For HDF5's own tables. A run of a few dozen vertices already takes 130 to 350 kB."""
@@ -41,6 +47,7 @@ def state_record(state: State) -> dict[str, Any]:
         "line_field": state.line_field,
         "kind": state.kind,
         "has_potential": state.potential is not None,
+        "has_snapshot": is_flat(Vertices(state.mesh)),
         **mesh_record(state.mesh),
     }
 
@@ -48,17 +55,20 @@ def state_record(state: State) -> dict[str, Any]:
 def mesh_record(mesh: fd.MeshGeometry) -> dict[str, Any]:
     """Return the names of a mesh and, for a region, those of the whole mesh and the ids that were chosen in it."""
     record: dict[str, Any] = {"boundary_names": BOUNDARIES.names(mesh), "region_names": region_names(mesh)}
-    if (ids := chosen_regions(mesh)) is not None:
+    ids = chosen_regions(mesh)
+    if ids is not None:
         record["whole_mesh"] = {**mesh_record(whole_mesh(mesh)), "chosen_regions": ids}
     return record
 
 
-def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
+def write_state(path: Path, state: State, problem: ProblemRecord, record: dict[str, Any]) -> None:
     """Replace the file atomically. After an OSError the earlier file is untouched."""
-    mesh, partial, text = state.mesh, atomic.partial_path(path), json.dumps(record).encode()
-    comm, whole = mesh.comm, whole_mesh(mesh)
-    cells = comm.allreduce(mesh.cell_set.size + (0 if whole is mesh else whole.cell_set.size))
-    size = BYTES_PER_CELL * cells * (2 if may_have_seam(mesh) else 1) + 2 * len(text) + SPARE_BYTES
+    comm = state.mesh.comm
+    partial = atomic.partial_path(path)
+    text = json.dumps(record).encode()
+    pieces = snapshot_pieces(state, problem)
+    snapshot_bytes = sum(piece.total_bytes for piece in pieces.values())
+    size = _checkpoint_bytes(state.mesh) + snapshot_bytes + 2 * len(text) + SPARE_BYTES
 
     def finish() -> None:
         # MPI-IO can drop a write without an error. A disk that filled up meanwhile is still full now.
@@ -71,17 +81,8 @@ def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
         # HDF5 does not recover from a full disk, so it is only started where there is room.
         on_root(comm, lambda: atomic.require_space(path.parent, size))
         with shared_errors(comm), fd.CheckpointFile(os.fsencode(partial), "w", comm=comm) as file:
-            with _named(mesh, MESH):
-                file.save_function(state.s, name="s")
-                file.save_function(state.n, name="n")
-                if state.potential is not None and whole is mesh:
-                    file.save_function(state.potential, name=POTENTIAL)
-            if whole is not mesh:
-                # A checkpoint does not relate its meshes, so the region is cut out again and takes these values.
-                with _named(whole, WHOLE_MESH):
-                    file.save_function(_on_whole_mesh(state), name=FIELDS_ON_WHOLE)
-                    if state.potential is not None:
-                        file.save_function(state.potential, name=POTENTIAL)
+            _save_functions(file, state)
+            write_pieces(file.h5pyfile, pieces)
         on_root(comm, finish)
     except (OSError, RuntimeError) as error:
         on_root(comm, lambda: partial.unlink(missing_ok=True))
@@ -89,9 +90,35 @@ def write_state(path: Path, state: State, record: dict[str, Any]) -> None:
         raise OSError(f"cannot write {path}: {cause}. Any earlier checkpoint is intact") from error
 
 
+def _checkpoint_bytes(mesh: fd.MeshGeometry) -> int:
+    whole = whole_mesh(mesh)
+    cells = mesh.cell_set.size
+    if whole is not mesh:
+        cells += whole.cell_set.size
+    # A periodic mesh has coordinates for each corner of each cell.
+    return BYTES_PER_CELL * mesh.comm.allreduce(cells) * (2 if may_have_seam(mesh) else 1)
+
+
+def _save_functions(file: fd.CheckpointFile, state: State) -> None:
+    whole = whole_mesh(state.mesh)
+    with _named(state.mesh, MESH):
+        file.save_function(state.s, name="s")
+        file.save_function(state.n, name="n")
+        if state.potential is not None and whole is state.mesh:
+            file.save_function(state.potential, name=POTENTIAL)
+    if whole is state.mesh:
+        return
+    # A checkpoint does not relate its meshes, so the region is cut out again and takes these values.
+    with _named(whole, WHOLE_MESH):
+        file.save_function(_on_whole_mesh(state), name=FIELDS_ON_WHOLE)
+        if state.potential is not None:
+            file.save_function(state.potential, name=POTENTIAL)
+
+
 @contextmanager
 def _named(mesh: fd.MeshGeometry, name: str) -> Iterator[None]:
-    own, mesh.name = mesh.name, name
+    own = mesh.name
+    mesh.name = name
     try:
         yield
     finally:
@@ -100,7 +127,7 @@ def _named(mesh: fd.MeshGeometry, name: str) -> Iterator[None]:
 
 def _on_whole_mesh(state: State) -> fd.Function:
     part = Vertices(state.mesh)
-    values = np.column_stack([part.evaluate(state.s), part.evaluate(state.n)])
+    values = joined(part.evaluate(state.s), part.evaluate(state.n))
     return Vertices(whole_mesh(state.mesh)).function(extend_to_whole(part, values))
 
 
@@ -121,26 +148,22 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def read_state(path: Path, record: dict[str, Any], comm: MPI.Comm) -> State:
     """Load the mesh and the fields, on any number of ranks. The record gives what `state_record` put there."""
-    line_field, is_region = record.get("line_field", False), "whole_mesh" in record
+    line_field = record.get("line_field", False)
+    kind = record.get("kind")
+    is_region = "whole_mesh" in record
     try:
         with fd.CheckpointFile(os.fsencode(path), "r", comm=comm) as file:
             whole = _load_mesh(file, WHOLE_MESH, record["whole_mesh"]) if is_region else _load_mesh(file, MESH, record)
-            potential = file.load_function(whole, POTENTIAL) if record.get("has_potential") else None
+            phi = file.load_function(whole, POTENTIAL) if record.get("has_potential") else None
             if not is_region:
-                return State(
-                    file.load_function(whole, "s"),
-                    file.load_function(whole, "n"),
-                    line_field,
-                    potential,
-                    record.get("kind"),
-                )
+                return State(file.load_function(whole, "s"), file.load_function(whole, "n"), line_field, phi, kind)
             values = Vertices(whole).evaluate(file.load_function(whole, FIELDS_ON_WHOLE))
         part = Vertices(region_mesh(whole, record["whole_mesh"]["chosen_regions"]))
     except (OSError, RuntimeError, KeyError) as error:
         raise ValueError(f"{path} is damaged: its mesh or fields cannot be read") from error
     BOUNDARIES.set_names(part.mesh, record["boundary_names"])
-    values = restrict_to_part(part, values)
-    return state_from_arrays(part, values[:, 0], values[:, 1:], line_field, potential, record.get("kind"))
+    s, n = split(restrict_to_part(part, values))
+    return state_from_arrays(part, s, n, line_field, phi, kind)
 
 
 def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd.MeshGeometry:
@@ -190,13 +213,14 @@ def _require_plain_attributes(attributes: h5py.AttributeManager) -> None:
             opcodes = {op.name for op, _, _ in pickletools.genops(attributes[key].tobytes())}
             plain = opcodes <= _TABLE_OPCODES | _TEXT_OPCODES
         elif key.endswith("_repr"):
-            plain = all(
-                node.id in _ELEMENT_NAMES
-                if isinstance(node, ast.Name)
-                else isinstance(node, ast.Call | ast.Constant | ast.keyword | ast.Load)
-                for node in ast.walk(ast.parse(attributes[key], mode="eval").body)
-            )
+            plain = all(map(_is_part_of_an_element, ast.walk(ast.parse(attributes[key], mode="eval").body)))
         else:
             continue
         if not plain:
             raise ValueError(f"its attribute {key} holds code")
+
+
+def _is_part_of_an_element(node: ast.AST) -> bool:
+    if isinstance(node, ast.Name):
+        return node.id in _ELEMENT_NAMES
+    return isinstance(node, ast.Call | ast.Constant | ast.keyword | ast.Load)

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..analysis.gathered_mesh import axes_across, axis_number
 from ..analysis.sampling import slice_points
-from ..analysis.setting import units_of
-from ..analysis.snapshot import Snapshot, Source, analyse, axes_across, axis_number
+from ..analysis.snapshot import Snapshot, Source, analyse, problem_of
 from ..geometry.seams import SAME_POINT
 from ..numerics.arrays import Array, dots
 from ..support.checks import positive, whole_number
@@ -131,7 +131,7 @@ def crossed_polarisers(
     length_unit
         That of the mesh in metres, which white light needs. The Result of a material's problem knows it.
     """
-    metres: Any = units_of(source).get("length") if length_unit is None else positive(length_unit, "length_unit")
+    metres: Any = problem_of(source).units.length if length_unit is None else positive(length_unit, "length_unit")
     if (white := isinstance(wavelength, str)) and wavelength != WHITE:
         raise ValueError(f"wavelength must be a number or {WHITE!r}, not {wavelength!r}")
     if white and metres is None:
@@ -159,9 +159,9 @@ def crossed_polarisers(
     wavenumber = 2 * np.pi / (white_light.BLUE_END / metres if white else reference)
     plate = np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))])
 
-    def render(grid: Snapshot) -> Micrograph:
+    def render(snapshot: Snapshot) -> Micrograph:
         def medium(points: Array) -> np.ndarray:
-            s, n = (np.nan_to_num(values) for values in grid.probe(points))
+            s, n = (np.nan_to_num(values) for values in snapshot.probe(points))
             tiny, projected = np.finfo(float).tiny, n[..., across[0]] + 1j * n[..., across[1]]
             square = projected.real**2 + projected.imag**2
             sine_squared = square / np.maximum(dots(n, n), tiny)
@@ -169,14 +169,19 @@ def crossed_polarisers(
             effective = 1 / np.sqrt((1 - sine_squared) / ordinary_index**2 + sine_squared / extraordinary**2)
             return wavenumber * (effective - ordinary_index) / np.maximum(square, tiny**0.5) * projected**2
 
-        pixels, depth = slice_points(grid, axis, None, resolution), _given_depth(grid, axis, thickness)
+        pixels, depth = slice_points(snapshot, axis, None, resolution), _given_depth(snapshot, axis, thickness)
         factors = np.ones(1)
         if white:
-            most = abs(birefringence) * np.abs(grid.s).max() / reference_s * (depth or np.ptp(grid.bounds[:, along]))
+            most = (
+                abs(birefringence)
+                * np.abs(snapshot.s).max()
+                / reference_s
+                * (depth or np.ptp(snapshot.bounds[:, along]))
+            )
             wavelengths, weights = white_light.spectrum(metres * (most + abs(plate_retardation)))
             factors = wavelengths[0] / wavelengths
         if depth is None:
-            cell = _through_the_mesh(grid, medium, pixels, along, count, factors)
+            cell = _through_the_mesh(snapshot, medium, pixels, along, count, factors)
         else:
             cell = jones.wave_plate(np.outer(factors, depth * medium(pixels)))
         both = jones.followed_by(cell, jones.wave_plate(np.outer(factors, plate)))
@@ -192,7 +197,7 @@ def crossed_polarisers(
             analyser,
             plate_retardation,
             slow_axis if plate_retardation else None,
-            _pixel_areas(grid, pixels, along),
+            _pixel_areas(snapshot, pixels, along),
             None if colours is None else colours.reshape(*pixels.shape[:2], 3),
             metres,
         )
@@ -200,25 +205,25 @@ def crossed_polarisers(
     return analyse(source, render)
 
 
-def _given_depth(grid: Snapshot, axis: str, thickness: float | None) -> float | None:
+def _given_depth(snapshot: Snapshot, axis: str, thickness: float | None) -> float | None:
     """Return the thickness along an axis that the mesh lacks, and None along one that it has."""
-    if axis_number(axis) < grid.dimension:
+    if axis_number(axis) < snapshot.dimension:
         if thickness is not None:
             raise ValueError(f"the mesh has its own extent along {axis}, so thickness must be left out")
         return None
     if thickness is None:
         raise ValueError(
-            f"the {grid.dimension}D mesh has no extent along {axis}, so a thickness is needed. "
-            f"For light across a stack of layers, pass axis={'xyz'[grid.dimension - 1]!r}"
+            f"the {snapshot.dimension}D mesh has no extent along {axis}, so a thickness is needed. "
+            f"For light across a stack of layers, pass axis={'xyz'[snapshot.dimension - 1]!r}"
         )
     return positive(thickness, "thickness")
 
 
 def _through_the_mesh(
-    grid: Snapshot, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
+    snapshot: Snapshot, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
 ) -> np.ndarray:
     """Return the Jones matrix of each wavelength and each ray."""
-    stretches = stretches_in_liquid(grid, pixels, along)
+    stretches = stretches_in_liquid(snapshot, pixels, along)
     ray, start, length = stretches.ray, stretches.start, stretches.length
     matrices = jones.wave_plate(np.zeros((len(factors), pixels[..., 0].size)))
     if len(ray) == 0:
@@ -231,7 +236,7 @@ def _through_the_mesh(
 
     if layers is None:
         # With layers thicker than the cells, two halvings could agree by both missing a wall or the turns of a helix.
-        cell_depth = np.median(np.ptp(grid.points[grid.cells, along], axis=1))
+        cell_depth = np.median(np.ptp(snapshot.points[snapshot.cells, along], axis=1))
         pieces = jones.in_enough_layers(plates, np.maximum(length / cell_depth, FREE_SAMPLES / len(ray)), factors)
     else:
         pieces = jones.in_layers(plates, len(ray), layers, factors)
@@ -242,15 +247,17 @@ def _through_the_mesh(
     return matrices
 
 
-def _pixel_areas(grid: Snapshot, pixels: Array, along: int) -> Array:
+def _pixel_areas(snapshot: Snapshot, pixels: Array, along: int) -> Array:
     """Return the weights of the trapezoidal rule, shared among the copies of a point that a sheared period shows."""
     areas, copies = np.ones(pixels.shape[:2]), np.ones(pixels.shape[:2])
     areas[[0, -1]] /= 2
     areas[:, [0, -1]] /= 2
-    margin = SAME_POINT * grid.size
-    periods = grid.periods[np.abs(grid.periods[:, along]) < margin]
-    axes = [axis for axis in range(grid.dimension) if axis != along]
+    margin = SAME_POINT * snapshot.size
+    periods = snapshot.periods[np.abs(snapshot.periods[:, along]) < margin]
+    axes = [axis for axis in range(snapshot.dimension) if axis != along]
     for steps in filter(any, product(range(-2, 3), repeat=len(periods))):
         moved = (pixels + np.array(steps) @ periods)[..., axes]
-        copies += ((grid.bounds[0, axes] + margin < moved) & (moved < grid.bounds[1, axes] - margin)).all(axis=-1)
+        copies += ((snapshot.bounds[0, axes] + margin < moved) & (moved < snapshot.bounds[1, axes] - margin)).all(
+            axis=-1
+        )
     return areas / copies

@@ -29,22 +29,22 @@ class Stretches:
     length: Array
 
 
-def stretches_in_liquid(grid: Snapshot, pixels: Array, along: int) -> Stretches:
+def stretches_in_liquid(snapshot: Snapshot, pixels: Array, along: int) -> Stretches:
     """Cut the ray through each pixel at the mesh's boundary, and keep the pieces inside."""
     everyone = np.arange(pixels[..., 0].size)
     # The ends of the bounding box count too, since a periodic seam is no boundary.
-    crossings = [(everyone, np.full(len(everyone), end)) for end in grid.bounds[:, along]]
-    facets = grid.points[grid.boundary]
-    for steps in product((0, -1, 1), repeat=len(grid.periods)):
-        crossings.append(_crossings(facets + np.array(steps) @ grid.periods, pixels, along))
+    crossings = [(everyone, np.full(len(everyone), end)) for end in snapshot.bounds[:, along]]
+    facets = snapshot.points[snapshot.boundary]
+    for steps in product((0, -1, 1), repeat=len(snapshot.periods)):
+        crossings.append(_crossings(facets + np.array(steps) @ snapshot.periods, pixels, along))
     ray, depth = map(np.concatenate, zip(*crossings, strict=True))
     order = np.lexsort([depth, ray])
-    ray, depth = ray[order], depth[order].clip(*grid.bounds[:, along])
-    first = np.flatnonzero((np.diff(ray) == 0) & (np.diff(depth) > ROUNDING * grid.size))
+    ray, depth = ray[order], depth[order].clip(*snapshot.bounds[:, along])
+    first = np.flatnonzero((np.diff(ray) == 0) & (np.diff(depth) > ROUNDING * snapshot.size))
     start, length = pixels.reshape(-1, 3)[ray[first]], np.diff(depth)[first]
     start[:, along] = depth[first]
     # Counting entries and exits would go wrong where a ray grazes the boundary.
-    inside = ~np.isnan(grid.probe(start + np.outer(length / 2, np.eye(3)[along]))[0])
+    inside = ~np.isnan(snapshot.probe(start + np.outer(length / 2, np.eye(3)[along]))[0])
     return Stretches(ray[first][inside], start[inside], length[inside])
 
 

@@ -6,15 +6,16 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-import numpy as np
+from mpi4py import MPI
 
 from .. import __version__
 from ..analysis.defects import Defect, defects_of, doubt_about
 from ..analysis.preview import preview_of
-from ..analysis.setting import units_of
-from ..analysis.snapshot import Snapshot, analyse, gathered
+from ..analysis.snapshot import Snapshot, analyse
+from ..analysis.summary import Summary
 from ..figures.canvas import Picture, image_tag
-from ..figures.charts.history import plot_history, plot_micrograph
+from ..figures.charts.history import draw_history
+from ..figures.charts.micrograph import plot_micrograph
 from ..figures.glyphs import has_signs
 from ..figures.labels import charge_label, coordinate, with_unit
 from ..figures.slices.panels import plot_state
@@ -22,7 +23,7 @@ from ..figures.space.viewer import viewer_html
 from ..files import atomic
 from ..optics.micrograph import Micrograph, crossed_polarisers
 from ..optics.white_light import GREEN
-from ..solvers.result import Result, facts_of
+from ..solvers.result import Result
 from ..support.checks import PathName
 from ..support.conventions import WHITE
 from ..support.tables import as_text, html_list, html_table
@@ -36,8 +37,11 @@ NOMINAL_BIREFRINGENCE = 0.2
 COLOURLESS = 20e-6
 """A sample that retards by more metres than this is shown in green light, since white would show no fringes."""
 
-LARGE_MESH, PREVIEW_LAYERS = 1_000_000, 100
+LARGE_MESH = 1_000_000
 """With more tetrahedra, an exact micrograph would take as long as all the rest of a report."""
+
+PREVIEW_LAYERS = 100
+"""Of the rough micrograph that such a mesh gets. That is about one for each cell along a ray."""
 
 PIXELS = 101
 """Along the default micrograph, which takes most of a report's time in 3D."""
@@ -76,123 +80,153 @@ $sections
 def write_report(result: Result, path: PathName, *, micrograph: Micrograph | None = None) -> None:
     """Write one HTML file with the numbers, warnings, defects and figures of a result, and a view that can be turned.
 
-    The file needs no network, and is smaller than 15 MB for any mesh. The `micrograph` is by default a material's own
-    in white light. Without refractive indices it is that of a sample whose full depth retards by half a wave.
+    The file needs no network, and is smaller than 15 MB for any mesh.
+
+    Parameters
+    ----------
+    result
+        That of any solver, or of `load_run`.
+    path
+        The file. Its name is the page's title.
+    micrograph
+        The image to show, by default a material's own in white light. Without refractive indices it is that of a
+        sample whose full depth retards by half a wave.
+
+    Raises
+    ------
+    TypeError
+        If `result` is no Result.
+    ValueError
+        If its mesh is a surface or a curve in space.
     """
     if not isinstance(result, Result):
         raise TypeError(f"a report needs a Result, not {type(result).__name__}; load_run opens a saved folder")
-    result = gathered(result)
-    pictures = {"state": plot_state(result), "history": plot_history(result)}
-    write_page(result, Path(path), Path(path).stem, pictures, micrograph)
+    summary = Summary.of(result)
+
+    def write(snapshot: Snapshot) -> None:
+        pictures = {"state": plot_state(snapshot), "history": draw_history(summary)}
+        write_page(summary, snapshot, Path(path), Path(path).stem, pictures, micrograph)
+
+    analyse(result, write)
 
 
 def write_page(
-    result: Result,
+    summary: Summary,
+    snapshot: Snapshot,
     path: Path,
     title: str,
     pictures: Mapping[str, Picture],
     micrograph: Micrograph | None,
     threshold: float | None = None,
 ) -> None:
-    """Do as `write_report` does, for a `gathered` result whose "state" and "history" have been drawn."""
-    image, remark = (micrograph, "") if micrograph else _default_micrograph(result)
-    drawn = plot_micrograph(image, comm=result.state.mesh.comm)
+    """Do as `write_report` does on the calling rank, with the `pictures` "state" and "history" that have been drawn."""
+    remark = ""
+    if micrograph is None:
+        micrograph, remark = _default_micrograph(snapshot)
+    drawn = plot_micrograph(micrograph, comm=MPI.COMM_SELF)
+    defects = defects_of(snapshot, threshold)
+    warnings = [*_warnings(summary)[:MOST_ROWS], doubt_about(snapshot, defects)]
+    hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
+    sections = {
+        "Results": html_table(summary.facts()),
+        "Warnings": html_list(filter(None, warnings)) or "<p>None.</p>",
+        "Defects": _defect_table(snapshot, defects),
+        "In space": hint + viewer_html(snapshot, threshold),
+        "State": image_tag(pictures["state"], "the director on planes"),
+        "Micrograph": _note(remark) + image_tag(drawn, "the view between polarisers"),
+        "History": image_tag(pictures["history"], "the history of the solve"),
+        "Parameters": _parameter_tables(summary.parameters),
+    }
+    body = "\n".join(_section(name, content) for name, content in sections.items())
+    page = PAGE.substitute(title=as_text(title), version=__version__, sections=body)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A name may hold bytes that were no text.
+    atomic.write_text(path, page.encode(errors="replace").decode())
 
-    def write(grid: Snapshot) -> None:
-        defects = defects_of(grid, threshold)
-        hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
-        sections = {
-            "Results": html_table(facts_of(result)),
-            "Warnings": html_list(filter(None, [*_warnings(result)[:MOST_ROWS], doubt_about(grid, defects)]))
-            or "<p>None.</p>",
-            "Defects": _defect_table(grid, defects),
-            "In space": hint + viewer_html(grid, threshold),
-            "State": image_tag(pictures["state"], "the director on planes"),
-            "Micrograph": _note(remark) + image_tag(drawn, "the view between polarisers"),
-            "History": image_tag(pictures["history"], "the history of the solve"),
-            "Parameters": _parameter_tables(result.parameters),
-        }
-        body = "\n".join(
-            f'<section id="{name.lower().replace(" ", "-")}"><h2>{name}</h2>\n{content}</section>'
-            for name, content in sections.items()
-        )
-        page = PAGE.substitute(title=as_text(title), version=__version__, sections=body)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # A name may hold bytes that were no text.
-        atomic.write_text(path, page.encode(errors="replace").decode())
 
-    analyse(result, write)
+def _section(name: str, content: str) -> str:
+    anchor = name.lower().replace(" ", "-")
+    return f'<section id="{anchor}"><h2>{name}</h2>\n{content}</section>'
 
 
 def _note(text: str) -> str:
-    return text and f'<p class="note">{text}</p>'
+    return f'<p class="note">{text}</p>' if text else ""
 
 
-def _default_micrograph(result: Result) -> tuple[Micrograph, str]:
+def _default_micrograph(snapshot: Snapshot) -> tuple[Micrograph, str]:
     """Return the image, and what a reader must know of it."""
-    extents, is_cross_section = analyse(result, lambda grid: (np.ptp(grid.bounds, axis=0), grid.is_cross_section))
-    units, dimension = units_of(result), result.state.mesh.topological_dimension
-    from_above = dimension == 2 and not is_cross_section
-    along, indices = 2 if from_above else dimension - 1, units.get("material", {}).get("refractive_index")
+    dimension = snapshot.dimension
+    from_above = dimension == 2 and not snapshot.is_cross_section
+    along = 2 if from_above else dimension - 1
+    depth = snapshot.size if from_above else snapshot.extents[along]
     view: dict[str, Any] = {"axis": "xyz"[along], "resolution": PIXELS if dimension == 3 else 3 * PIXELS}
-    depth, remark = extents.max() if from_above else extents[along], ""
-    if dimension == 3 and analyse(result, lambda grid: len(grid.cells)) > LARGE_MESH:
-        result, view["layers"] = preview_of(result), PREVIEW_LAYERS
+    remark = ""
+    if dimension == 3 and len(snapshot.cells) > LARGE_MESH:
+        snapshot = preview_of(snapshot)
+        view["layers"] = PREVIEW_LAYERS
         remark = f"The mesh is large, so this is a preview, from the nearest vertices in {PREVIEW_LAYERS} layers. "
-    if indices and not from_above:
-        birefringence, metres = indices[0] - indices[1], units["length"]
+
+    metres = snapshot.problem.units.length
+    indices = snapshot.problem.units.material.get("refractive_index")
+    if indices and metres and not from_above:
+        extraordinary, ordinary = indices
+        birefringence = extraordinary - ordinary
         light = WHITE if abs(birefringence) * depth * metres < COLOURLESS else GREEN / metres
-        return crossed_polarisers(
-            result, birefringence=birefringence, ordinary_index=indices[1], wavelength=light, **view
-        ), remark
-    wavelength = GREEN / units["length"] if units else 2 * NOMINAL_BIREFRINGENCE * depth
-    view |= {"wavelength": wavelength, "thickness": depth if from_above else None}
-    return crossed_polarisers(result, birefringence=wavelength / depth / 2, **view), remark + (
-        f"The run has no {'thickness' if indices else 'refractive indices'}, so this is a schematic image, of a sample "
-        "whose full depth retards by half a wave. For a real one, pass a <code>micrograph</code> to "
-        "<code>write_report</code>, or a wavelength to <code>ericksen report</code>."
-    )
+        view |= {"birefringence": birefringence, "ordinary_index": ordinary, "wavelength": light}
+    else:
+        wavelength = GREEN / metres if metres else 2 * NOMINAL_BIREFRINGENCE * depth
+        view |= {"birefringence": wavelength / depth / 2, "wavelength": wavelength}
+        view["thickness"] = depth if from_above else None
+        remark += (
+            f"The run has no {'thickness' if indices else 'refractive indices'}, so this is a schematic image, of a "
+            "sample whose full depth retards by half a wave. For a real one, pass a <code>micrograph</code> to "
+            "<code>write_report</code>, or a wavelength to <code>ericksen report</code>."
+        )
+    return crossed_polarisers(snapshot, **view), remark
 
 
-def _warnings(result: Result) -> list[str]:
+def _warnings(summary: Summary) -> list[str]:
     """Return the recorded warnings, and those that a checkpoint or an older run only implies."""
-    implied = {
-        "without converging": (not result.converged, "the solver stopped without converging"),
-        "saddle": (result.stable is False, "the result is a saddle"),
-        "not resolved": (result.missing_energy > 0, "the cores are not resolved, so some energy is missing"),
-    }
-    recorded = " ".join(result.warnings)
-    return [*result.warnings, *(text for words, (holds, text) in implied.items() if holds and words not in recorded)]
+    warnings = list(summary.warnings)
+    recorded = " ".join(warnings)
+    if not summary.converged and "without converging" not in recorded:
+        warnings.append("the solver stopped without converging")
+    if summary.stable is False and "saddle" not in recorded:
+        warnings.append("the result is a saddle")
+    if summary.missing_energy > 0 and "not resolved" not in recorded:
+        warnings.append("the cores are not resolved, so some energy is missing")
+    return warnings
 
 
-def _defect_table(grid: Snapshot, defects: list[Defect]) -> str:
+def _defect_table(snapshot: Snapshot, defects: list[Defect]) -> str:
     if not defects:
         return "<p>None.</p>"
-    metres = grid.setting.units.get("length")
-    position, size, length = (with_unit(each, metres) for each in ("position", "size", "length"))
+    lengths = [with_unit(name, snapshot.problem.units.length) for name in ("position", "size", "length")]
     rows = [
         (
-            each.kind,
-            charge_label(each.charge, signed=has_signs(grid, each)),
-            ", ".join(coordinate(value, grid.size) for value in each.position),
-            f"{each.size:.3g}",
-            "" if each.length is None else f"{each.length:.4g}",
-            f"{each.min_s:.3g}",
-            "yes" if each.resolved else "no",
+            defect.kind,
+            charge_label(defect.charge, signed=has_signs(snapshot, defect)),
+            ", ".join(coordinate(value, snapshot.size) for value in defect.position),
+            f"{defect.size:.3g}",
+            "" if defect.length is None else f"{defect.length:.4g}",
+            f"{defect.min_s:.3g}",
+            "yes" if defect.resolved else "no",
         )
-        for each in defects[:MOST_ROWS]
+        for defect in defects[:MOST_ROWS]
     ]
     more = _note(f"These are the largest of {len(defects)}.") if len(defects) > MOST_ROWS else ""
-    return html_table(rows, ("kind", "charge", position, size, length, "min s", "core resolved")) + more
+    return html_table(rows, ("kind", "charge", *lengths, "min s", "core resolved")) + more
 
 
 def _parameter_tables(parameters: Mapping[str, Any]) -> str:
+    """Show the JSON record as it is, whichever release has written it."""
     problem = dict(parameters["problem"])
     units = dict(problem.pop("units", {}))
+    material = units.pop("material", {})
     parts = {
-        "Material, in SI units": units.pop("material", {}),
+        "Material, in SI units": material,
         "The model's units, in SI units": units,
-        "Problem" + ", in the model's units" * bool(units): problem,
+        "Problem, in the model's units" if units else "Problem": problem,
         "Solver": parameters.get("solver", {}),
     }
     return "".join(f"<h3>{name}</h3>{html_table(_flattened(part)[:MOST_ROWS])}" for name, part in parts.items() if part)
@@ -217,4 +251,6 @@ def _spelled(value: Any) -> str:
         return (f"{value['type']}: " if "type" in value else "") + ", ".join(parts)
     if isinstance(value, list):
         return f"({', '.join(map(_spelled, value))})"
-    return f"{value:.6g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value)

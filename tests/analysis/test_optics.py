@@ -6,7 +6,7 @@ from firedrake import Constant, IntervalMesh, PeriodicRectangleMesh, RectangleMe
 from scipy.spatial import ConvexHull
 
 from firedrake_ericksen import EricksenProblem, State, crossed_polarisers, plot_micrograph, read_mesh, region_mesh
-from firedrake_ericksen.figures.charts.history import _set_up
+from firedrake_ericksen.figures.charts.micrograph import _set_up
 from firedrake_ericksen.geometry.builders.layered.mesh import layered_mesh
 from firedrake_ericksen.numerics.vertices import Vertices
 

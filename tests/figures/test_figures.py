@@ -50,7 +50,7 @@ MINUS = "\N{MINUS SIGN}"
 
 def drawn(source, **style):
     """The panels of the figure, and its colour bar."""
-    *panels, bar = analyse_all(source, lambda grids: next(state_figures([grids], Style(**style)))).axes
+    *panels, bar = analyse_all(source, lambda snapshots: next(state_figures([snapshots], Style(**style)))).axes
     return panels, bar
 
 
@@ -108,7 +108,7 @@ def test_the_energy_density_is_franks_in_joules():
     """A quarter turn of twist over d has K2 (pi / 2 d)^2 / 2."""
     anchoring = [StrongAnchoring(1, n=(0, 1, 0)), StrongAnchoring(2, n=(0, 0.001, 1))]
     cell = Material(6e-12, 4e-12, 8e-12).problem(IntervalMesh(50, 2.0), length_unit=1e-6, anchoring=anchoring)
-    density = analyse_all(EnergyMinimizer(cell).solve(), lambda grids: elastic_density(grids[""]))
+    density = analyse_all(EnergyMinimizer(cell).solve(), lambda snapshots: elastic_density(snapshots[""]))
     assert density == pytest.approx(4e-12 * (np.pi / 2 / 2e-6) ** 2 / 2, rel=5e-3)
 
 
@@ -151,8 +151,8 @@ def test_a_device_shows_its_units_electrodes_and_dielectrics():
     cell = Material.named("5CB").problem(mesh, length_unit=1e-6, anchoring=anchoring, **data)
     result = EnergyMinimizer(cell).solve()
 
-    def read(grids):
-        axes, bar = next(state_figures([grids], Style(colour="tilt"))).axes
+    def read(snapshots):
+        axes, bar = next(state_figures([snapshots], Style(colour="tilt"))).axes
         levels = [each.levels for each in axes.collections if isinstance(each, ContourSet) and not each.filled]
         bars = [each.get_segments() for each in axes.collections if list(each.get_linewidth()) == [4.5]]
         spans = [[np.min(each, axis=(0, 1)), np.max(each, axis=(0, 1))] for each in bars]
@@ -169,7 +169,7 @@ def test_a_device_shows_its_units_electrodes_and_dielectrics():
 def test_a_ring_is_a_smooth_tube_in_front_of_and_behind_its_particle():
     mesh = box_mesh((-2, -2, -2), (2, 2, 2), cell_size=0.5, particles=[Sphere((0, 0, 0), 1)], particle_cell_size=0.25)
     state = ring(mesh, 1.4)
-    shown = analyse(state, lambda grid: scene.scene_of(grid, None))
+    shown = analyse(state, lambda snapshot: scene.scene_of(snapshot, None))
     x, y, z = shown.defects.points.T
     from_the_circle = np.hypot(np.hypot(x, y) - 1.4, z)
     assert from_the_circle.max() < 0.18, "half a cell"
@@ -192,7 +192,7 @@ def test_a_large_surface_is_thinned_and_keeps_its_shape(monkeypatch):
     monkeypatch.setattr(scene, "MOST_TRIANGLES", 300)
     mesh = UnitCubeMesh(12, 12, 12)
     r = sqrt(sum((x - 0.5) ** 2 for x in SpatialCoordinate(mesh)))
-    shown = analyse(lines(mesh, (0, 0, 1), s=r), lambda grid: scene.scene_of(grid, 0.4))
+    shown = analyse(lines(mesh, (0, 0, 1), s=r), lambda snapshot: scene.scene_of(snapshot, 0.4))
     assert 50 < len(shown.defects.triangles) <= 300 and len(shown.walls.triangles) <= 300
     assert np.linalg.norm(shown.defects.points - 0.5, axis=1) == pytest.approx(0.4, abs=0.03)
 

@@ -26,7 +26,7 @@ from firedrake_ericksen import (
     write_report,
 )
 from firedrake_ericksen.analysis.preview import preview_of
-from firedrake_ericksen.analysis.snapshot import gathered
+from firedrake_ericksen.analysis.snapshot import analyse
 from firedrake_ericksen.frontends import commands
 from firedrake_ericksen.frontends.cli import build_parser
 
@@ -93,9 +93,10 @@ def test_the_page_stays_small_whatever_the_record_holds(tmp_path):
 def test_the_preview_of_a_large_mesh_is_close_to_the_micrograph(folder, monkeypatch):
     mesh = box_mesh((-2, -2, -2), (2, 2, 2), cell_size=0.35, particles=[Sphere((0, 0, 0), 1)])
     problem = EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring("on_boundary", n=(1, 1, 0))])
-    result = gathered(EnergyMinimizer(problem, check_stability=False).solve())
+    result = EnergyMinimizer(problem, check_stability=False).solve()
     light = {"birefringence": 0.1, "wavelength": 0.8, "resolution": 21, "layers": 100}
-    exact, rough = (crossed_polarisers(each, **light).intensity for each in (result, preview_of(result)))
+    exact = crossed_polarisers(result, **light).intensity
+    rough = analyse(result, lambda snapshot: crossed_polarisers(preview_of(snapshot), **light).intensity)
     assert exact[10, 10] == pytest.approx(0.5, abs=0.03), "half of the way lies in the particle"
     assert np.abs(rough - exact).mean() < 0.03 and rough[10, 10] == pytest.approx(exact[10, 10])
     monkeypatch.setattr("firedrake_ericksen.runs.report.LARGE_MESH", 100)

@@ -24,18 +24,18 @@ LEAST_TURNS = 0.3
 
 
 class Skin:
-    """The boundary of a 2D or 3D grid, with inward normals at its points."""
+    """The boundary of a 2D or 3D snapshot, with inward normals at its points."""
 
     def __init__(self, survey: Survey) -> None:
-        self._survey, grid = survey, survey.grid
-        facets, points, identity = grid.boundary, grid.points, grid.identity
-        cells = grid.cells[grid.on_boundary[grid.cells].sum(axis=1) >= grid.dimension]
-        classes = grid.face_classes(np.vstack([facets, faces_of(cells, grid.dimension)]))
+        self._survey, snapshot = survey, survey.snapshot
+        facets, points, identity = snapshot.boundary, snapshot.points, snapshot.identity
+        cells = snapshot.cells[snapshot.on_boundary[snapshot.cells].sum(axis=1) >= snapshot.dimension]
+        classes = snapshot.face_classes(np.vstack([facets, faces_of(cells, snapshot.dimension)]))
         owner = np.empty(classes.max(initial=0) + 1, dtype=int)
-        owner[classes[len(facets) :]] = np.repeat(np.arange(len(cells)), grid.dimension + 1)
+        owner[classes[len(facets) :]] = np.repeat(np.arange(len(cells)), snapshot.dimension + 1)
         self.facets, self._cells = facets, cells[owner[classes[: len(facets)]]]
         edges = points[facets[:, 1:]] - points[facets[:, :1]]
-        normals = np.cross(edges[:, 0], edges[:, 1] if grid.dimension == 3 else (0, 0, 1))
+        normals = np.cross(edges[:, 0], edges[:, 1] if snapshot.dimension == 3 else (0, 0, 1))
         self._orientation = np.sign(dots(normals, points[self._cells].mean(axis=1) - points[facets[:, 0]]))
         self._areas, self._facet_normals = lengths(normals), normalised(self._orientation[:, None] * normals)
         sums = np.zeros((identity.max() + 1, 3))
@@ -46,7 +46,7 @@ class Skin:
 
     def boojums(self) -> Iterator[tuple[Mask, float | None]]:
         """Yield the points and the charge of each small patch around which the director winds within the wall."""
-        survey, facets, identity = self._survey, self.facets, self._survey.grid.identity
+        survey, facets, identity = self._survey, self.facets, self._survey.snapshot.identity
         links = faces_of(facets, 2)
         sharp = survey.turns_sharply(links)
         singular = (np.abs(dots(survey.n, self._normals)) > TILTED) | survey.mask(links[sharp])
@@ -60,13 +60,13 @@ class Skin:
                 continue
             turns = self._turns(touching)
             if abs(turns) > LEAST_TURNS and self._varies_with_depth(touching):
-                yield members, as_charge(turns) if survey.grid.dimension == 3 else None
+                yield members, as_charge(turns) if survey.snapshot.dimension == 3 else None
 
     def _turns(self, touching: Mask) -> float:
         """Return the turns of the director within the wall around some facets, or in 2D through the wall along them."""
         survey, facets = self._survey, self.facets[touching]
         n, normals = survey.n, self._normals
-        if survey.grid.dimension == 2:
+        if survey.snapshot.dimension == 2:
             angles = np.arctan2(dots(n, normals), np.cross(normals, n)[:, 2])
             steps = angles[facets[:, 1:]] - angles[facets[:, :1]]
         else:

@@ -54,7 +54,7 @@ def chains(survey: Survey) -> Iterator[Chain]:
     triangles, cells = survey.pierced
     if len(cells) == 0:
         return
-    grid, points = survey.grid, survey.piercing_points(triangles)
+    snapshot, points = survey.snapshot, survey.piercing_points(triangles)
     # Each entry is one side of a face, with a partner through its cell and, unless on the boundary, across the face.
     through, across = np.arange(len(cells)) ^ 1, np.full(len(cells), -1)
     for first in np.flatnonzero(cells[:-3] == cells[3:]):
@@ -62,19 +62,22 @@ def chains(survey: Survey) -> Iterator[Chain]:
         through[first : first + 4] = min(
             pairings, key=lambda each: lengths(points[each] - points[first : first + 4]).sum()
         )
-    classes = grid.face_classes(triangles)
+    classes = snapshot.face_classes(triangles)
     order = np.argsort(classes, kind="stable")
     twins = np.flatnonzero(np.diff(classes[order]) == 0)
     across[order[twins]], across[order[twins + 1]] = order[twins + 1], order[twins]
     visited = np.zeros(len(cells), dtype=bool)
-    for start in np.lexsort([*np.round(points / grid.size, 9).T, across >= 0]):
+    for start in np.lexsort([*np.round(points / snapshot.size, 9).T, across >= 0]):
         path, shifts, shift, side = [], list[Array](), np.zeros(3), start
         while side >= 0 and not visited[side]:
             visited[[side, leaving := through[side]]] = True
             path += [side] if across[leaving] >= 0 else [side, leaving]
             shifts += [shift] * (len(path) - len(shifts))
             if (side := across[leaving]) >= 0:
-                shift = shift + np.rint((points[leaving] - points[side]) @ np.linalg.pinv(grid.periods)) @ grid.periods
+                shift = (
+                    shift
+                    + np.rint((points[leaving] - points[side]) @ np.linalg.pinv(snapshot.periods)) @ snapshot.periods
+                )
         if path:
             yield Chain(triangles[path], points[path] + shifts, shift if side >= 0 else None)
 
@@ -104,7 +107,7 @@ def centre_line(core: Core) -> Array | None:
     survey, members, closed = core.survey, np.flatnonzero(core.inside), core.kind == "loop"
     if len(members) < 2 * LEAST_SLICES:
         return None
-    edges = np.searchsorted(members, survey.grid.edges[core.inside[survey.grid.edges].all(axis=1)])
+    edges = np.searchsorted(members, survey.snapshot.edges[core.inside[survey.snapshot.edges].all(axis=1)])
     graph = coo_array((np.ones(len(edges)), edges.T), shape=(len(members),) * 2).tocsc()
     values, modes = eigsh(laplacian(graph + graph.T), k=3, sigma=-1e-6, v0=np.cos(np.arange(len(members))))
     _, first, second = modes[:, np.argsort(values)].T

@@ -34,13 +34,13 @@ class Core:
 
     def __init__(self, survey: Survey, members: Mask, values: Array, level: float) -> None:
         self.survey, origins = survey.around(members)
-        self._grid, self.points = self.survey.grid, self.survey.points
+        self._snapshot, self.points = self.survey.snapshot, self.survey.points
         self.inside, self._depth = members[origins], level - values[origins]
 
     def described(self, kind: str, charge: float | None) -> Defect:
         """Return the core as a defect. Its position is the centroid, weighted by the depth below the level."""
-        weights, s = self.survey.weights[self.inside], self._grid.s
-        counted = self._grid.on_boundary[self.inside] | (kind != "boojum")
+        weights, s = self.survey.weights[self.inside], self._snapshot.s
+        counted = self._snapshot.on_boundary[self.inside] | (kind != "boojum")
         centre = np.average(self.points[self.inside], axis=0, weights=counted * weights * self._depth[self.inside])
         least = float(s[self.inside].min())
         return Defect(
@@ -66,7 +66,7 @@ class Core:
     @property
     def is_enclosed(self) -> bool:
         """Whether ordered liquid surrounds the core."""
-        return not (self._grid.on_boundary | self.survey.on_seam)[self.inside].any()
+        return not (self._snapshot.on_boundary | self.survey.on_seam)[self.inside].any()
 
     @property
     def pierced(self) -> np.ndarray:
@@ -77,12 +77,12 @@ class Core:
     @cached_property
     def kind(self) -> str:
         """The kind by topology where that decides, and otherwise by the proportions."""
-        grid = self._grid
-        if grid.dimension == 1 or len(self._skin) == 0 or self._separates():
+        snapshot = self._snapshot
+        if snapshot.dimension == 1 or len(self._skin) == 0 or self._separates():
             return "wall"
-        contacts = len(regions(grid.edges, self.inside & (grid.on_boundary | self.survey.on_seam)))
+        contacts = len(regions(snapshot.edges, self.inside & (snapshot.on_boundary | self.survey.on_seam)))
         elongated = self.size > ELONGATED * self.radius
-        if grid.dimension == 2:
+        if snapshot.dimension == 2:
             return "wall" if elongated else "point"
         has_holes = self._holes() > 0
         # A flattened ring is still a loop, but a wall that spans the cell may be pierced.
@@ -94,10 +94,10 @@ class Core:
 
     def charge(self) -> float | None:
         """Add the angles that n sweeps on the faces of all cells at the core. Inner faces cancel."""
-        grid, kind, n = self._grid, self.survey.kind, self.survey.n
-        touching = self.inside[grid.cells].any(axis=1)
-        cells, orientation = grid.cells[touching], np.sign(self.survey.signed_volumes[touching])
-        if grid.dimension == 2:
+        snapshot, kind, n = self._snapshot, self.survey.kind, self.survey.n
+        touching = self.inside[snapshot.cells].any(axis=1)
+        cells, orientation = snapshot.cells[touching], np.sign(self.survey.signed_volumes[touching])
+        if snapshot.dimension == 2:
             if np.abs(n[cells[~self.inside[cells]], 2]).max(initial=0) > OUT_OF_PLANE:
                 return None
             phases = np.exp(2j * np.pi / kind.symmetry * np.arctan2(n[:, 1], n[:, 0]))[cells]
@@ -117,7 +117,7 @@ class Core:
     @cached_property
     def _skin(self) -> Array:
         """The points at which the edges of the mesh leave the core."""
-        edges, depth = self._grid.edges, self._depth
+        edges, depth = self._snapshot.edges, self._depth
         first, second = edges[self.inside[edges].sum(axis=1) == 1].T
         along = (depth[first] / (depth[first] - depth[second]))[:, None]
         return (1 - along) * self.points[first] + along * self.points[second]
@@ -129,7 +129,7 @@ class Core:
 
     def _separates(self) -> bool:
         """Tell whether the core divides the ordered liquid into parts, not counting tiny ones."""
-        edges, weights = self._grid.edges, self.survey.weights
+        edges, weights = self._snapshot.edges, self.survey.weights
         rim = np.isin(np.arange(len(self.points)), edges[self.inside[edges].any(axis=1)])
         # What is connected all around the core is one side, and that spares a search of the whole mesh.
         if len(regions(edges, rim & ~self.inside)) < 2:
@@ -148,7 +148,7 @@ class Core:
 
     def _holes(self) -> int:
         """Return the number of independent loops in a core in 3D, from its Euler characteristic."""
-        cells = self._grid.cells[self.inside[self._grid.cells].any(axis=1)]
+        cells = self._snapshot.cells[self.inside[self._snapshot.cells].any(axis=1)]
         counts = [self.inside[subsimplices(cells, corners)].all(axis=1).sum() for corners in (1, 2, 3, 4)]
         return int(1 - (counts[0] - counts[1] + counts[2] - counts[3]))
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from ...analysis.defects import defects_of
+from ...analysis.gathered_mesh import axis_number
 from ...analysis.sampling import slice_position
-from ...analysis.snapshot import Snapshot, Source, analyse_all, axis_number
+from ...analysis.snapshot import Snapshot, Source, analyse_all
 from ...numerics.arrays import Array, padded
 from ...support.checks import PathName
 from ...support.conventions import COLOURS
@@ -69,7 +70,7 @@ def plot_state(
         Whether to stretch the short side of a thin cell. The director keeps its true angles.
     """
     style = Style(slices, logarithmic, colour, zoom, stretch)
-    return analyse_all(source, lambda grids: finished(next(state_figures([grids], style)), path))
+    return analyse_all(source, lambda snapshots: finished(next(state_figures([snapshots], style)), path))
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class _Panel(NamedTuple):
 
 def state_figures(frames: Sequence[Mapping[str, Snapshot]], style: Style) -> Iterator["Figure"]:
     """Yield a figure for each frame of states by their titles, all with the same planes and the same colour scale."""
-    if len({grid.dimension for grids in frames for grid in grids.values()}) > 1:
+    if len({snapshot.dimension for snapshots in frames for snapshot in snapshots.values()}) > 1:
         raise ValueError("the states of one figure must have meshes of the same dimension")
     last = [*frames[-1].values()][-1]
     if last.dimension == 1:
@@ -104,11 +105,11 @@ def state_figures(frames: Sequence[Mapping[str, Snapshot]], style: Style) -> Ite
     planes = [("z", None)] if last.dimension == 2 else style.slices or _default_planes(last, style.zoom)
     panels = [
         [
-            _panel(as_title(title), grid, _view(grid, *plane, style.zoom))
-            for title, grid in grids.items()
+            _panel(as_title(title), snapshot, _view(snapshot, *plane, style.zoom))
+            for title, snapshot in snapshots.items()
             for plane in planes
         ]
-        for grids in frames
+        for snapshots in frames
     ]
     every = [panel for some in panels for panel in some]
     shading = shading_of(
@@ -117,13 +118,13 @@ def state_figures(frames: Sequence[Mapping[str, Snapshot]], style: Style) -> Ite
     count = len(panels[0])
     columns = count if count <= 3 or len(planes) == 1 else len(planes)
     layout = arranged([np.ptp(each.liquid.view.limits, axis=0) for each in panels[0]], columns, stretch=style.stretch)
-    volts = np.concatenate([each.whole.grid.s for each in every if each.whole] or [np.zeros(1)])
+    volts = np.concatenate([each.whole.snapshot.values for each in every if each.whole] or [np.zeros(1)])
     for number, some in enumerate(panels):
         (figure, all_axes), notes = layout.figure(), set[str]()
         for axes, panel, box, cuts in zip(all_axes, some, layout.panels, shading.cuts[number * count :], strict=False):
             _fill(axes, cuts, shading)
             if panel.whole:
-                draw_device(axes, panel.whole, panel.liquid.grid.setting, (volts.min(), volts.max()))
+                draw_device(axes, panel.whole, panel.liquid.snapshot, (volts.min(), volts.max()))
             notes |= _draw_liquid(axes, panel, box[2:])
         figure.colorbar(shading.scale, layout.axes(figure, layout.bar), label=shading.label)
         left, bottom = np.array([layout.panels[:, 0].min(), 0.1]) / layout.size
@@ -131,37 +132,39 @@ def state_figures(frames: Sequence[Mapping[str, Snapshot]], style: Style) -> Ite
         yield figure
 
 
-def _default_planes(grid: Snapshot, zoom: Zoom | None) -> Slices:
+def _default_planes(snapshot: Snapshot, zoom: Zoom | None) -> Slices:
     """Return the middle planes, or those through the largest defect if the middle ones meet none."""
-    extents, axes = np.ptp(window_of(grid, zoom), axis=0), "zyx"
-    slivers = [axis for axis in np.abs(grid.periods).argmax(axis=1) if extents[axis] < SLIVER * np.median(extents)]
+    extents, axes = np.ptp(window_of(snapshot, zoom), axis=0), "zyx"
+    slivers = [axis for axis in np.abs(snapshot.periods).argmax(axis=1) if extents[axis] < SLIVER * np.median(extents)]
     planes: Slices = [(axis, None) for axis in (["xyz"[slivers[0]]] if slivers else axes)]
-    defects = [each for each in defects_of(grid) if each.curve is not None or each.kind == "point"]
+    defects = [each for each in defects_of(snapshot) if each.curve is not None or each.kind == "point"]
     if (
         zoom
         or not defects
-        or any(defect_marks(grid, defects, _view(grid, *each, zoom)).meet_the_plane for each in planes)
+        or any(defect_marks(snapshot, defects, _view(snapshot, *each, zoom)).meet_the_plane for each in planes)
     ):
         return planes
-    centre = padded(np.array([defects[0].position]))[0].clip(*grid.bounds)
+    centre = padded(np.array([defects[0].position]))[0].clip(*snapshot.bounds)
     return [(axis, centre[axis_number(axis)]) for axis, _ in planes]
 
 
-def _view(grid: Snapshot, axis: str, position: float | None, zoom: Zoom | None) -> View:
-    window, along = window_of(grid, zoom), axis_number(axis)
+def _view(snapshot: Snapshot, axis: str, position: float | None, zoom: Zoom | None) -> View:
+    window, along = window_of(snapshot, zoom), axis_number(axis)
     if position is None:
-        position = (window if axis in (zoom or {}) else grid.bounds)[:, along].mean()
+        position = (window if axis in (zoom or {}) else snapshot.bounds)[:, along].mean()
     else:
-        position = slice_position(grid.potential or grid, axis, position)
+        position = slice_position(snapshot.potential or snapshot, axis, position)
     return View(axis, float(position), window)
 
 
-def _panel(title: str, grid: Snapshot, view: View) -> _Panel:
-    if grid.dimension == 3:
-        unit = length_name(grid.setting.units.get("length"))
-        plane = f"${view.axis}$ = {coordinate(view.position, grid.size)} {unit * unit.isalpha()}"
+def _panel(title: str, snapshot: Snapshot, view: View) -> _Panel:
+    if snapshot.dimension == 3:
+        unit = length_name(snapshot.problem.units.length)
+        plane = f"${view.axis}$ = {coordinate(view.position, snapshot.size)} {unit * unit.isalpha()}"
         title = ", ".join(filter(None, [title, plane.strip()]))
-    return _Panel(title, Section(grid, view), None if grid.potential is None else Section(grid.potential, view))
+    return _Panel(
+        title, Section(snapshot, view), None if snapshot.potential is None else Section(snapshot.potential, view)
+    )
 
 
 def _fill(axes: "Axes", cuts: list[Cut], shading: Shading) -> None:
@@ -176,26 +179,26 @@ def _fill(axes: "Axes", cuts: list[Cut], shading: Shading) -> None:
 
 def _draw_liquid(axes: "Axes", panel: _Panel, inches: Array) -> set[str]:
     """Draw all but the colours and the device, and return the notes that explain the signs."""
-    section, grid, view = panel.liquid, panel.liquid.grid, panel.liquid.view
-    inch, metres = np.ptp(view.limits, axis=0) / inches, grid.setting.units.get("length")
+    section, snapshot, view = panel.liquid, panel.liquid.snapshot, panel.liquid.view
+    inch, metres = np.ptp(view.limits, axis=0) / inches, snapshot.problem.units.length
     points = lattice(section, SPACING * inch)
     n = section.directors(points)
     inside = ~np.isnan(n[:, 0])
-    notes = draw_directors(axes, points[inside], view.as_seen(n[inside]), inch, line_field=grid.line_field)
+    notes = draw_directors(axes, points[inside], view.as_seen(n[inside]), inch, line_field=snapshot.line_field)
     draw_walls(axes, section)
-    notes |= draw_defects(axes, grid, defects_of(grid), view)
+    notes |= draw_defects(axes, snapshot, defects_of(snapshot), view)
     stretches = inch.max() / inch
     labels = [axis_label(axis, metres, each) for axis, each in zip(view.across, stretches, strict=True)]
     axes.set(xlim=view.limits[:, 0], ylim=view.limits[:, 1], xlabel=labels[0], ylabel=labels[1])
-    axes.set_title(panel.title, pad=14 if grid.setting.electrodes else 8)
+    axes.set_title(panel.title, pad=14 if snapshot.electrodes else 8)
     return notes
 
 
 def lattice(section: Section, spacing: Array) -> Array:
     """Return points of the picture about so far apart, which fill the visible liquid crystal evenly."""
-    grid, view = section.grid, section.view
-    repeats = np.abs(grid.periods).max(axis=0, initial=0) > 1e-6 * grid.size
-    box = replace(view, window=np.where(repeats, view.window, grid.bounds.clip(*view.window))).limits
+    snapshot, view = section.snapshot, section.view
+    repeats = np.abs(snapshot.periods).max(axis=0, initial=0) > 1e-6 * snapshot.size
+    box = replace(view, window=np.where(repeats, view.window, snapshot.bounds.clip(*view.window))).limits
     counts = np.maximum(np.ptp(box, axis=0) / spacing, 1).round().astype(int)
     lines = [np.linspace(low, high, 2 * count + 1)[1::2] for low, high, count in zip(*box, counts, strict=True)]
     return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...analysis.defects import defects_of
 from ...analysis.distortion import density_unit, elastic_density
-from ...analysis.snapshot import Snapshot, axis_number
+from ...analysis.gathered_mesh import axis_number
+from ...analysis.snapshot import Snapshot
 from ...model.cores.resolution import MELTED
 from ...numerics.arrays import Array, normalised
 from ..sections import Cut, Section
@@ -44,26 +45,34 @@ def shading_of(
 
     By default it is the first of these that varies: a solved potential, s, the tilt, and the elastic energy density.
     """
-    grids, electric = [each.grid for each in liquid], [each for each in whole if each]
+    snapshots, electric = [each.snapshot for each in liquid], [each for each in whole if each]
     if colour == "potential" and len(electric) < len(liquid):
         raise ValueError("colour='potential' needs a state with a solved potential, which electrodes give")
     if colour is None and logarithmic:
         colour = "s"
-    if colour is None and len(electric) == len(liquid) and any(np.ptp(each.grid.s) > 1e-6 for each in electric):
+    if (
+        colour is None
+        and len(electric) == len(liquid)
+        and any(np.ptp(each.snapshot.values) > 1e-6 for each in electric)
+    ):
         colour = "potential"
     if colour == "potential":
         return _potential(electric)
-    if colour == "s" or (colour is None and any(grid.s.min() < MELTED * grid.s.max() for grid in grids)):
+    if colour == "s" or (
+        colour is None and any(snapshot.s.min() < MELTED * snapshot.s.max() for snapshot in snapshots)
+    ):
         return _order(liquid, logarithmic)
     # A wall has no mark of its own.
-    if colour == "energy" or (colour is None and any(d.kind == "wall" for grid in grids for d in defects_of(grid))):
+    if colour == "energy" or (
+        colour is None and any(d.kind == "wall" for snapshot in snapshots for d in defects_of(snapshot))
+    ):
         return _energy(liquid, logarithmic)
-    normal = 1 if grids[0].is_cross_section else 2
+    normal = 1 if snapshots[0].is_cross_section else 2
     tilt = _tilt(liquid, normal if colour in (None, "tilt") else axis_number(colour[-1]))
     if colour is not None or _is_noticeable(tilt):
         return tilt
     energy = _energy(liquid, False)
-    if (density := _visible(energy.cuts)).max() > max(NOTICEABLE_RATIO * density.min(), _least_density(grids[0])):
+    if (density := _visible(energy.cuts)).max() > max(NOTICEABLE_RATIO * density.min(), _least_density(snapshots[0])):
         return energy
     # An even twist has the same energy everywhere, and shows in the tilt towards another axis.
     others = (_tilt(liquid, axis) for axis in range(3))
@@ -92,13 +101,13 @@ def _scale(name: str, span: tuple[float, float], low: float, high: float, *, log
 
 
 def _potential(sections: Sequence[Section]) -> Shading:
-    values = _visible(cuts := _cuts(sections, lambda grid: grid.s))
+    values = _visible(cuts := _cuts(sections, lambda snapshot: snapshot.values))
     scale = _scale("RdYlBu_r", (0.12, 0.85), values.min(), max(values.max(), values.min() + 1e-6))
     return Shading("potential (V)", scale, cuts)
 
 
 def _order(sections: Sequence[Section], logarithmic: bool) -> Shading:
-    values = _visible(cuts := _cuts(sections, lambda grid: grid.s))
+    values = _visible(cuts := _cuts(sections, lambda snapshot: snapshot.s))
     high = max(values.max(), 1e-6)
     low = high / 10**DECADES if logarithmic else min(0, values.min())
     scale = _scale("YlGnBu_r", (0.33, 0.97), low, high, logarithmic=logarithmic)
@@ -112,18 +121,18 @@ def _tilt(sections: Sequence[Section], axis: int) -> Shading:
     return Shading(f"tilt towards ${'xyz'[axis]}$ (degrees)", _scale("YlOrBr", (0, 0.5), 0, high), cuts)
 
 
-def _degrees_towards(axis: int, grid: Snapshot) -> Array:
-    return np.degrees(np.arcsin(np.minimum(np.abs(normalised(grid.n)[:, axis]), 1)))
+def _degrees_towards(axis: int, snapshot: Snapshot) -> Array:
+    return np.degrees(np.arcsin(np.minimum(np.abs(normalised(snapshot.n)[:, axis]), 1)))
 
 
 def _energy(sections: Sequence[Section], logarithmic: bool) -> Shading:
-    values, grid = _visible(cuts := _cuts(sections, elastic_density)), sections[0].grid
-    high = max(values.max(), _least_density(grid))
+    values, snapshot = _visible(cuts := _cuts(sections, elastic_density)), sections[0].snapshot
+    high = max(values.max(), _least_density(snapshot))
     logarithmic = logarithmic or (values.max() == high and high > PEAKED * np.median(values))
     low = max(np.quantile(values, 0.02), high / 10 ** (DECADES + 1)) if logarithmic else 0
     scale = _scale("BuPu", (0, 0.7), min(low, high / 10), high, logarithmic=logarithmic)
-    return Shading("elastic energy density" + " (J/m³)" * bool(grid.setting.units), scale, cuts)
+    return Shading("elastic energy density" + " (J/m³)" * bool(snapshot.problem.units), scale, cuts)
 
 
-def _least_density(grid: Snapshot) -> float:
-    return LEAST_DENSITY / grid.size**2 * density_unit(grid)
+def _least_density(snapshot: Snapshot) -> float:
+    return LEAST_DENSITY / snapshot.size**2 * density_unit(snapshot)

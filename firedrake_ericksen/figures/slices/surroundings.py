@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.setting import Setting
+from ...analysis.snapshot import Snapshot
 from ...numerics.arrays import Array, Mask, components, lengths, row_classes
 from ...numerics.simplices import faces_of
 from ..labels import literally
@@ -23,8 +23,8 @@ def draw_walls(axes: "Axes", liquid: Section) -> None:
     """Outline the liquid crystal, and fill its particles."""
     from scipy.spatial import ConvexHull, QhullError
 
-    _draw_segments(axes, liquid.traces(liquid.grid.boundary), colors="0.25", linewidths=0.8)
-    for facets in particle_facets(liquid.grid):
+    _draw_segments(axes, liquid.traces(liquid.snapshot.boundary), colors="0.25", linewidths=0.8)
+    for facets in particle_facets(liquid.snapshot):
         for segments in liquid.traces(facets):
             try:
                 hull = ConvexHull(points := segments.reshape(-1, 2))
@@ -34,24 +34,24 @@ def draw_walls(axes: "Axes", liquid: Section) -> None:
             axes.fill(*points[hull.vertices].T, color=PARTICLE_COLOUR, zorder=0, linewidth=0)
 
 
-def draw_device(axes: "Axes", whole: Section, setting: Setting, span: tuple[float, float]) -> None:
+def draw_device(axes: "Axes", whole: Section, setting: Snapshot, span: tuple[float, float]) -> None:
     """Draw dielectrics, electrodes, and equipotentials that divide the `span` of voltages evenly."""
-    described = setting.problem["electrostatics"]["dielectrics"] if setting.dielectrics else []
+    described = setting.problem.electrostatics.dielectrics if setting.dielectrics else []
     for number, (cells, (where, permittivity)) in enumerate(zip(setting.dielectrics, described, strict=True)):
         name = ", ".join(map(str, where)) if isinstance(where, list) else where
         value = f", ε = {permittivity:g}" if isinstance(permittivity, int | float) else ""
-        _draw_dielectric(axes, Section(whole.grid, whole.view, cells), literally(name)[:40] + value, number)
+        _draw_dielectric(axes, Section(whole.snapshot, whole.view, cells), literally(name)[:40] + value, number)
     levels = np.linspace(*span, EQUIPOTENTIALS + 1)[1:-1]
-    for cut in whole.cuts(lambda grid: grid.s):
+    for cut in whole.cuts(lambda snapshot: snapshot.values):
         if np.ptp(cut.values) > 1e-6 < np.ptp(levels):
             style: dict[str, Any] = {"colors": "0.35", "linewidths": 0.5, "linestyles": "solid", "zorder": 1.5}
             axes.tricontour(cut.triangulation(), cut.values, levels=levels, **style)
     for vertices in setting.electrodes:
-        _draw_electrode(axes, whole, vertices[whole.grid.identity])
+        _draw_electrode(axes, whole, vertices)
 
 
 def _draw_dielectric(axes: "Axes", section: Section, label: str, number: int) -> None:
-    cuts = section.cuts(lambda grid: np.zeros_like(grid.s))
+    cuts = section.cuts(lambda snapshot: np.zeros_like(snapshot.values))
     for cut in cuts:
         veil = axes.tricontourf(
             cut.triangulation(),
@@ -69,16 +69,18 @@ def _draw_dielectric(axes: "Axes", section: Section, label: str, number: int) ->
 
 def _draw_electrode(axes: "Axes", whole: Section, on_it: Mask) -> None:
     """Draw a bar where the plane cuts the electrode, and else its outline if it lies above or below."""
-    grid, (low, high) = whole.grid, whole.view.limits
-    facets = faces_of(np.sort(grid.cells[on_it[grid.cells].sum(axis=1) >= grid.dimension], axis=1), grid.dimension)
+    snapshot, (low, high) = whole.snapshot, whole.view.limits
+    facets = faces_of(
+        np.sort(snapshot.cells[on_it[snapshot.cells].sum(axis=1) >= snapshot.dimension], axis=1), snapshot.dimension
+    )
     if len(facets := np.unique(facets[on_it[facets].all(axis=1)], axis=0)) == 0:
         return
     parts, margin = whole.traces(facets), 1e-6 * (high - low)
     style: dict[str, Any] = {"linewidths": 4.5, "capstyle": "butt", "zorder": 4}
-    if not (is_cut := grid.dimension == 2 or any(map(len, parts))):
-        parts = whole.projections(grid.unshared(faces_of(facets, 2)))
+    if not (is_cut := snapshot.dimension == 2 or any(map(len, parts))):
+        parts = whole.projections(snapshot.unshared(faces_of(facets, 2)))
         style = {"linewidths": 1.2, "alpha": 0.6, "zorder": 4}
-        if np.ptp(grid.points[on_it], axis=0)[whole.view.across].min() < 1e-6 * grid.size:
+        if np.ptp(snapshot.points[on_it], axis=0)[whole.view.across].min() < 1e-6 * snapshot.size:
             return
     segments = np.concatenate([np.empty((0, 2, 2)), *parts])
     visible = ((segments.max(axis=1) >= low - margin) & (segments.min(axis=1) <= high + margin)).all(axis=1)
@@ -87,7 +89,7 @@ def _draw_electrode(axes: "Axes", whole: Section, on_it: Mask) -> None:
     segments = segments[visible].clip(low, high)
     segments = segments[np.unique(row_classes(segments.reshape(-1, 4)), return_index=True)[1]]
     _draw_segments(axes, [segments], colors=ELECTRODE_COLOUR, clip_on=False, **style)
-    if np.ptp(volts := grid.s[on_it]) < 1e-9:
+    if np.ptp(volts := snapshot.values[on_it]) < 1e-9:
         place = (
             _middle_of_a_piece(segments, high - low)
             if is_cut

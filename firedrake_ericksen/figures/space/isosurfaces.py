@@ -34,13 +34,13 @@ def plot_isosurface(source: Source, path: PathName | None = None, level: float |
     """
     if level is not None and not np.isfinite(level):
         raise ValueError(f"level must be finite, not {level}")
-    return analyse_all({"": source}, lambda grids: finished(_views(grids[""], level), path))
+    return analyse_all({"": source}, lambda snapshots: finished(_views(snapshots[""], level), path))
 
 
-def _views(grid: Snapshot, level: float | None) -> "Figure":
-    if grid.dimension != 3:
-        raise ValueError(f"an isosurface needs a 3D mesh, not a {grid.dimension}D one")
-    scene, metres = scene_of(grid, level), grid.setting.units.get("length")
+def _views(snapshot: Snapshot, level: float | None) -> "Figure":
+    if snapshot.dimension != 3:
+        raise ValueError(f"an isosurface needs a 3D mesh, not a {snapshot.dimension}D one")
+    scene, metres = scene_of(snapshot, level), snapshot.problem.units.length
     cameras = [_camera(elevation, azimuth) for _, elevation, azimuth in VIEWS]
     corners = [np.array(list(product(*scene.box.T))) * scene.stretch @ each[:2].T for each in cameras]
     margin = 0.04 * np.ptp(corners[0], axis=0).max()

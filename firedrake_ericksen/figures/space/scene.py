@@ -49,52 +49,56 @@ class Scene(NamedTuple):
     stretch: Array
 
 
-def particle_facets(grid: Snapshot) -> list[np.ndarray]:
+def particle_facets(snapshot: Snapshot) -> list[np.ndarray]:
     """Return the facets of each particle: of each surface that neither spans the mesh nor goes around a period."""
-    return _surfaces(grid)[0]
+    return _surfaces(snapshot)[0]
 
 
-def _surfaces(grid: Snapshot) -> tuple[list[np.ndarray], np.ndarray]:
+def _surfaces(snapshot: Snapshot) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the facets of each particle, and those of the walls."""
-    if len(grid.boundary) == 0:
-        return [], grid.boundary
-    used, facets = np.unique(grid.boundary, return_inverse=True)
-    surface = components(facets := facets.reshape(grid.boundary.shape), len(used))
-    at_ends = (np.abs(grid.points[used][:, None] - grid.bounds) <= SAME_POINT * grid.size)[..., : grid.dimension]
+    if len(snapshot.boundary) == 0:
+        return [], snapshot.boundary
+    used, facets = np.unique(snapshot.boundary, return_inverse=True)
+    surface = components(facets := facets.reshape(snapshot.boundary.shape), len(used))
+    at_ends = (np.abs(snapshot.points[used][:, None] - snapshot.bounds) <= SAME_POINT * snapshot.size)[
+        ..., : snapshot.dimension
+    ]
     reached = np.zeros_like(at_ends)
     np.logical_or.at(reached, surface, at_ends)
     of_facets = surface[facets[:, 0]]
     # A surface that holds two copies of one vertex goes around a period.
-    pairs, counts = np.unique(np.column_stack([surface, grid.identity[used]]), axis=0, return_counts=True)
+    pairs, counts = np.unique(np.column_stack([surface, snapshot.identity[used]]), axis=0, return_counts=True)
     is_wall = (reached[:, 0] & reached[:, 1]).any(axis=1)[of_facets] | np.isin(of_facets, pairs[counts > 1, 0])
-    return [grid.boundary[of_facets == each] for each in np.unique(of_facets[~is_wall])], grid.boundary[is_wall]
+    return [snapshot.boundary[of_facets == each] for each in np.unique(of_facets[~is_wall])], snapshot.boundary[is_wall]
 
 
-def scene_of(grid: Snapshot, level: float | None, *, whole: bool = False) -> Scene:
+def scene_of(snapshot: Snapshot, level: float | None, *, whole: bool = False) -> Scene:
     """Return the scene of a 3D state, around its particles unless the `whole` mesh is wanted.
 
     With a `level`, and for defects that have no curve, it shows where s is low.
     """
-    particles, walls = _surfaces(grid)
-    defects = defects_of(grid) if level is None else []
+    particles, walls = _surfaces(snapshot)
+    defects = defects_of(snapshot) if level is None else []
     solid = np.concatenate([walls[:0], *particles])
     if level is None and all(each.curve is not None or each.kind in ("point", "boojum") for each in defects):
-        box = _box(grid, solid, [np.array([each.position]) if each.curve is None else each.curve for each in defects])
-        stretch = _stretch(grid.bounds if whole else box)
-        shapes = _surface(grid, _tubes_and_beads(grid, defects, np.ptp(box, axis=0).max(), stretch))
+        box = _box(
+            snapshot, solid, [np.array([each.position]) if each.curve is None else each.curve for each in defects]
+        )
+        stretch = _stretch(snapshot.bounds if whole else box)
+        shapes = _surface(snapshot, _tubes_and_beads(snapshot, defects, np.ptp(box, axis=0).max(), stretch))
         shapes = shapes._replace(points=shapes.points / stretch)
         label = "defects" if defects else "no defects"
     else:
-        values, level = defect_level_set(grid, level)
-        skin = grid.level_set(values, level)
+        values, level = defect_level_set(snapshot, level)
+        skin = snapshot.level_set(values, level)
         box, shapes = (
-            _box(grid, solid, [skin.points]),
-            _surface(grid, _smoothed(_polydata(grid, skin.points, skin.cells))),
+            _box(snapshot, solid, [skin.points]),
+            _surface(snapshot, _smoothed(_polydata(snapshot, skin.points, skin.cells))),
         )
-        label = f"$s$ = {level:.3g}" if (values == grid.s).all() else "defects"
+        label = f"$s$ = {level:.3g}" if (values == snapshot.s).all() else "defects"
         label += "" if len(skin.cells) else " (not reached)"
-    around = (_surface(grid, _polydata(grid, grid.points, each)) for each in (solid, walls))
-    box = grid.bounds if whole else box
+    around = (_surface(snapshot, _polydata(snapshot, snapshot.points, each)) for each in (solid, walls))
+    box = snapshot.bounds if whole else box
     return Scene(next(around), next(around), shapes, label, box, _stretch(box))
 
 
@@ -103,43 +107,43 @@ def _stretch(box: Array) -> Array:
     return np.maximum(THINNEST * extents.max() / extents, 1)
 
 
-def _box(grid: Snapshot, solid: np.ndarray, places: list[Array]) -> Array:
+def _box(snapshot: Snapshot, solid: np.ndarray, places: list[Array]) -> Array:
     """Return the particles and the defects with a margin, or without particles the whole mesh."""
     if len(solid) == 0:
-        return grid.bounds
-    points = np.concatenate([grid.points[np.unique(solid)], *places])
+        return snapshot.bounds
+    points = np.concatenate([snapshot.points[np.unique(solid)], *places])
     margin = 0.15 * np.ptp(points, axis=0).max()
-    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]).clip(*grid.bounds)
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]).clip(*snapshot.bounds)
 
 
-def _tubes_and_beads(grid: Snapshot, defects: Sequence[Defect], size: float, stretch: Array) -> Any:
+def _tubes_and_beads(snapshot: Snapshot, defects: Sequence[Defect], size: float, stretch: Array) -> Any:
     from vtkmodules.vtkFiltersCore import vtkAppendPolyData, vtkTubeFilter
     from vtkmodules.vtkFiltersSources import vtkSphereSource
 
     together = vtkAppendPolyData()
-    together.AddInputData(_polydata(grid, grid.points[:0], grid.cells[:0, :3]))
+    together.AddInputData(_polydata(snapshot, snapshot.points[:0], snapshot.cells[:0, :3]))
     for defect in defects:
-        for points in (each * stretch for each in _within_the_cell(grid, defect, TUBE * size / stretch.max())):
+        for points in (each * stretch for each in _within_the_cell(snapshot, defect, TUBE * size / stretch.max())):
             if defect.curve is None:
-                shape = vtkSphereSource(theta_resolution=20, phi_resolution=14, radius=BEAD * size / grid.size)
-                shape.SetCenter(*(points[0] - grid.bounds[0]) / grid.size)
+                shape = vtkSphereSource(theta_resolution=20, phi_resolution=14, radius=BEAD * size / snapshot.size)
+                shape.SetCenter(*(points[0] - snapshot.bounds[0]) / snapshot.size)
             else:
-                shape = vtkTubeFilter(number_of_sides=14, radius=TUBE * size / grid.size, capping=True)
-                shape.SetInputData(_polydata(grid, points, np.arange(len(points))[None], lines=True))
+                shape = vtkTubeFilter(number_of_sides=14, radius=TUBE * size / snapshot.size, capping=True)
+                shape.SetInputData(_polydata(snapshot, points, np.arange(len(points))[None], lines=True))
             together.AddInputConnection(shape.GetOutputPort())
     together.Update()
     return together.GetOutput()
 
 
-def _within_the_cell(grid: Snapshot, defect: Defect, step: float) -> list[Array]:
+def _within_the_cell(snapshot: Snapshot, defect: Defect, step: float) -> list[Array]:
     """Return a defect's point, or the pieces of its curve and of its periodic copies, as finely sampled splines."""
     from scipy.interpolate import CubicSpline
 
     if defect.curve is None:
         return [np.array([defect.position])]
-    closed = len(defect.curve) > 3 and np.allclose(defect.curve[0], defect.curve[-1], rtol=0, atol=1e-9 * grid.size)
+    closed = len(defect.curve) > 3 and np.allclose(defect.curve[0], defect.curve[-1], rtol=0, atol=1e-9 * snapshot.size)
     curve = _without_wiggles(defect.curve, closed=closed)
-    curve = curve[np.r_[True, lengths(np.diff(curve, axis=0)) > 1e-9 * grid.size]]
+    curve = curve[np.r_[True, lengths(np.diff(curve, axis=0)) > 1e-9 * snapshot.size]]
     if len(curve) < 2:
         return []
     arc = np.r_[0, np.cumsum(lengths(np.diff(curve, axis=0)))]
@@ -147,8 +151,10 @@ def _within_the_cell(grid: Snapshot, defect: Defect, step: float) -> list[Array]
     spline = CubicSpline(arc, curve, bc_type="periodic" if closed else "natural")
     # A loop overlaps itself, which hides its ends.
     points, pieces = spline(np.linspace(0, arc[-1] + closed * step, int(arc[-1] / step) + 3)), []
-    for shift in copies(grid.periods, np.array([points.min(axis=0) - step, points.max(axis=0) + step]), grid.bounds):
-        inside = (np.abs((points + shift).clip(*grid.bounds) - points - shift) < step).all(axis=1)
+    for shift in copies(
+        snapshot.periods, np.array([points.min(axis=0) - step, points.max(axis=0) + step]), snapshot.bounds
+    ):
+        inside = (np.abs((points + shift).clip(*snapshot.bounds) - points - shift) < step).all(axis=1)
         runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(inside)) + 1)
         pieces += [points[run] + shift for run in runs if inside[run[0]] and len(run) > 1]
     return pieces
@@ -170,14 +176,14 @@ def _without_wiggles(curve: Array, *, closed: bool) -> Array:
     return (2 * once - gaussian_filter1d(once, width, axis=0))[count:-count]
 
 
-def _polydata(grid: Snapshot, points: Array, cells: np.ndarray, *, lines: bool = False) -> Any:
+def _polydata(snapshot: Snapshot, points: Array, cells: np.ndarray, *, lines: bool = False) -> Any:
     from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
 
     used, numbers = np.unique(cells, return_inverse=True)
     data, array = vtkPolyData(), vtkCellArray()
     array.SetData(cells.shape[1], numpy_to_vtkIdTypeArray(numbers.astype(np.int64).ravel(), deep=True))
-    data.SetPoints(grid.vtk_points(points[used]))
+    data.SetPoints(snapshot.vtk_points(points[used]))
     (data.SetLines if lines else data.SetPolys)(array)
     return data
 
@@ -198,7 +204,7 @@ def _filtered(algorithm: Any, data: Any) -> Any:
     return algorithm.GetOutput()
 
 
-def _surface(grid: Snapshot, data: Any) -> SceneSurface:
+def _surface(snapshot: Snapshot, data: Any) -> SceneSurface:
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkFiltersCore import vtkPolyDataNormals, vtkQuadricClustering, vtkTriangleFilter
 
@@ -213,7 +219,7 @@ def _surface(grid: Snapshot, data: Any) -> SceneSurface:
     data.GetPointData().SetNormals(None)
     data = _filtered(vtkPolyDataNormals(feature_angle=SHARP_EDGE), data)
     return SceneSurface(
-        grid.bounds[0] + grid.size * vtk_to_numpy(data.GetPoints().GetData()),
+        snapshot.bounds[0] + snapshot.size * vtk_to_numpy(data.GetPoints().GetData()),
         vtk_to_numpy(data.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy(),
         vtk_to_numpy(data.GetPointData().GetNormals()).astype(float),
     )

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...analysis.defects import defects_of
-from ...analysis.snapshot import Snapshot, axis_number
+from ...analysis.gathered_mesh import axis_number
+from ...analysis.snapshot import Snapshot
 from ...numerics.arrays import Array, normalised, padded
 from ..glyphs import DEFECT_COLOUR, MOST_LABELS, has_signs
 from ..labels import charge_label, coordinate, with_unit
@@ -27,20 +28,20 @@ MOST_POINTS = 5000
 LIGHTING = {"ambient": 0.55, "diffuse": 0.7, "specular": 0.3, "roughness": 0.5, "vertexnormalsepsilon": 0}
 
 
-def viewer_html(grid: Snapshot, level: float | None) -> str:
+def viewer_html(snapshot: Snapshot, level: float | None) -> str:
     """Return HTML with the view and all of Plotly. No text of the user's goes into it."""
     from plotly import graph_objects as go
 
-    extents = np.ptp(grid.bounds, axis=0)
+    extents = np.ptp(snapshot.bounds, axis=0)
     sides = np.maximum(extents / extents.max(), np.where(extents > 0, THINNEST, 2 / RODS_ACROSS))
     # The length along each axis that a unit of the scene shows.
     scales = np.where(extents > 0, extents / sides, extents.max())
-    traces = _solids(grid, level) if grid.dimension == 3 else _flat_marks(grid, level)
-    planes = {axis: _rods(grid, axis, scales) for axis in ("zyx" if grid.dimension == 3 else "z")}
+    traces = _solids(snapshot, level) if snapshot.dimension == 3 else _flat_marks(snapshot, level)
+    planes = {axis: _rods(snapshot, axis, scales) for axis in ("zyx" if snapshot.dimension == 3 else "z")}
     shown = max(planes, key=lambda axis: FACING[axis] * _variety(planes[axis][1], axis_number(axis)))
-    metres, middle = grid.setting.units.get("length"), grid.bounds.mean(axis=0)
+    metres, middle = snapshot.problem.units.length, snapshot.bounds.mean(axis=0)
     for axis, (points, n) in planes.items():
-        name = "director" + f", {axis} = {coordinate(middle[axis_number(axis)], grid.size)}" * (len(planes) > 1)
+        name = "director" + f", {axis} = {coordinate(middle[axis_number(axis)], snapshot.size)}" * (len(planes) > 1)
         half, style = 0.4 / RODS_ACROSS * n * scales, {"color": "#22303f", "width": 4}
         traces.append(_lines(np.stack([points - half, points + half], axis=1), name, style, axis == shown))
     rulers = {
@@ -55,7 +56,7 @@ def viewer_html(grid: Snapshot, level: float | None) -> str:
         }
         for name, centre, reach, extent in zip("xyz", middle, (sides / 2 + 0.03) * scales, extents, strict=True)
     }
-    towards = np.array([0.55, -1.05, 0.45] if grid.dimension == 3 else [0, -0.5, 0.95])
+    towards = np.array([0.55, -1.05, 0.45] if snapshot.dimension == 3 else [0, -0.5, 0.95])
     eye = dict(zip("xyz", np.linalg.norm(sides) * towards, strict=True))
     scene = {**rulers, "aspectmode": "manual", "aspectratio": dict(zip("xyz", sides + 0.06, strict=True))}
     layout = {
@@ -71,8 +72,8 @@ def viewer_html(grid: Snapshot, level: float | None) -> str:
     return figure.to_html(options, include_plotlyjs=True, full_html=False, div_id="view", default_height="620px")
 
 
-def _solids(grid: Snapshot, level: float | None) -> list[dict[str, Any]]:
-    scene = scene_of(grid, level, whole=True)
+def _solids(snapshot: Snapshot, level: float | None) -> list[dict[str, Any]]:
+    scene = scene_of(snapshot, level, whole=True)
     surfaces = [
         _mesh(scene.particles, "particles", color=PARTICLE_TINT),
         _mesh(scene.defects, scene.label.replace("$", ""), color=DEFECT_COLOUR),
@@ -89,14 +90,14 @@ def _mesh(surface: SceneSurface, name: str, **style: Any) -> dict[str, Any]:
     return {"type": "mesh3d", **data, "name": name, "showlegend": True, "lighting": LIGHTING, **style}
 
 
-def _flat_marks(grid: Snapshot, level: float | None) -> list[dict[str, Any]]:
-    if grid.dimension == 1:
+def _flat_marks(snapshot: Snapshot, level: float | None) -> list[dict[str, Any]]:
+    if snapshot.dimension == 1:
         return []
-    edges = grid.boundary[:: 1 + len(grid.boundary) // MOST_POINTS]
-    traces = [_lines(grid.points[edges], "walls", {"color": "#8fa8c8", "width": 3}, True)]
-    if defects := defects_of(grid, level)[:MOST_POINTS]:
+    edges = snapshot.boundary[:: 1 + len(snapshot.boundary) // MOST_POINTS]
+    traces = [_lines(snapshot.points[edges], "walls", {"color": "#8fa8c8", "width": 3}, True)]
+    if defects := defects_of(snapshot, level)[:MOST_POINTS]:
         places = padded(np.array([each.position for each in defects])).astype(np.float32)
-        texts = [charge_label(each.charge, signed=has_signs(grid, each)) for each in defects]
+        texts = [charge_label(each.charge, signed=has_signs(snapshot, each)) for each in defects]
         mode = "markers+text" if len(defects) <= MOST_LABELS else "markers"
         style = {"marker": {"color": DEFECT_COLOUR, "size": 5}, "textfont": {"color": DEFECT_COLOUR, "size": 16}}
         data = dict(zip("xyz", places.T, strict=True))
@@ -104,13 +105,13 @@ def _flat_marks(grid: Snapshot, level: float | None) -> list[dict[str, Any]]:
     return traces
 
 
-def _rods(grid: Snapshot, axis: str, scales: Array) -> tuple[Array, Array]:
+def _rods(snapshot: Snapshot, axis: str, scales: Array) -> tuple[Array, Array]:
     """Return points of a middle plane, and the director at each."""
-    if grid.dimension == 1:
-        points = np.linspace(grid.bounds[0], grid.bounds[1], 2 * RODS_ACROSS + 1)[1::2]
-        n = normalised(grid.probe(points)[1])
+    if snapshot.dimension == 1:
+        points = np.linspace(snapshot.bounds[0], snapshot.bounds[1], 2 * RODS_ACROSS + 1)[1::2]
+        n = normalised(snapshot.probe(points)[1])
     else:
-        section = Section(grid, view := View(axis, grid.bounds[:, axis_number(axis)].mean(), grid.bounds))
+        section = Section(snapshot, view := View(axis, snapshot.bounds[:, axis_number(axis)].mean(), snapshot.bounds))
         flat = lattice(section, scales[view.across] / RODS_ACROSS)
         points, n = view.in_space(flat), section.directors(flat)
     inside = ~np.isnan(n[:, 0])
