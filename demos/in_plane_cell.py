@@ -2,14 +2,14 @@
 
 from math import cos, radians, sin
 
-from firedrake_ericksen import Material, Script, StrongAnchoring, layered_mesh, plot_state
+import firedrake_ericksen as fe
 
-material = Material.named("5CB")
+material = fe.Material.named("5CB")
 
-with Script(__doc__, solvers=["minimizer"], own_options={"volts": 3.0}) as script:
+with fe.Script(__doc__, solvers=["minimizer"], own_options={"volts": 3.0}) as script:
     # A cross-section in micrometres: x runs across the strips, y up through the cell, and z along the strips.
     cell_size = 0.3 if script.quick else 0.1
-    mesh = layered_mesh(
+    mesh = fe.layered_mesh(
         {"glass": 2.0, "lc": 3.0, "cover": 1.0},
         12.0,
         cell_size=cell_size,
@@ -21,11 +21,11 @@ with Script(__doc__, solvers=["minimizer"], own_options={"volts": 3.0}) as scrip
     problem = material.problem(
         mesh,
         length_unit=1e-6,
-        anchoring=[StrongAnchoring(["lc bottom", "lc top"], n=rubbed)],
+        anchoring=[fe.StrongAnchoring(["lc bottom", "lc top"], n=rubbed)],
         electrodes={"common": 0, "pixel": script.options.volts},
         dielectrics={"glass": 6.9, "cover": 6.9},
     )
     result = script.solve(script.solver(problem))
     transmission = material.transmission(result, 550e-9, polariser_angle=80)
     script.say(f"Between crossed polarisers the cell passes {transmission:.3f} of the polarised light.")
-    plot_state(result, script.output / "state.png")
+    fe.plot_state(result, script.output / "state.png")

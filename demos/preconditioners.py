@@ -9,7 +9,7 @@ import warnings
 from firedrake import COMM_WORLD, MeshHierarchy, SpatialCoordinate, UnitSquareMesh, as_vector
 from matplotlib.figure import Figure
 
-from firedrake_ericksen import DoubleWell, EricksenProblem, GradientFlow, Script, StrongAnchoring
+import firedrake_ericksen as fe
 
 PRESETS = {
     "tangent": ["direct", "incomplete", "multigrid", "geometric_multigrid"],
@@ -20,24 +20,25 @@ PRESETS = {
 def count_iterations(mesh, formulation, preset):
     """Return the Krylov iterations of one step in n."""
     x = SpatialCoordinate(mesh)
-    anchoring = StrongAnchoring("on_boundary", s=0.75, n=x - as_vector([0.5, 0.5]))
-    problem = EricksenProblem(mesh, kappa=2.0, potential=DoubleWell(c_dw=0.1 / 0.3**2), anchoring=[anchoring])
+    anchoring = fe.StrongAnchoring("on_boundary", s=0.75, n=x - as_vector([0.5, 0.5]))
+    problem = fe.EricksenProblem(mesh, kappa=2.0, well=fe.DoubleWell(c_dw=0.1 / 0.3**2), anchoring=[anchoring])
     start = problem.state(s=0.75, n=x - as_vector([0.24, 0.26]), blend=True)
     one_step = {"max_iterations": 1, "max_director_steps": 1}
-    flow = GradientFlow(problem, tau_n=0.1, tau_s=0.1, formulation=formulation, preset=preset, **one_step)
+    flow = fe.GradientFlow(problem, tau_n=0.1, tau_s=0.1, formulation=formulation, preset=preset, **one_step)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the solver stopped")
         return flow.solve(start, progress=False).history[1]["krylov_iterations_n"]
 
 
-with Script(__doc__, solvers=["flow"]) as script:
+with fe.Script(__doc__, solvers=["flow"]) as script:
     meshes = MeshHierarchy(UnitSquareMesh(8, 8), 3 if script.quick else 5)[1:]
     cells = [16 * 2**level for level in range(len(meshes))]
     script.say(f"{'h':>34}" + "".join(f"{f'1/{count}':>7}" for count in cells))
     iterations = {}
     for formulation, presets in PRESETS.items():
         for preset in presets:
-            row = iterations[formulation, preset] = [count_iterations(mesh, formulation, preset) for mesh in meshes]
+            row = [count_iterations(mesh, formulation, preset) for mesh in meshes]
+            iterations[formulation, preset] = row
             script.say(f"{formulation:14}{preset:20}" + "".join(f"{count:7}" for count in row))
 
     if COMM_WORLD.rank == 0:
@@ -48,7 +49,8 @@ with Script(__doc__, solvers=["flow"]) as script:
             axes.set(title=f'formulation="{formulation}"', xlabel="$h$", ylabel="Krylov iterations")
             axes.set_xticks(cells, [f"1/{count}" for count in cells])
             axes.set_xticks([], minor=True)
-            axes.set_yticks(ticks := [1, 2, 5, 10, 20, 50, 100], map(str, ticks))
+            ticks = [1, 2, 5, 10, 20, 50, 100]
+            axes.set_yticks(ticks, map(str, ticks))
             axes.grid(alpha=0.3)
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
         script.output.mkdir(parents=True, exist_ok=True)

@@ -6,34 +6,31 @@ from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, m
 from firedrake.randomfunctiongen import PCG64, Generator
 from matplotlib.figure import Figure
 
-from firedrake_ericksen import (
-    DoubleWell,
-    EnergyMinimizer,
-    EricksenProblem,
-    Script,
-    State,
-    StrongAnchoring,
-    WeakAnchoring,
-    name_boundaries,
-    plot_state,
-)
+import firedrake_ericksen as fe
 
-TRUE, GUESS, NOISE = {"kappa": 0.8, "W": 3.0}, {"kappa": 3.0, "W": 0.7}, 0.02
+TRUE = {"kappa": 0.8, "W": 3.0}
+GUESS = {"kappa": 3.0, "W": 0.7}
+NOISE = 0.02
 
-with Script(__doc__, solvers=["minimizer"]) as script:
+with fe.Script(__doc__, solvers=["minimizer"]) as script:
     cells = 16 if script.quick else 48
-    mesh = name_boundaries(UnitSquareMesh(cells, cells), {"left": 1, "bottom": 3, "top": 4})
-    kappa, strength = (Function(FunctionSpace(mesh, "R", 0), val=value) for value in TRUE.values())
-    problem = EricksenProblem(
+    mesh = fe.name_boundaries(UnitSquareMesh(cells, cells), {"left": 1, "bottom": 3, "top": 4})
+    reals = FunctionSpace(mesh, "R", 0)
+    kappa = Function(reals, val=TRUE["kappa"])
+    strength = Function(reals, val=TRUE["W"])
+    problem = fe.EricksenProblem(
         mesh,
-        kappa,
-        potential=DoubleWell(c_dw=0.1),
-        anchoring=[StrongAnchoring("bottom", s=0.75, n=(1, 0))],
-        terms=[WeakAnchoring("top", strength, easy_axis=(0.3, 1))],
+        kappa=kappa,
+        well=fe.DoubleWell(c_dw=0.1),
+        anchoring=[
+            fe.StrongAnchoring("bottom", s=0.75, n=(1, 0)),
+            fe.WeakAnchoring("top", strength=strength, easy_axis=(0.3, 1)),
+        ],
     )
-    minimizer = EnergyMinimizer(problem)
-    truth, random = minimizer.solve().state, Generator(PCG64(seed=1))
-    observed = State(*(random.normal(f.function_space(), 0, NOISE) for f in (truth.s, truth.n)))
+    minimizer = fe.EnergyMinimizer(problem)
+    truth = minimizer.solve().state
+    random = Generator(PCG64(seed=1))
+    observed = fe.State(*(random.normal(f.function_space(), 0, NOISE) for f in (truth.s, truth.n)))
     observed.s.assign(observed.s + truth.s)
     observed.n.assign(observed.n + truth.n)
 
@@ -54,7 +51,7 @@ with Script(__doc__, solvers=["minimizer"]) as script:
     result = script.solve(minimizer)
     script.say(*(f"{name} = {found:.4f} (true {TRUE[name]})" for name, found in zip(TRUE, path[-1], strict=True)))
 
-    plot_state({"observed": observed, "recovered": result}, script.output / "state.png")
+    fe.plot_state({"observed": observed, "recovered": result}, script.output / "state.png")
     if COMM_WORLD.rank == 0:
         figure = Figure(figsize=(5, 3.4), layout="constrained")
         axes = figure.subplots()

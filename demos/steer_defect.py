@@ -14,22 +14,22 @@ from firedrake import (
 )
 from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, minimize, pause_annotation
 
-from firedrake_ericksen import DoubleWell, EnergyMinimizer, EricksenProblem, Script, StrongAnchoring, plot_state
+import firedrake_ericksen as fe
 
-with Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "target_y": 0.2}) as script:
+with fe.Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "target_y": 0.2}) as script:
     mesh = UnitDiskMesh(3 if script.quick else 4)
     x, y = SpatialCoordinate(mesh)
     # The anchored director is the radius, turned by an angle that the two controls shape.
     controls = [Function(FunctionSpace(mesh, "R", 0)) for _ in range(2)]
     turn = controls[0] * x + controls[1] * y
     on_rim = as_vector([x * cos(turn) - y * sin(turn), x * sin(turn) + y * cos(turn)])
-    problem = EricksenProblem(
+    problem = fe.EricksenProblem(
         mesh,
         kappa=0.5,  # a soft core, which the mesh hardly pins
-        potential=DoubleWell(c_dw=0.3),
-        anchoring=[StrongAnchoring("on_boundary", s=0.75, n=on_rim)],
+        well=fe.DoubleWell(c_dw=0.3),
+        anchoring=[fe.StrongAnchoring("on_boundary", s=0.75, n=on_rim)],
     )
-    minimizer = EnergyMinimizer(problem)
+    minimizer = fe.EnergyMinimizer(problem)
 
     continue_annotation()
     before = minimizer.solve()
@@ -46,4 +46,4 @@ with Script(__doc__, solvers=["minimizer"], own_options={"target_x": 0.35, "targ
     after = script.solve(minimizer)
     script.say(f"Turning the anchoring by {float(best[0]):.3f} x + {float(best[1]):.3f} y steers the defect")
     aim = f"aimed at ({script.options.target_x:g}, {script.options.target_y:g})"
-    plot_state({"radial anchoring": before, aim: after}, script.output / "state.png")
+    fe.plot_state({"radial anchoring": before, aim: after}, script.output / "state.png")

@@ -2,41 +2,35 @@
 
 from firedrake import SpatialCoordinate, as_vector, conditional, cos, max_value, pi, sin, sqrt
 
-from firedrake_ericksen import (
-    DoubleWell,
-    EricksenProblem,
-    Script,
-    Sphere,
-    StrongAnchoring,
-    box_mesh,
-    plot_isosurface,
-    plot_state,
-)
+import firedrake_ericksen as fe
 
 S_HAT = 0.750025
 
 
 def two_colloids(cell_size=0.025):
     """Return the problem and the paper's start."""
-    mesh = box_mesh(cell_size=cell_size, particles=[Sphere((x, 0.5, 0.5), radius=0.1) for x in (0.3, 0.7)])
+    mesh = fe.box_mesh(cell_size=cell_size, particles=[fe.Sphere((x, 0.5, 0.5), radius=0.1) for x in (0.3, 0.7)])
     x, y, z = SpatialCoordinate(mesh)
     # On the walls the director turns from -e_z to +e_z, and points at the vertical axis half way up.
     angle = pi * z
     away_from_axis = as_vector([x - 0.5, y - 0.5, 0]) / max_value(sqrt((x - 0.5) ** 2 + (y - 0.5) ** 2), 1e-3)
     on_walls = -cos(angle) * as_vector([0, 0, 1]) - sin(angle) * away_from_axis
-    problem = EricksenProblem(
+    problem = fe.EricksenProblem(
         mesh,
         kappa=1.0,
-        potential=DoubleWell(c_dw=0.2),
-        anchoring=[StrongAnchoring("walls", s=S_HAT, n=on_walls), StrongAnchoring("particles", s=S_HAT, n="inward")],
+        well=fe.DoubleWell(c_dw=0.2),
+        anchoring=[
+            fe.StrongAnchoring("walls", s=S_HAT, n=on_walls),
+            fe.StrongAnchoring("particles", s=S_HAT, n="inward"),
+        ],
     )
     return problem, problem.state(s=S_HAT, n=as_vector([0, 0, conditional(z >= 0.5, 1, -1)]))
 
 
 if __name__ == "__main__":
-    with Script(__doc__) as script:
+    with fe.Script(__doc__) as script:
         problem, start = two_colloids(0.06 if script.quick else 0.025)
         result = script.solve(script.solver(problem, tau_n=0.0025, tau_s=0.0025), start)
-        plot_state(result, script.output / "state.png")
+        fe.plot_state(result, script.output / "state.png")
         # At the paper's level of 0.12 the outer arcs come apart.
-        plot_isosurface(result, script.output / "isosurface.png", level=0.2 if script.quick else 0.16)
+        fe.plot_isosurface(result, script.output / "isosurface.png", level=0.2 if script.quick else 0.16)

@@ -154,7 +154,8 @@ def test_square_well(demo):
 @pytest.mark.slow
 def test_ring_and_hedgehog(demo):
     states = demo()["states"]
-    (ring,), (hedgehog,) = find_defects(states["Saturn ring"]), find_defects(states["hedgehog"])
+    (ring,) = find_defects(states["Saturn ring"])
+    (hedgehog,) = find_defects(states["hedgehog"])
     assert (ring.kind, ring.charge, hedgehog.kind, hedgehog.charge) == ("loop", 0.5, "point", 1)
     assert np.abs(ring.curve[:, 2]).max() < 0.2 and np.hypot(*hedgehog.position[:2]) < 0.3
     assert 1.05 < ring.length / (2 * np.pi) < 1.35 and 1.1 < abs(hedgehog.position[2]) < 1.4
@@ -179,7 +180,8 @@ def test_toron(demo):
     assert points[0].position[2] < 0.25 and points[1].position[2] > 0.75
     # From its axis outwards the director twists by half a turn, in the sense of the cholesteric.
     n = sample_line(result, (1.5, 1.5, 0.5), (3, 1.5, 0.5)).n
-    assert np.ptp(angles := np.unwrap(np.arctan2(n[:, 2], n[:, 1]), period=np.pi)) == pytest.approx(np.pi, abs=0.4)
+    angles = np.unwrap(np.arctan2(n[:, 2], n[:, 1]), period=np.pi)
+    assert np.ptp(angles) == pytest.approx(np.pi, abs=0.4)
     assert angles[-1] > angles[0]
 
 
