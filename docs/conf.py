@@ -7,23 +7,21 @@ hold no directives: the navigation and the API reference are appended to them as
 import re
 import shutil
 import sys
-from pathlib import Path
 
 import firedrake_ericksen
-
-ROOT = Path(__file__).parent.parent
 
 # Firedrake is imported later on, and PETSc would warn of Sphinx's options as unused.
 del sys.argv[1:]
 
-# Patterns for the pages in docs/, in the order of the sidebar. Sphinx warns of a page that none of them matches.
+# The pages in docs/, in the order of the sidebar and of the README's table. Sphinx warns of a page that is missing here.
 NAVIGATION = {
-    "Getting started": "tutorials/point-defect tutorials/* gallery",
-    "The model": "method line-fields materials",
-    "Setting up": "problems meshes layered-cells devices",
-    "Solving": "sweeps design-problems sensitivity solvers command-line",
+    "Getting started": "installation tutorials/point-defect tutorials/colloid tutorials/pixel gallery",
+    "The model": "method line-fields defects",
+    "Setting up": "problems terms materials devices meshes layered-cells",
+    "Solving": "solving states refinement sweeps time derivatives sensitivity",
+    "Running": "command-line parallel solvers",
     "Output": "figures optics files",
-    "Reference": "api results performance architecture",
+    "Reference": "warnings glossary api results performance references architecture",
 }
 
 # The sections of the API reference, with the package's folders whose public names they hold.
@@ -31,11 +29,14 @@ API_SECTIONS = {
     "Problems": ["model", "devices"],
     "Meshes": ["geometry"],
     "Solvers": ["solvers"],
-    "Warnings": ["support"],
-    "Sweeps, studies and scripts": ["runs", "frontends"],
+    "Sweeps, studies and reports": ["runs"],
     "Analysis": ["analysis", "optics"],
     "Figures and files": ["figures", "files"],
+    "Warnings": ["support"],
 }
+
+# These names come last, in a section of their own.
+SELDOM_NEEDED = ["L2Metric", "Picture", "Script", "study_cases", "study_tau"]
 
 project = "firedrake_ericksen"
 release = firedrake_ericksen.__version__
@@ -61,14 +62,17 @@ autodoc_default_options = {"members": True, "undoc-members": True, "inherited-me
 autodoc_default_options["special-members"] = "__call__"
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
-autodoc_typehints = "none"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
 napoleon_custom_sections = [("Attributes", "params_style")]
-napoleon_attr_annotations = napoleon_use_param = False
+napoleon_attr_annotations = False
+napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = project.replace("_", "_\N{ZERO WIDTH SPACE}")  # where the sidebar may break it
-html_copy_source = html_show_copyright = False
+html_copy_source = False
+html_show_copyright = False
 
 
 def directive(name, *lines):
@@ -76,19 +80,24 @@ def directive(name, *lines):
 
 
 def navigation():
-    for caption, patterns in NAVIGATION.items():
-        pages = [page for pattern in patterns.split() for page in sorted(ROOT.glob(f"docs/{pattern}.md"))]
-        names = dict.fromkeys(page.relative_to(ROOT).as_posix() for page in pages)
-        yield directive("toctree", ":hidden:", f":caption: {caption}", "", *names)
+    for caption, pages in NAVIGATION.items():
+        paths = [f"docs/{page}.md" for page in pages.split()]
+        yield directive("toctree", ":hidden:", f":caption: {caption}", "", *paths)
+
+
+def section_of(name):
+    if name in SELDOM_NEEDED:
+        return "Seldom needed"
+    folder = getattr(firedrake_ericksen, name).__module__.split(".")[1]
+    (title,) = [title for title, folders in API_SECTIONS.items() if folder in folders]
+    return title
 
 
 def api_reference():
-    titles = {folder: title for title, folders in API_SECTIONS.items() for folder in folders}
-    sections = {title: [f".. currentmodule:: {project}"] for title in API_SECTIONS}
+    sections = {title: [f".. currentmodule:: {project}"] for title in [*API_SECTIONS, "Seldom needed"]}
     for name in firedrake_ericksen.__all__:
-        public = getattr(firedrake_ericksen, name)
-        kind = "class" if isinstance(public, type) else "function"
-        sections[titles[public.__module__.split(".")[1]]].append(f".. auto{kind}:: {name}")
+        kind = "class" if isinstance(getattr(firedrake_ericksen, name), type) else "function"
+        sections[section_of(name)].append(f".. auto{kind}:: {name}")
     for title, lines in sections.items():
         yield f"\n## {title}" + directive("eval-rst", *lines)
 

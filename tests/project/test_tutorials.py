@@ -49,7 +49,9 @@ def test_every_tutorial_has_a_test_and_every_picture_a_tutorial():
 
 def test_point_defect(follow):
     script = follow("point-defect")
-    flow, minimum, rows = script.flow, script.minimum, script.study.rows
+    flow = script.flow
+    minimum = script.minimum
+    rows = script.study.rows
 
     assert flow.converged and len(script.kept) == 2
     assert np.all(np.diff([row["energy"] for row in flow.history]) < 0)
@@ -71,7 +73,9 @@ def test_point_defect(follow):
 @pytest.mark.filterwarnings("ignore:the cores are not resolved")
 def test_colloid(follow):
     script = follow("colloid")
-    coarse, fine, ring = script.coarse, script.fine, script.ring
+    coarse = script.coarse
+    fine = script.fine
+    ring = script.ring
 
     assert coarse.stable and fine.stable
     for defects in (find_defects(coarse), [ring]):
@@ -98,7 +102,9 @@ def test_colloid(follow):
 
 def test_pixel(follow):
     script = follow("pixel")
-    curve, times, tilts = script.curve, script.times, script.tilts
+    curve = script.curve
+    times = script.times
+    tilts = script.tilts
 
     assert (script.threshold, script.tau, script.tau_on) == approx((0.7815, 31.24e-3, 2.274e-3), rel=1e-3)
     # Gooch and Tarry's formula for a quarter turn without tilt.
@@ -106,14 +112,17 @@ def test_pixel(follow):
     assert curve["transmission"][0] == approx(1 - np.sin(np.pi / 2 * np.hypot(1, u)) ** 2 / (1 + u**2), abs=0.003)
 
     # From a 1D solution of Frank's equations with a constant dielectric displacement.
-    volts, tilt, transmission = [0, 1, 1.5, 2], [1.962, 45.10, 73.71, 83.65], [0.9463, 0.9899, 0.0990, 0.0030]
+    volts = [0, 1, 1.5, 2]
+    tilt = [1.962, 45.10, 73.71, 83.65]
+    transmission = [0.9463, 0.9899, 0.0990, 0.0030]
     assert np.interp(volts, curve["volts"], curve["tilt"]) == approx(tilt, abs=0.1)
     assert np.interp(volts, curve["volts"], curve["transmission"]) == approx(transmission, abs=0.003)
     assert [script.tilt(result) for result in script.states.values()] == approx([1.962, 45.10, 88.93], abs=0.1)
     assert (script.rise, script.fall) == approx((7.694e-3, 29.15e-3), rel=0.015)
 
     # Small tilts grow and decay at the rates of the linear theory.
-    early, late = times < 3e-3, times > 0.09
+    early = times < 3e-3
+    late = times > 0.09
     assert 1 / np.polyfit(times[early], np.log(tilts[early]), 1)[0] == approx(script.tau_on, rel=0.1)
     assert -1 / np.polyfit(times[late], np.log(tilts[late] - tilts[0]), 1)[0] == approx(script.tau, rel=0.03)
 
