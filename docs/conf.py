@@ -13,7 +13,7 @@ import firedrake_ericksen
 # Firedrake is imported later on, and PETSc would warn of Sphinx's options as unused.
 del sys.argv[1:]
 
-# The pages in docs/, in the order of the sidebar and of the README's table. Sphinx warns of a page that is missing here.
+# The pages in docs/, in the order of the sidebar and of the README's table. Sphinx warns of a missing one.
 NAVIGATION = {
     "Getting started": "installation tutorials/point-defect tutorials/colloid tutorials/pixel gallery",
     "The model": "method line-fields defects",
