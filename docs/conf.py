@@ -4,9 +4,12 @@ The source folder is the whole repository, so that relative links mean the same 
 hold no directives: the navigation and the API reference are appended to them as they are read.
 """
 
+import inspect
 import re
 import shutil
 import sys
+
+from sphinx.util.typing import stringify_annotation
 
 import firedrake_ericksen
 
@@ -62,10 +65,10 @@ autodoc_default_options = {"members": True, "undoc-members": True, "inherited-me
 autodoc_default_options["special-members"] = "__call__"
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints = "none"  # `add_types` shows them
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_attr_annotations = False
+napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
@@ -117,6 +120,19 @@ def keep_text_plain(app, what, name, documented, options, lines):
     lines[:] = [markup.sub(lambda match: match[1] or "\\" + match[0], line) for line in lines]
 
 
+def add_types(app, what, name, documented, options, lines):
+    """Give each parameter's entry its type. For a class, Sphinx itself would take that of the attribute so named."""
+    if what not in ("class", "function", "method") or (what == "class" and issubclass(documented, Warning)):
+        return
+    parameters = inspect.signature(documented).parameters
+    for number, line in enumerate(lines):
+        names = line.split(", ")
+        if all(each in parameters for each in names):
+            types = {stringify_annotation(parameters[each].annotation, "smart") for each in names}
+            if len(types) == 1:
+                lines[number] = f"{line} : {types.pop()}"
+
+
 def reread_completed_pages(app, environment, *changes):
     """Sphinx cannot see that a new page or a new public name changes these two."""
     return [root_doc, "docs/api"]
@@ -130,5 +146,6 @@ def copy_front_page(app, error):
 def setup(app):
     app.connect("source-read", complete_page)
     app.connect("autodoc-process-docstring", keep_text_plain, priority=0)
+    app.connect("autodoc-process-docstring", add_types, priority=1)
     app.connect("env-get-outdated", reread_completed_pages)
     app.connect("build-finished", copy_front_page)

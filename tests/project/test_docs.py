@@ -21,6 +21,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = [page for page in PAGES if page.parent.name != "tutorials"]  # test_tutorials.py runs those
 LONG = "command-line.md", "devices.md", "time.md"
 SOURCES = sorted((ROOT / "firedrake_ericksen").rglob("*.py"))
+# A module that passes a warning on, and the one beside it that words the warning.
+WORDED_IN = {"mesh_files.py": "gmsh_files.py"}
 
 
 def commands(page):
@@ -83,7 +85,8 @@ def strings_in(tree):
 def warnings_of_the_package():
     """Yield the place of each call of `warn`, with the strings that its message is made of.
 
-    A message that is not written in the call is a named constant, or else is made somewhere in the same module.
+    A message that is not written in the call is a named constant, or else is made somewhere in the same module, or in
+    that of `WORDED_IN`. For those few calls, a second message from the same module would not be noticed.
     """
     modules = {path: ast.parse(path.read_text()) for path in SOURCES if path.name != "warnings.py"}
     constants = {}
@@ -95,8 +98,11 @@ def warnings_of_the_package():
         for node in ast.walk(module):
             if isinstance(node, ast.Call) and ast.unparse(node.func) in ("warn", "warnings.warn"):
                 message = node.args[0]
-                strings = strings_in(message) or constants.get(ast.unparse(message)) or strings_in(module)
-                yield f"{path.name}:{node.lineno}", "\n".join(strings)
+                text = "\n".join(strings_in(message) or constants.get(ast.unparse(message), []))
+                if not text.strip():
+                    wording = path.with_name(WORDED_IN.get(path.name, path.name))
+                    text = "\n".join(strings_in(modules[wording]))
+                yield f"{path.name}:{node.lineno}", text
 
 
 def test_the_page_of_warnings_lists_them_all_and_no_others():
