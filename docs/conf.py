@@ -61,7 +61,7 @@ smartquotes_action = "D"
 
 default_role = "py:obj"
 add_module_names = False
-autodoc_default_options = {"members": True, "undoc-members": True, "inherited-members": True}
+autodoc_default_options = {"members": True, "undoc-members": True, "inherited-members": "object, BaseException"}
 autodoc_default_options["special-members"] = "__call__"
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
@@ -122,7 +122,7 @@ def keep_text_plain(app, what, name, documented, options, lines):
 
 def add_types(app, what, name, documented, options, lines):
     """Give each parameter's entry its type. For a class, Sphinx itself would take that of the attribute so named."""
-    if what not in ("class", "function", "method") or (what == "class" and issubclass(documented, Warning)):
+    if not {"Parameters", "Attributes"} & set(lines) or what not in ("class", "function", "method"):
         return
     parameters = inspect.signature(documented).parameters
     for number, line in enumerate(lines):
