@@ -120,6 +120,10 @@ def keep_text_plain(app, what, name, documented, options, lines):
     lines[:] = [markup.sub(lambda match: match[1] or "\\" + match[0], line) for line in lines]
 
 
+def short_type(annotation):
+    return re.sub(r"~?(\w+\.)+", "", stringify_annotation(annotation, "smart"))
+
+
 def add_types(app, what, name, documented, options, lines):
     """Give each parameter's entry its type. For a class, Sphinx itself would take that of the attribute so named."""
     if not {"Parameters", "Attributes"} & set(lines) or what not in ("class", "function", "method"):
@@ -128,7 +132,7 @@ def add_types(app, what, name, documented, options, lines):
     for number, line in enumerate(lines):
         names = line.split(", ")
         if all(each in parameters for each in names):
-            types = {stringify_annotation(parameters[each].annotation, "smart") for each in names}
+            types = {short_type(parameters[each].annotation) for each in names}
             if len(types) == 1:
                 lines[number] = f"{line} : {types.pop()}"
 
