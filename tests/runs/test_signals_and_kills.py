@@ -93,7 +93,8 @@ class SignalWithinAnIteration:
 @pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_a_signal_within_an_iteration_saves_the_last_whole_one(folder, unbroken):
-    (problem, start), sender = point_defect(8), SignalWithinAnIteration()
+    problem, start = point_defect(8)
+    sender = SignalWithinAnIteration()
     flow = GradientFlow(problem, 0.1, 0.01)
     with pytest.raises(SystemExit):
         solve_with_checkpoints(flow, start, folder, callbacks=sender)

@@ -20,8 +20,10 @@ from support.paths import DATA, MESHES
 from support.problems import G, point_defect
 from support.processes import environment, run
 
-CELL, FLAT = MESHES / "cell.msh", MESHES / "gmsh_variants" / "flat.msh"
-CASES, LAYERS = DATA / "meshes", MESHES / "layered_cell.msh"
+CELL = MESHES / "cell.msh"
+FLAT = MESHES / "gmsh_variants" / "flat.msh"
+CASES = DATA / "meshes"
+LAYERS = MESHES / "layered_cell.msh"
 pytestmark = pytest.mark.filterwarnings("default:the solver stopped")
 
 
@@ -97,7 +99,8 @@ def test_a_run_with_terms_on_a_periodic_region_can_be_resumed(ericksen):
     ericksen(f"{solve} --output whole")
     assert "not converged" in ericksen(f"{solve} --output parts --max-iterations 2")
     ericksen("resume parts")
-    whole, parts = load_run("whole").history[-1], load_run("parts")
+    whole = load_run("whole").history[-1]
+    parts = load_run("parts")
     energies = [f"energy_{name}" for name in ("WeakAnchoring", "PlanarAnchoring", "ExternalField", "FrankElasticity")]
     assert all(abs(whole[name]) > 1e-3 for name in energies) and parts.converged and parts.iterations > 2
     assert [parts.history[-1][name] for name in energies] == pytest.approx([whole[name] for name in energies], abs=1e-5)
@@ -149,7 +152,8 @@ def test_a_scripts_run_can_be_resumed_without_the_script(ericksen):
 def test_the_terms_have_flags_and_can_be_rebuilt():
     terms = "--planar-anchor 12=1.5 --weak-anchor 11=1,1:2 --field -1,0.5 --anisotropy -1.2 --frank 1.2,0.7,1.6"
     problem = problem_from(read_mesh(FLAT), build_parser().parse_args(f"solve x --kappa 1 --c-dw 5 {terms}".split()))
-    record, state = EnergyMinimizer(problem)._record().to_json(), problem.state(0.5, problem.mesh.coordinates)
+    record = EnergyMinimizer(problem)._record().to_json()
+    state = problem.state(0.5, problem.mesh.coordinates)
     rebuilt = rebuild_solver(Record.from_json(record), state, {})
     assert rebuilt._record().to_json() == record
     assert rebuilt.problem.energy(state) == pytest.approx(problem.energy(state))
@@ -249,7 +253,8 @@ def test_a_device_in_si_units(ericksen, tmp_path):
     """The mesh is 5 micrometres thick, and the numbers are those of the planar cell's table."""
     cell = "solve cell.msh --length-unit 1e-6 --anchor bottom=1,0.0349208 --anchor top=1,0.0349208 --electrode bottom=0"
     (tmp_path / "cell.msh").write_text(thin_cell(100))
-    named, light = f"{cell} --material 5cb", "--wavelength 550e-9 --polariser-angle 45"
+    named = f"{cell} --material 5cb"
+    light = "--wavelength 550e-9 --polariser-angle 45"
     printed = ericksen(
         f"{cell} --elastic 6.2e-12,3.9e-12,8.2e-12 --permittivity 18.5,7 --electrode top=1.5 --output on"
     )

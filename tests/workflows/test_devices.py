@@ -70,7 +70,8 @@ def solutions(problem, voltage):
 
 @pytest.mark.parallel([1, 3])
 def test_the_planar_cell():
-    results = list(solutions(cell(voltage := Constant(0.0)), voltage))
+    voltage = Constant(0.0)
+    results = list(solutions(cell(voltage), voltage))
     assert list(map(tilt, results)) == pytest.approx([2.000, 40.93, 68.95, 81.21, 88.49, 89.96], abs=0.05)
     assert results[0].capacitance == pytest.approx(epsilon_0 * (7 + 11.5 * UP**2) / GAP, rel=1e-6)
     # At constant voltage the energy changes as -C V dV.
@@ -80,7 +81,8 @@ def test_the_planar_cell():
 
 
 def test_the_twisted_cell():
-    results = list(solutions(cell(voltage := Constant(0.0), twisted=True), voltage))
+    voltage = Constant(0.0)
+    results = list(solutions(cell(voltage, twisted=True), voltage))
     assert list(map(tilt, results)) == pytest.approx([1.962, 45.10, 73.71, 83.65, 88.93, 89.97], abs=0.05)
     assert list(map(FIVE_CB.transmission, results)) == pytest.approx([0.9463, 0.9899, 0.0990, 0.0030, 0, 0], abs=0.002)
     assert results[0].joules == pytest.approx(3.9e-12 / 2 * (np.pi / 2) ** 2 / GAP, rel=2e-3)
@@ -89,7 +91,8 @@ def test_the_twisted_cell():
 @pytest.mark.parallel([1, 3])
 @pytest.mark.slow_in_parallel
 def test_the_twisted_cell_with_layers(folder):
-    results = list(solutions(coated_cell(voltage := Constant(0.0)), voltage))
+    voltage = Constant(0.0)
+    results = list(solutions(coated_cell(voltage), voltage))
     assert [tilt(each, 2.6) for each in results] == pytest.approx([1.962, 35.67, 66.36, 79.41, 87.63, 89.87], abs=0.05)
     assert results[0].capacitance == pytest.approx(epsilon_0 / (GAP / 7.014 + 0.2e-6 / 3.5), rel=1e-3)
     save_run(results[3], folder)
@@ -124,7 +127,9 @@ def test_the_second_variation_holds_the_response_of_the_potential():
     problem = cell(1.0, twisted=True, cells=40)
     minimizer = EnergyMinimizer(problem, tol=1e-10)
     result = minimizer.solve()
-    mode, (s, n) = minimizer.stability(result).mode, (result.state.s, result.state.n)
+    mode = minimizer.stability(result).mode
+    s = result.state.s
+    n = result.state.n
     states = [problem.state(s + Constant(t) * mode.s, n + Constant(t) * mode.n) for t in (-2e-3, 0, 2e-3)]
     norm = 5 / 40 * np.sum(mode.s.dat.data_ro**2 + s.dat.data_ro**2 * (mode.n.dat.data_ro**2).sum(axis=1))
     solved = np.diff([problem.energy(state) for state in states], 2)[0] / 4e-6 / norm
@@ -135,7 +140,8 @@ def test_the_second_variation_holds_the_response_of_the_potential():
 
 @pytest.mark.slow
 def test_an_anchoring_strength_in_joules_per_square_metre():
-    strength, easy = 2e-6, 1.2
+    strength = 2e-6
+    easy = 1.2
     anchoring = [StrongAnchoring(1, n=(0, 1, 0)), WeakAnchoring(2, strength, (0, np.cos(easy), np.sin(easy)))]
     n = sample_line(EnergyMinimizer(cell(None, anchoring=anchoring)).solve(), [0], [5], 2).n[1]
     expected = brentq(lambda angle: 3.9e-12 * angle / GAP - strength / 2 * np.sin(2 * (easy - angle)), 0, easy)
@@ -178,7 +184,8 @@ def in_plane_cell(volts, cell_size, size=12.0, **keywords):
     mesh = layered_mesh(
         {"lc": 3.0}, size, cell_size=cell_size, electrodes=strips, periodic="x" if flat else "xy", **keywords
     )
-    x, y = FLAT * np.cos(np.radians(80)), FLAT * np.sin(np.radians(80))
+    x = FLAT * np.cos(np.radians(80))
+    y = FLAT * np.sin(np.radians(80))
     anchoring = [StrongAnchoring(["bottom", "top"], n=(x, UP, -y) if flat else (x, y, UP))]
     return FIVE_CB.problem(mesh, length_unit=1e-6, anchoring=anchoring, electrodes={"common": 0, "pixel": volts})
 
@@ -203,7 +210,9 @@ def test_the_in_plane_cell():
 def test_the_in_plane_cell_converges_at_higher_voltages():
     rows = []
     for size in (0.1, 0.07):
-        problem, state = in_plane_cell(volts := Constant(0.0), size, edge_cell_size=size / 16), None
+        volts = Constant(0.0)
+        problem = in_plane_cell(volts, size, edge_cell_size=size / 16)
+        state = None
         for value in (3, 4.5, 6):
             volts.assign(value)
             state = EnergyMinimizer(problem, stay_in_basin=value > 3, check_stability=value != 4.5).solve(state)
@@ -241,7 +250,8 @@ def test_derivatives_for_a_voltage_and_two_permittivities():
 
     def forward():
         result = EnergyMinimizer(problem).solve()
-        n, phi = result.state.n, result.state.potential
+        n = result.state.n
+        phi = result.state.potential
         square = Function(FunctionSpace(n.function_space().mesh(), "CG", 1)).interpolate(n[0] ** 2)
         return assemble(square * dx) + assemble(phi**2 * dx) + result.energy
 
@@ -320,7 +330,8 @@ def test_the_plain_start_of_a_twisted_cell_is_twisted():
 def test_what_is_probably_not_meant_gets_a_warning():
     with pytest.warns(RuntimeWarning, match="single electrode"):
         cell(None, electrodes={2: 3.0})
-    problem = cell(None, material=Material.named("5CB", pitch=(pitch := Constant(5e-6))), cells=100)
+    pitch = Constant(5e-6)
+    problem = cell(None, material=Material.named("5CB", pitch=pitch), cells=100)
     pitch.assign(0.5e-6)
     with pytest.warns(RuntimeWarning, match="about 10 cells to a pitch"):
         assert Material.of(EnergyMinimizer(problem).solve()).pitch == 0.5e-6
@@ -336,6 +347,31 @@ def test_weak_anchoring_may_use_the_coordinates_of_the_whole_mesh():
     )
 
 
+def test_problems_on_one_mesh_share_their_liquid_crystal_while_it_lies_in_that_mesh():
+    mesh = layered_mesh({"glass": 1, "lc": 1}, cell_size=0.5)
+
+    def liquid_crystal():
+        return FIVE_CB.problem(mesh, length_unit=1e-6, dielectrics={"glass": 4}).mesh
+
+    first = liquid_crystal()
+    assert first is not mesh and liquid_crystal() is first
+    for each in (mesh, first):
+        each.coordinates.dat.data[:] *= 2
+    assert liquid_crystal() is first
+    mesh.coordinates.dat.data[:] *= 2
+    assert assemble(1 * dx(domain=liquid_crystal())) == pytest.approx(4)
+
+
+def test_the_well_follows_the_coherence_length():
+    xi = Constant(3e-9)
+    problem = cell(None, material=Material.named("5CB", coherence_length=xi), cells=4)
+    xi.assign(5e-9)
+    step = 1e-4
+    psi = [assemble(problem.well(Constant(0.75 + each)) * dx(domain=problem.mesh)) / 5 for each in (-step, 0, step)]
+    curvature = np.diff(psi, 2)[0] / step**2
+    assert np.sqrt(float(problem.kappa) / curvature) == pytest.approx(5e-3, rel=1e-6)
+
+
 @pytest.mark.slow
 def test_adaptivity_follows_the_potential():
     def setup(mesh):
@@ -343,8 +379,6 @@ def test_adaptivity_follows_the_potential():
         return FIVE_CB.problem(mesh, length_unit=1e-6, anchoring=anchoring, electrodes={"common": 0, "pixel": 0.3})
 
     coarse, graded = (in_plane_cell(0, size, edge_cell_size=edge).mesh for size, edge in ((0.5, None), (0.25, 0.004)))
-    levels, exact = (
-        solve_adaptively(setup, coarse, max_vertices=2000),
-        EnergyMinimizer(setup(graded)).solve().capacitance,
-    )
+    levels = solve_adaptively(setup, coarse, max_vertices=2000)
+    exact = EnergyMinimizer(setup(graded)).solve().capacitance
     assert levels[0].capacitance > 1.05 * exact and levels[-1].capacitance == pytest.approx(exact, rel=0.005)

@@ -127,13 +127,14 @@ def test_vectors_off_a_line_are_ordered_by_their_path():
 
 @pytest.mark.parallel([1, 3])
 @pytest.mark.slow_in_parallel
-@pytest.mark.slow_in_parallel
 def test_an_interrupted_sweep_resumes(folder):
-    (problem, field), values = planar_cell(), across(1.9, 2.1, 2.2)
+    problem, field = planar_cell()
+    values = across(1.9, 2.1, 2.2)
     with pytest.raises(SystemExit) as stop:
         sweep(problem, field, values, observe=stopping_at(field, 2.1, signal.SIGTERM), folder=folder)
     assert len(table_in(folder)) == len(stop.value.sweep.rows) == 2 and (folder / "sweep.png").exists()
-    (problem, field), observe = planar_cell(), {"min_s": lambda result: result.min_s}
+    problem, field = planar_cell()
+    observe = {"min_s": lambda result: result.min_s}
     for error, message, changes in [
         (FileExistsError, "already holds a sweep", {"resume": False}),
         (ValueError, "in row 2, value_x was 2.1 and is now 2.0", {"values": across(1.9, 2.0)}),
