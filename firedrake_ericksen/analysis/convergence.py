@@ -15,6 +15,12 @@ from ..support.tables import Row, aligned, html_table, table
 ORDERS = 0.01, 12
 """An order is sought between these. At 0 its equation is 0 / 0, and no method here comes near the upper end."""
 
+ROUNDING_ERROR = 1e-14
+"""A smaller error is rounding, and has no order."""
+
+QUADRATURE_DEGREE = 5
+"""Of the L2 errors. The square of a P1 function's error is of degree 4 in its leading term."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ExactSolution:
@@ -22,6 +28,8 @@ class ExactSolution:
 
     Attributes
     ----------
+    energy
+        The least energy.
     s, n
         Functions that take the `SpatialCoordinate` and return a UFL expression.
     """
@@ -32,19 +40,32 @@ class ExactSolution:
 
     @no_annotations
     def errors(self, result: Result) -> dict[str, float]:
-        """Return the error of the energy and the L2 errors of s and n, as far as these are known."""
+        """Measure a result against what is known.
+
+        Parameters
+        ----------
+        result
+            A solve of the problem, on any mesh.
+
+        Returns
+        -------
+        dict
+            The absolute "energy_error", and the L2 norms "s_error" and "n_error", as far as these are known.
+        """
         errors = {} if self.energy is None else {"energy_error": abs(result.energy - self.energy)}
         x = fd.SpatialCoordinate(result.state.mesh)
         for name, exact, computed in (("s_error", self.s, result.state.s), ("n_error", self.n, result.state.n)):
             if exact is not None:
                 difference = computed - exact(x)
-                errors[name] = math.sqrt(fd.assemble(fd.inner(difference, difference) * fd.dx(degree=5)))
+                errors[name] = math.sqrt(
+                    fd.assemble(fd.inner(difference, difference) * fd.dx(degree=QUADRATURE_DEGREE))
+                )
         return errors
 
 
 def order_of_errors(steps: Sequence[float], errors: Sequence[float]) -> float | None:
     """Return p such that the last two errors are C step^p, or None if there is none."""
-    if len(errors) < 2 or min(errors[-2:]) < 1e-14 * max(1, *errors):
+    if len(errors) < 2 or min(errors[-2:]) < ROUNDING_ERROR * max(1, *errors):
         return None
     return math.log(errors[-2] / errors[-1]) / math.log(steps[-2] / steps[-1])
 
@@ -54,12 +75,14 @@ def order_of_values(steps: Sequence[float], values: Sequence[float]) -> float | 
     if len(values) < 3 or values[-1] == values[-2]:
         return None
     ratio = (values[-3] - values[-2]) / (values[-2] - values[-1])
-    coarse, fine = steps[-3] / steps[-2], steps[-1] / steps[-2]
+    coarse = steps[-3] / steps[-2]
+    fine = steps[-1] / steps[-2]
 
     def mismatch(order: float) -> float:
         return (coarse**order - 1) / (1 - fine**order) - ratio
 
-    return brentq(mismatch, *ORDERS) if math.prod(map(mismatch, ORDERS)) < 0 else None
+    lowest, highest = ORDERS
+    return brentq(mismatch, lowest, highest) if mismatch(lowest) * mismatch(highest) < 0 else None
 
 
 LABELS = {
@@ -98,13 +121,15 @@ class Study:
         return html_table(rows, headings)
 
     def _cells(self) -> list[tuple[str, ...]]:
-        orders = [key for row in self.rows[:1] for key in row if key.endswith("_order")]
+        keys = self.rows[0] if self.rows else {}
+        orders = [key for key in keys if key.endswith("_order")]
         return table(self.rows, LABELS | dict.fromkeys(orders, "order"), dict.fromkeys(orders, ".2f"))
 
 
 def with_orders(variable: str, rows: list[Row]) -> Row:
     """Return the last row with an order after each quantity that has one."""
-    steps, extended = [row[variable] for row in rows], {}
+    steps = [row[variable] for row in rows]
+    extended = {}
     for key, value in rows[-1].items():
         extended[key] = value
         if key.endswith("_error"):

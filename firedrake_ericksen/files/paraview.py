@@ -13,8 +13,10 @@ from ..numerics.vertices import Vertices
 from ..support.parallel import on_root, shared_errors
 from . import atomic
 
-STATE_INDEX, SNAPSHOTS, SNAPSHOT_INDEX = "state.pvd", "snapshots", "snapshots.pvd"
+STATE_INDEX = "state.pvd"
 POTENTIAL_INDEX = "potential.pvd"
+SNAPSHOT_INDEX = "snapshots.pvd"
+SNAPSHOTS = "snapshots"
 
 
 @no_annotations
@@ -23,17 +25,24 @@ def write_fields(state: State, folder: Path, index: str = STATE_INDEX) -> None:
     named = state.copy()
     fields = [named.s, named.n]
     if state.line_field:
-        n = state.n.dat.data_ro
-        fields.append(fd.Function(fd.TensorFunctionSpace(state.mesh, "CG", 1, shape=2 * state.n.ufl_shape), name="N"))
-        fields[-1].dat.data_wo[...] = n[:, :, None] * n[:, None]
-    if named.potential is not None and named.potential.function_space().mesh() is state.mesh:
-        fields.append(named.potential)
-    elif named.potential is not None:
+        fields.append(_tensor(state))
+    phi = named.potential
+    if phi is not None and phi.function_space().mesh() is state.mesh:
+        fields.append(phi)
+    elif phi is not None:
         part = Vertices(state.mesh)
-        fields.append(part.function(restrict_to_part(part, named.potential.dat.data_ro), "potential"))
+        fields.append(part.function(restrict_to_part(part, phi.dat.data_ro), "potential"))
         if index == STATE_INDEX:
-            _write([named.potential], folder / POTENTIAL_INDEX)
+            _write([phi], folder / POTENTIAL_INDEX)
     _write(fields, folder / index)
+
+
+def _tensor(state: State) -> fd.Function:
+    n = state.n.dat.data_ro
+    dimension = len(state.n)
+    tensor = fd.Function(fd.TensorFunctionSpace(state.mesh, "CG", 1, shape=(dimension, dimension)), name="N")
+    tensor.dat.data_wo[...] = n[:, :, None] * n[:, None]
+    return tensor
 
 
 def _write(fields: list[fd.Function], index: Path) -> None:
@@ -51,17 +60,22 @@ def write_snapshot(state: State, folder: Path, times: Sequence[float]) -> None:
     """
     iteration = len(times) - 1
     write_fields(state, folder / SNAPSHOTS, f"{iteration:06d}.pvd")
+    on_root(state.mesh.comm, lambda: _write_index(folder, times))
 
-    def write_index() -> None:
-        entries = []
-        for part in sorted((folder / SNAPSHOTS).glob("[0-9]*.pvd")):
-            if int(part.stem) <= iteration and len(pieces := part.read_text("utf-8").split('file="')) > 1:
-                name = pieces[1].partition('"')[0]
-                entries.append(f'<DataSet timestep="{times[int(part.stem)]}" file="{SNAPSHOTS}/{name}"/>')
-        lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *entries]
-        atomic.write_text(folder / SNAPSHOT_INDEX, "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
 
-    on_root(state.mesh.comm, write_index)
+def _write_index(folder: Path, times: Sequence[float]) -> None:
+    entries = []
+    for path in sorted((folder / SNAPSHOTS).glob("[0-9]*.pvd")):
+        iteration = int(path.stem)
+        # A kill may have left a later snapshot, or one that names no file yet.
+        if iteration >= len(times):
+            continue
+        _, names_a_file, rest = path.read_text("utf-8").partition('file="')
+        if names_a_file:
+            name = rest.partition('"')[0]
+            entries.append(f'<DataSet timestep="{times[iteration]}" file="{SNAPSHOTS}/{name}"/>')
+    lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *entries]
+    atomic.write_text(folder / SNAPSHOT_INDEX, "\n".join([*lines, "</Collection>", "</VTKFile>", ""]))
 
 
 def forget_files(folder: Path) -> None:

@@ -40,15 +40,17 @@ def wave_plate(plate: np.ndarray) -> np.ndarray:
 
 def followed_by(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the matrix of light that passes one element and then another."""
-    return np.array(
-        [second[0] * first[0] - second[1] * first[1].conj(), second[0] * first[1] + second[1] * first[0].conj()]
-    )
+    a = second[0] * first[0] - second[1] * first[1].conj()
+    b = second[0] * first[1] + second[1] * first[0].conj()
+    return np.array([a, b])
 
 
 def transmitted(matrix: np.ndarray, polariser: float, analyser: float) -> Array:
     """Return the share of the light that passes, with the angles of both filters in radians."""
-    (a, b), x, y = matrix, np.cos(polariser), np.sin(polariser)
-    return np.abs(np.cos(analyser) * (a * x + b * y) + np.sin(analyser) * (a.conj() * y - b.conj() * x)) ** 2
+    a, b = matrix
+    horizontal = a * np.cos(polariser) + b * np.sin(polariser)
+    vertical = a.conj() * np.sin(polariser) - b.conj() * np.cos(polariser)
+    return np.abs(np.cos(analyser) * horizontal + np.sin(analyser) * vertical) ** 2
 
 
 def in_layers(plates: Plates, count: int, layers: int, factors: Array) -> np.ndarray:
@@ -58,8 +60,11 @@ def in_layers(plates: Plates, count: int, layers: int, factors: Array) -> np.nda
     """
     middles = (np.arange(layers) + 0.5) / layers
     batches = np.array_split(np.arange(count), min(count, 1 + count * layers // SAMPLES_AT_ONCE))
-    samples = (plates(batch, middles) / layers for batch in batches)
-    return np.concatenate([np.stack([_stacked(f * each) for f in factors], axis=1) for each in samples], axis=2)
+    matrices = []
+    for batch in batches:
+        samples = plates(batch, middles) / layers
+        matrices.append(np.stack([_stacked(factor * samples) for factor in factors], axis=1))
+    return np.concatenate(matrices, axis=2)
 
 
 def in_enough_layers(plates: Plates, least: Array, factors: Array) -> np.ndarray:
@@ -68,25 +73,30 @@ def in_enough_layers(plates: Plates, least: Array, factors: Array) -> np.ndarray
     The samples lie between the layers, as in the trapezoidal rule, so that each halving keeps those that it has.
     The first of the factors must be 1 and the largest, since the other wavelengths take the layers that it needs.
     """
-    matrices, everyone = np.empty((2, len(factors), len(least)), dtype=complex), np.arange(len(least))
-    unfinished, worst = [(everyone, plates(everyone, np.array([INSIDE, 1 - INSIDE])))], 0.0
+    matrices = np.empty((2, len(factors), len(least)), dtype=complex)
+    every_stretch = np.arange(len(least))
+    unfinished = [(every_stretch, plates(every_stretch, np.array([INSIDE, 1 - INSIDE])))]
+    worst = 0.0
     while unfinished:
         which, coarse = unfinished.pop()
         if coarse.size > SAMPLES_AT_ONCE and len(which) > 1:
             unfinished += zip(np.array_split(which, 2), np.array_split(coarse, 2, axis=1), strict=True)
             continue
-        layers = 2 * (len(coarse) - 1)
-        fine = np.empty((layers + 1, len(which)), dtype=complex)
-        fine[::2], fine[1::2] = coarse, plates(which, np.arange(1, layers, 2) / layers)
-        due, change = np.minimum(least[which], MOST_LAYERS) <= layers, np.full(len(which), np.inf)
-        matrices[:, 0, which[due]] = _trapezoidal(fine[:, due])
-        change[due] = np.linalg.norm(matrices[:, 0, which[due]] - _trapezoidal(coarse[:, due]), axis=0)
-        if (done := (change <= TOLERANCE) | (layers == MOST_LAYERS)).any():
+        fine = _halved(plates, which, coarse)
+        layers = len(fine) - 1
+        has_enough = np.minimum(least[which], MOST_LAYERS) <= layers
+        latest = _trapezoidal(fine[:, has_enough])
+        matrices[:, 0, which[has_enough]] = latest
+        change = np.full(len(which), np.inf)
+        change[has_enough] = np.linalg.norm(latest - _trapezoidal(coarse[:, has_enough]), axis=0)
+        done = (change <= TOLERANCE) | (layers == MOST_LAYERS)
+        if done.any():
             for row, factor in enumerate(factors[1:], 1):
                 matrices[:, row, which[done]] = _trapezoidal(factor * fine[:, done])
+        unsettled = change > TOLERANCE
         if layers == MOST_LAYERS:
             worst = max(worst, change.max())
-        elif (unsettled := change > TOLERANCE).any():
+        elif unsettled.any():
             unfinished.append((which[unsettled], fine[:, unsettled]))
     if worst > TOLERANCE:
         warn(
@@ -94,6 +104,15 @@ def in_enough_layers(plates: Plates, least: Array, factors: Array) -> np.ndarray
             "Is the wavelength in the mesh's unit of length?"
         )
     return matrices
+
+
+def _halved(plates: Plates, which: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    """Return the samples of some stretches with a new one between each two."""
+    layers = 2 * (len(coarse) - 1)
+    fine = np.empty((layers + 1, len(which)), dtype=complex)
+    fine[::2] = coarse
+    fine[1::2] = plates(which, np.arange(1, layers, 2) / layers)
+    return fine
 
 
 def _trapezoidal(samples: np.ndarray) -> np.ndarray:
@@ -105,7 +124,8 @@ def _trapezoidal(samples: np.ndarray) -> np.ndarray:
 def _stacked(plates: np.ndarray) -> np.ndarray:
     """Multiply the rows in pairs, which takes few steps of Python even for a single ray with many layers."""
     matrices = wave_plate(plates)
-    while (count := matrices.shape[1]) > 1:
+    while matrices.shape[1] > 1:
+        count = matrices.shape[1]
         pairs = followed_by(matrices[:, : count - 1 : 2], matrices[:, 1::2])
         if count % 2:
             pairs[:, -1] = followed_by(pairs[:, -1], matrices[:, -1])

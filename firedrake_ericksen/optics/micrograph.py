@@ -1,35 +1,24 @@
 """The image between two polarisers, by Jones calculus."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from io import BytesIO
-from itertools import product
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..analysis.gathered_mesh import axes_across, axis_number
+from ..analysis.periodic_images import neighbouring_shifts
 from ..analysis.sampling import slice_points
 from ..analysis.snapshot import Snapshot, Source, analyse, problem_of
 from ..geometry.seams import SAME_POINT
-from ..numerics.arrays import Array, dots
+from ..numerics.arrays import Array
 from ..support.checks import positive, whole_number
-from ..support.conventions import ORDERED, WHITE
-from . import jones, white_light
-from .rays import stretches_in_liquid
-
-Medium: TypeAlias = Callable[[Array], np.ndarray]
-"""Takes points, and returns the wave plate that a unit of length is at each, as `jones` writes plates."""
+from ..support.conventions import ORDERED
+from . import white_light
+from .medium import Medium, through_a_slab, through_the_mesh
+from .set_up import Filters, Light
 
 NOTEBOOK_PIXELS = 400
 """Along the longer side of a micrograph in a notebook, where one pixel for each ray would be too small to see."""
-
-
-SHORTEST_LIGHT = 1e-9
-"""In metres. A shorter wavelength has been given in metres, for a mesh in a smaller unit."""
-
-FREE_SAMPLES = 2000
-"""So many cost next to nothing, so a picture with few rays shares them out: a 1D cell is then exact to about 1e-4."""
 
 NOTEBOOK_STRIP = 60
 """The fewest pixels along the shorter side, so that a picture with a single row of rays is visible."""
@@ -37,7 +26,7 @@ NOTEBOOK_STRIP = 60
 
 @dataclass(frozen=True)
 class Micrograph:
-    """What a polarising microscope shows, the same on every rank. The set-up is that of `crossed_polarisers`.
+    """What a polarising microscope shows, the same on every rank.
 
     Attributes
     ----------
@@ -45,6 +34,12 @@ class Micrograph:
         The fraction of the polarised light that passes, indexed by the horizontal and the vertical coordinate.
     horizontal, vertical
         The coordinates along the two axes other than `axis`, in alphabetical order.
+    axis
+        The one along which the light travels.
+    wavelength, plate_retardation
+        In the mesh's unit of length. The retardation is 0 without a wave plate.
+    polariser_angle, analyser_angle, plate_angle
+        In degrees, from the horizontal towards the vertical. The last is that of the slow axis, or None.
     colours
         In white light, the sRGB colour of each pixel, with components from 0 to 1, and else None. The `intensity` is
         then the luminance, and the `wavelength` is that of green light.
@@ -73,10 +68,12 @@ class Micrograph:
     def _repr_png_(self) -> bytes:
         from PIL import Image
 
-        pixels = (self.intensity if self.colours is None else self.colours).swapaxes(0, 1)[::-1]
-        size = np.maximum(NOTEBOOK_PIXELS * np.array(self.intensity.shape) // max(self.intensity.shape), NOTEBOOK_STRIP)
-        image = Image.fromarray((255 * pixels).round().astype(np.uint8)).resize(tuple(size), Image.Resampling.BILINEAR)
-        image.save(png := BytesIO(), "png")
+        pixels = self.intensity if self.colours is None else self.colours
+        rows = (255 * pixels.swapaxes(0, 1)[::-1]).round().astype(np.uint8)
+        shape = np.array(self.intensity.shape)
+        size = np.maximum(NOTEBOOK_PIXELS * shape // shape.max(), NOTEBOOK_STRIP)
+        png = BytesIO()
+        Image.fromarray(rows).resize(tuple(size), Image.Resampling.BILINEAR).save(png, "png")
         return png.getvalue()
 
 
@@ -108,6 +105,8 @@ def crossed_polarisers(
 
     Parameters
     ----------
+    source
+        A Result or a State.
     birefringence
         n_e - n_o where s = `reference_s`.
     wavelength
@@ -116,6 +115,10 @@ def crossed_polarisers(
         The light travels along this axis, towards larger coordinates.
     polariser_angle
         In degrees, from the picture's horizontal axis towards its vertical one.
+    reference_s
+        The degree of orientation at which the birefringence was measured.
+    ordinary_index
+        n_o.
     thickness
         The depth of the sample, for light along an axis that a 1D or 2D mesh lacks.
     resolution
@@ -130,79 +133,71 @@ def crossed_polarisers(
         wavelength / 4), and the angle of its slow axis, by default 45 degrees beyond the polariser's.
     length_unit
         That of the mesh in metres, which white light needs. The Result of a material's problem knows it.
+
+    Returns
+    -------
+    Micrograph
+        The same on every rank.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of its range, the wavelength is not in the mesh's unit, a `thickness` is missing or is given
+        along an axis that the mesh has, white light lacks the unit or meets a retardation of over 120 micrometres, or
+        the mesh is a surface or a curve in space.
     """
-    metres: Any = problem_of(source).units.length if length_unit is None else positive(length_unit, "length_unit")
-    if (white := isinstance(wavelength, str)) and wavelength != WHITE:
-        raise ValueError(f"wavelength must be a number or {WHITE!r}, not {wavelength!r}")
-    if white and metres is None:
-        raise ValueError("white light needs the mesh's unit of length in metres: give length_unit or --length-unit")
-    reference = white_light.GREEN / metres if white else positive(wavelength, "wavelength")
-    if metres and reference * metres < SHORTEST_LIGHT:
-        raise ValueError(
-            f"the wavelength is in the mesh's unit of {metres:g} m, so {reference:g} is no light. "
-            "Material.micrograph takes one in metres"
-        )
-    for name, value in (("reference_s", reference_s), ("ordinary_index", ordinary_index)):
-        positive(value, name)
+    metres = problem_of(source).units.length if length_unit is None else positive(length_unit, "length_unit")
+    light = Light.checked(wavelength, metres)
+    positive(reference_s, "reference_s")
+    positive(ordinary_index, "ordinary_index")
     if not np.isfinite([birefringence, polariser_angle]).all():
         raise ValueError(f"birefringence and polariser_angle must be finite, not {birefringence} and {polariser_angle}")
-    if plate_angle is not None and plate_retardation == 0:
-        raise ValueError("plate_angle turns a wave plate, but there is none without a plate_retardation")
-    analyser = polariser_angle + 90 if analyser_angle is None else analyser_angle
-    slow_axis = polariser_angle + 45 if plate_angle is None else plate_angle
-    given = {"analyser_angle": analyser, "plate_retardation": plate_retardation, "plate_angle": slow_axis}
-    for name, value in given.items():
-        if not np.isfinite(value):
-            raise ValueError(f"{name} must be finite, not {value}")
-    count = None if layers is None else whole_number(layers, "layers")
-    along, across = axis_number(axis), axes_across(axis)
-    wavenumber = 2 * np.pi / (white_light.BLUE_END / metres if white else reference)
-    plate = np.array([wavenumber * plate_retardation * np.exp(2j * np.radians(slow_axis))])
+    filters = Filters.checked(polariser_angle, analyser_angle, plate_retardation, plate_angle)
+    if layers is not None:
+        layers = whole_number(layers, "layers")
 
     def render(snapshot: Snapshot) -> Micrograph:
-        def medium(points: Array) -> np.ndarray:
-            s, n = (np.nan_to_num(values) for values in snapshot.probe(points))
-            tiny, projected = np.finfo(float).tiny, n[..., across[0]] + 1j * n[..., across[1]]
-            square = projected.real**2 + projected.imag**2
-            sine_squared = square / np.maximum(dots(n, n), tiny)
-            extraordinary = ordinary_index + birefringence * s / reference_s
-            effective = 1 / np.sqrt((1 - sine_squared) / ordinary_index**2 + sine_squared / extraordinary**2)
-            return wavenumber * (effective - ordinary_index) / np.maximum(square, tiny**0.5) * projected**2
-
-        pixels, depth = slice_points(snapshot, axis, None, resolution), _given_depth(snapshot, axis, thickness)
-        factors = np.ones(1)
-        if white:
-            most = (
-                abs(birefringence)
-                * np.abs(snapshot.s).max()
-                / reference_s
-                * (depth or np.ptp(snapshot.bounds[:, along]))
-            )
-            wavelengths, weights = white_light.spectrum(metres * (most + abs(plate_retardation)))
-            factors = wavelengths[0] / wavelengths
-        if depth is None:
-            cell = _through_the_mesh(snapshot, medium, pixels, along, count, factors)
-        else:
-            cell = jones.wave_plate(np.outer(factors, depth * medium(pixels)))
-        both = jones.followed_by(cell, jones.wave_plate(np.outer(factors, plate)))
-        intensities = jones.transmitted(both, *np.radians([polariser_angle, analyser]))
-        intensity, colours = white_light.seen(intensities, weights) if white else (intensities[0], None)
-        return Micrograph(
-            intensity.reshape(pixels.shape[:2]),
-            pixels[:, 0, across[0]],
-            pixels[0, :, across[1]],
-            axis,
-            reference,
-            polariser_angle,
-            analyser,
-            plate_retardation,
-            slow_axis if plate_retardation else None,
-            _pixel_areas(snapshot, pixels, along),
-            None if colours is None else colours.reshape(*pixels.shape[:2], 3),
-            metres,
-        )
+        medium = Medium(snapshot, axis, light.wavenumber, ordinary_index, birefringence, reference_s)
+        pixels = slice_points(snapshot, axis, None, resolution)
+        return _image(medium, light, filters, pixels, _given_depth(snapshot, axis, thickness), layers)
 
     return analyse(source, render)
+
+
+def _image(
+    medium: Medium, light: Light, filters: Filters, pixels: Array, thickness: float | None, layers: int | None
+) -> Micrograph:
+    """Send a ray through each pixel. There is a `thickness` only along an axis that the mesh lacks."""
+    along = axis_number(medium.axis)
+    depth = thickness or medium.snapshot.extents[along]
+    factors, weights = light.spectrum(medium.largest_birefringence * depth + abs(filters.plate_retardation))
+    if thickness is None:
+        sample = through_the_mesh(medium, pixels, layers, factors)
+    else:
+        sample = through_a_slab(medium, pixels, thickness, factors)
+    intensities = filters.transmitted(sample, light.wavenumber, factors)
+    shape = pixels.shape[:2]
+    if weights is None:
+        intensity = intensities[0]
+        colours = None
+    else:
+        intensity, srgb = white_light.seen(intensities, weights)
+        colours = srgb.reshape(*shape, 3)
+    horizontal, vertical = axes_across(medium.axis)
+    return Micrograph(
+        intensity=intensity.reshape(shape),
+        horizontal=pixels[:, 0, horizontal],
+        vertical=pixels[0, :, vertical],
+        axis=medium.axis,
+        wavelength=light.wavelength,
+        polariser_angle=filters.polariser_angle,
+        analyser_angle=filters.analyser_angle,
+        plate_retardation=filters.plate_retardation,
+        plate_angle=filters.plate_angle if filters.plate_retardation else None,
+        _areas=_pixel_areas(medium.snapshot, pixels, along),
+        colours=colours,
+        length_unit=light.metres,
+    )
 
 
 def _given_depth(snapshot: Snapshot, axis: str, thickness: float | None) -> float | None:
@@ -219,45 +214,17 @@ def _given_depth(snapshot: Snapshot, axis: str, thickness: float | None) -> floa
     return positive(thickness, "thickness")
 
 
-def _through_the_mesh(
-    snapshot: Snapshot, medium: Medium, pixels: Array, along: int, layers: int | None, factors: Array
-) -> np.ndarray:
-    """Return the Jones matrix of each wavelength and each ray."""
-    stretches = stretches_in_liquid(snapshot, pixels, along)
-    ray, start, length = stretches.ray, stretches.start, stretches.length
-    matrices = jones.wave_plate(np.zeros((len(factors), pixels[..., 0].size)))
-    if len(ray) == 0:
-        return matrices
-
-    def plates(which: np.ndarray, shares: Array) -> np.ndarray:
-        points = np.repeat(start[which, None], len(shares), axis=1)
-        points[..., along] += np.outer(length[which], shares)
-        return medium(points).T * length[which]
-
-    if layers is None:
-        # With layers thicker than the cells, two halvings could agree by both missing a wall or the turns of a helix.
-        cell_depth = np.median(np.ptp(snapshot.points[snapshot.cells, along], axis=1))
-        pieces = jones.in_enough_layers(plates, np.maximum(length / cell_depth, FREE_SAMPLES / len(ray)), factors)
-    else:
-        pieces = jones.in_layers(plates, len(ray), layers, factors)
-    place_on_ray = np.arange(len(ray)) - np.searchsorted(ray, ray)
-    for place in range(place_on_ray.max() + 1):
-        here = place_on_ray == place
-        matrices[..., ray[here]] = jones.followed_by(matrices[..., ray[here]], pieces[..., here])
-    return matrices
-
-
 def _pixel_areas(snapshot: Snapshot, pixels: Array, along: int) -> Array:
     """Return the weights of the trapezoidal rule, shared among the copies of a point that a sheared period shows."""
-    areas, copies = np.ones(pixels.shape[:2]), np.ones(pixels.shape[:2])
+    areas = np.ones(pixels.shape[:2])
     areas[[0, -1]] /= 2
     areas[:, [0, -1]] /= 2
     margin = SAME_POINT * snapshot.size
-    periods = snapshot.periods[np.abs(snapshot.periods[:, along]) < margin]
+    periods_across = snapshot.periods[np.abs(snapshot.periods[:, along]) < margin]
     axes = [axis for axis in range(snapshot.dimension) if axis != along]
-    for steps in filter(any, product(range(-2, 3), repeat=len(periods))):
-        moved = (pixels + np.array(steps) @ periods)[..., axes]
-        copies += ((snapshot.bounds[0, axes] + margin < moved) & (moved < snapshot.bounds[1, axes] - margin)).all(
-            axis=-1
-        )
+    low, high = snapshot.bounds[:, axes]
+    copies = np.ones(pixels.shape[:2])
+    for shift in neighbouring_shifts(periods_across, reach=2)[1:]:
+        moved = (pixels + shift)[..., axes]
+        copies += ((low + margin < moved) & (moved < high - margin)).all(axis=-1)
     return areas / copies

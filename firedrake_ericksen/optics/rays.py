@@ -1,10 +1,10 @@
 """Where parallel rays enter and leave the liquid crystal."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
+from ..analysis.periodic_images import neighbouring_shifts
 from ..analysis.snapshot import Snapshot
 from ..numerics.arrays import Array
 
@@ -31,21 +31,28 @@ class Stretches:
 
 def stretches_in_liquid(snapshot: Snapshot, pixels: Array, along: int) -> Stretches:
     """Cut the ray through each pixel at the mesh's boundary, and keep the pieces inside."""
-    everyone = np.arange(pixels[..., 0].size)
-    # The ends of the bounding box count too, since a periodic seam is no boundary.
-    crossings = [(everyone, np.full(len(everyone), end)) for end in snapshot.bounds[:, along]]
-    facets = snapshot.points[snapshot.boundary]
-    for steps in product((0, -1, 1), repeat=len(snapshot.periods)):
-        crossings.append(_crossings(facets + np.array(steps) @ snapshot.periods, pixels, along))
-    ray, depth = map(np.concatenate, zip(*crossings, strict=True))
-    order = np.lexsort([depth, ray])
-    ray, depth = ray[order], depth[order].clip(*snapshot.bounds[:, along])
+    ray, depth = _all_crossings(snapshot, pixels, along)
     first = np.flatnonzero((np.diff(ray) == 0) & (np.diff(depth) > ROUNDING * snapshot.size))
-    start, length = pixels.reshape(-1, 3)[ray[first]], np.diff(depth)[first]
+    length = np.diff(depth)[first]
+    start = pixels.reshape(-1, 3)[ray[first]]
     start[:, along] = depth[first]
     # Counting entries and exits would go wrong where a ray grazes the boundary.
-    inside = ~np.isnan(snapshot.probe(start + np.outer(length / 2, np.eye(3)[along]))[0])
+    s_in_the_middle, _ = snapshot.probe(start + np.outer(length / 2, np.eye(3)[along]))
+    inside = ~np.isnan(s_in_the_middle)
     return Stretches(ray[first][inside], start[inside], length[inside])
+
+
+def _all_crossings(snapshot: Snapshot, pixels: Array, along: int) -> tuple[np.ndarray, Array]:
+    """Return the ray and the depth of each place at which a stretch may end, in the order of `Stretches`."""
+    ends = snapshot.bounds[:, along]
+    every_ray = np.arange(pixels[..., 0].size)
+    # The ends of the bounding box count too, since a periodic seam is no boundary.
+    crossings = [(every_ray, np.full(len(every_ray), end)) for end in ends]
+    facets = snapshot.points[snapshot.boundary]
+    crossings += [_crossings(facets + shift, pixels, along) for shift in neighbouring_shifts(snapshot.periods)]
+    ray, depth = map(np.concatenate, zip(*crossings, strict=True))
+    order = np.lexsort([depth, ray])
+    return ray[order], depth[order].clip(*ends)
 
 
 def _crossings(facets: Array, pixels: Array, along: int) -> tuple[np.ndarray, Array]:
@@ -53,7 +60,8 @@ def _crossings(facets: Array, pixels: Array, along: int) -> tuple[np.ndarray, Ar
     across = [axis for axis in range(facets.shape[1]) if axis != along]
     sides = (facets[:, 1:] - facets[:, :1])[:, :, across]
     faces_the_light = np.abs(np.linalg.det(sides)) > ROUNDING * np.linalg.norm(sides, axis=2).prod(axis=1)
-    facets, inverses = facets[faces_the_light], np.linalg.inv(sides[faces_the_light])
+    facets = facets[faces_the_light]
+    inverses = np.linalg.inv(sides[faces_the_light])
     facet, ray = _pixels_in_boxes(facets, pixels, along)
     offsets = (pixels.reshape(-1, 3)[ray] - facets[facet, 0])[:, across]
     # The barycentric coordinates of the pixel in the facet's shadow.
@@ -65,12 +73,18 @@ def _crossings(facets: Array, pixels: Array, along: int) -> tuple[np.ndarray, Ar
 
 def _pixels_in_boxes(facets: Array, pixels: Array, along: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair of a facet and a pixel within the rectangle around its shadow."""
-    firsts, counts = [], []
-    for axis, line in zip([axis for axis in range(3) if axis != along], (pixels[:, 0], pixels[0]), strict=True):
-        margin = ROUNDING * np.ptp(line[:, axis]) if len(line) > 1 else np.inf
-        firsts.append(np.searchsorted(line[:, axis], facets[:, :, axis].min(axis=1) - margin))
-        counts.append(np.searchsorted(line[:, axis], facets[:, :, axis].max(axis=1) + margin) - firsts[-1])
-    sizes = counts[0] * counts[1]
+    horizontal, vertical = (axis for axis in range(3) if axis != along)
+    first_column, columns = _covered(pixels[:, 0, horizontal], facets[:, :, horizontal])
+    first_row, rows = _covered(pixels[0, :, vertical], facets[:, :, vertical])
+    sizes = columns * rows
     facet = np.repeat(np.arange(len(facets)), sizes)
-    column, row = np.divmod(np.arange(len(facet)) - (np.cumsum(sizes) - sizes)[facet], counts[1][facet])
-    return facet, (firsts[0][facet] + column) * pixels.shape[1] + firsts[1][facet] + row
+    place_in_box = np.arange(len(facet)) - (np.cumsum(sizes) - sizes)[facet]
+    column, row = np.divmod(place_in_box, rows[facet])
+    return facet, (first_column[facet] + column) * pixels.shape[1] + first_row[facet] + row
+
+
+def _covered(line: Array, corners: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first of the ascending coordinates that each row of `corners` spans, and how many it spans."""
+    margin = ROUNDING * np.ptp(line) if len(line) > 1 else np.inf
+    first = np.searchsorted(line, corners.min(axis=1) - margin)
+    return first, np.searchsorted(line, corners.max(axis=1) + margin) - first

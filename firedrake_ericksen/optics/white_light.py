@@ -7,9 +7,10 @@ import numpy as np
 
 from ..numerics.arrays import Array
 
-BLUE_END, GREEN, RED_END = 380e-9, 550e-9, 780e-9
-"""In metres: the ends of the visible range, and about where the eye is most sensitive."""
-
+# In metres: the ends of the visible range, and about where the eye is most sensitive.
+BLUE_END = 380e-9
+RED_END = 780e-9
+GREEN = 550e-9
 
 SPECTRAL_DETAIL = 24e-6
 """In metres. As a function of 1 / wavelength, daylight as the eye weighs it has hardly finer detail than the light
@@ -41,7 +42,8 @@ def spectrum(retardation: float) -> tuple[Array, Array]:
 
 def seen(intensities: Array, weights: Array) -> tuple[Array, Array]:
     """Return the luminance and the sRGB colour, from a row of intensities for each wavelength of a `spectrum`."""
-    colour, linear = _colour_science(), intensities.T @ weights
+    colour = _colour_science()
+    linear = intensities.T @ weights
     luminance = colour.sRGB_to_XYZ(linear, apply_cctf_decoding=False)[:, 1]
     return luminance.clip(0, 1), colour.cctf_encoding(linear.clip(0, 1), "sRGB")
 

@@ -9,7 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from .. import __version__
-from ..analysis.defects import Defect, defects_of, doubt_about
+from ..analysis.defects import Defect, coarseness_warning, defects_of
 from ..analysis.preview import preview_of
 from ..analysis.snapshot import Snapshot, analyse
 from ..analysis.summary import Summary
@@ -125,7 +125,7 @@ def write_page(
         micrograph, remark = _default_micrograph(snapshot)
     drawn = plot_micrograph(micrograph, comm=MPI.COMM_SELF)
     defects = defects_of(snapshot, threshold)
-    warnings = [*_warnings(summary)[:MOST_ROWS], doubt_about(snapshot, defects)]
+    warnings = [*_warnings(summary)[:MOST_ROWS], coarseness_warning(snapshot, defects)]
     hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
     sections = {
         "Results": html_table(summary.facts()),

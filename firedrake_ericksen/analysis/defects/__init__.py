@@ -1,7 +1,7 @@
 """Finding and describing the defects of a state."""
 
 from .defect import Defect
-from .finder import defects_of, doubt_about, find_defects
-from .survey import defect_level_set
+from .finder import coarseness_warning, defects_of, find_defects
+from .singularities import defect_level_set
 
-__all__ = ["Defect", "defect_level_set", "defects_of", "doubt_about", "find_defects"]
+__all__ = ["Defect", "coarseness_warning", "defect_level_set", "defects_of", "find_defects"]

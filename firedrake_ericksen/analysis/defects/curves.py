@@ -10,14 +10,18 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import eigsh
 
 from ...numerics.arrays import Array, lengths
-from .shapes import Core
-from .survey import Survey
+from ..periodic_images import nearest_shift
+from .core import Core
+from .singularities import Singularities
 
 SAMPLES_PER_CELL = 4
 """Along a smoothed curve. The smoothing spreads over as many samples, and so over the cell that makes the zigzag."""
 
-LEAST_SAMPLES, WIDEST_SMOOTHING = 8, 12
-"""A short curve has at least 8 samples and is smoothed over at most a 12th of them, so that it keeps its shape."""
+LEAST_SAMPLES = 8
+"""Of a short curve, so that it keeps its shape."""
+
+WIDEST_SMOOTHING = 12
+"""For the same reason, a curve is smoothed over at most one in so many of its samples."""
 
 LEAST_SLICES = 3
 """Of a tube, since fewer middles make no loop. Each slice needs two points."""
@@ -27,6 +31,15 @@ THINNEST_SLICE = 1.5
 
 WIDEST_SLICE = 3
 """In thicknesses of a slice. One that reaches further from its middle holds parts of several branches."""
+
+BELOW_ZERO = -1e-6
+"""The lowest eigenvalues of a graph's Laplacian are sought around this, since 0 is one of them."""
+
+PAIRINGS = np.array([[1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])
+"""The three ways to give each of four faces a partner."""
+
+NONE = -1
+"""Stands for the other side of a face on the boundary."""
 
 
 @dataclass(frozen=True)
@@ -48,82 +61,134 @@ class Chain:
         """Whether the line closes without going around a periodic cell."""
         return self.closure is not None and not self.closure.any()
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the line closes by going around a periodic cell."""
+        return self.closure is not None and not self.is_loop
 
-def chains(survey: Survey) -> Iterator[Chain]:
-    """Link the pierced faces of a line field through their tetrahedra, each of which has two or four."""
-    triangles, cells = survey.pierced
+
+def chains(singularities: Singularities) -> Iterator[Chain]:
+    """Link the pierced faces of a line field through their tetrahedra, each of which has two or four.
+
+    Each entry of `pierced` is one side of a face. It has a partner through its cell, and one across the face.
+    """
+    snapshot = singularities.snapshot
+    triangles, cells = singularities.pierced
     if len(cells) == 0:
         return
-    snapshot, points = survey.snapshot, survey.piercing_points(triangles)
-    # Each entry is one side of a face, with a partner through its cell and, unless on the boundary, across the face.
-    through, across = np.arange(len(cells)) ^ 1, np.full(len(cells), -1)
-    for first in np.flatnonzero(cells[:-3] == cells[3:]):
-        pairings = np.array([[1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]]) + first
-        through[first : first + 4] = min(
-            pairings, key=lambda each: lengths(points[each] - points[first : first + 4]).sum()
-        )
-    classes = snapshot.face_classes(triangles)
-    order = np.argsort(classes, kind="stable")
-    twins = np.flatnonzero(np.diff(classes[order]) == 0)
-    across[order[twins]], across[order[twins + 1]] = order[twins + 1], order[twins]
+    points = singularities.piercing_points(triangles)
+    through = _partners_through_cells(cells, points)
+    across = _partners_across_faces(snapshot.face_classes(triangles))
     visited = np.zeros(len(cells), dtype=bool)
-    for start in np.lexsort([*np.round(points / snapshot.size, 9).T, across >= 0]):
-        path, shifts, shift, side = [], list[Array](), np.zeros(3), start
-        while side >= 0 and not visited[side]:
-            visited[[side, leaving := through[side]]] = True
-            path += [side] if across[leaving] >= 0 else [side, leaving]
-            shifts += [shift] * (len(path) - len(shifts))
-            if (side := across[leaving]) >= 0:
-                shift = (
-                    shift
-                    + np.rint((points[leaving] - points[side]) @ np.linalg.pinv(snapshot.periods)) @ snapshot.periods
-                )
+    # Lines with ends come first, and positions decide the rest, since they do not depend on the numbering.
+    for side in np.lexsort([*np.round(points / snapshot.size, 9).T, across != NONE]):
+        path = []
+        shifts = []
+        shift = np.zeros(3)
+        while side != NONE and not visited[side]:
+            leaving = through[side]
+            visited[[side, leaving]] = True
+            path.append(side)
+            shifts.append(shift)
+            side = across[leaving]
+            if side == NONE:
+                path.append(leaving)
+                shifts.append(shift)
+            else:
+                shift = shift + nearest_shift(points[leaving] - points[side], snapshot.periods)
         if path:
-            yield Chain(triangles[path], points[path] + shifts, shift if side >= 0 else None)
+            yield Chain(triangles[path], points[path] + shifts, None if side == NONE else shift)
+
+
+def _partners_through_cells(cells: np.ndarray, points: Array) -> np.ndarray:
+    """Pair the entries of each cell, which follow each other. Four are paired so that the lines are shortest."""
+    partners = np.arange(len(cells)) ^ 1
+    for first in np.flatnonzero(cells[:-3] == cells[3:]):
+        four = points[first : first + 4]
+        totals = lengths(four[PAIRINGS] - four).sum(axis=1)
+        partners[first : first + 4] = first + PAIRINGS[totals.argmin()]
+    return partners
+
+
+def _partners_across_faces(faces: np.ndarray) -> np.ndarray:
+    """Pair the entries that have the same number of a face."""
+    order = np.argsort(faces, kind="stable")
+    twins = np.flatnonzero(np.diff(faces[order]) == 0)
+    partners = np.full(len(faces), NONE)
+    partners[order[twins]] = order[twins + 1]
+    partners[order[twins + 1]] = order[twins]
+    return partners
 
 
 def smoothed(points: Array, closure: Array | None, width: float) -> Array:
-    """Return an evenly sampled curve without the zigzag of the cells. A closed one ends where it repeats."""
-    points = points if closure is None else np.vstack([points, points[0] + closure])
-    along = np.cumsum(lengths(np.diff(points, axis=0, prepend=points[:1])))
-    count = max(round(SAMPLES_PER_CELL * along[-1] / width), LEAST_SAMPLES)
-    even = np.column_stack([np.interp(np.linspace(0, along[-1], count + 1), along, axis) for axis in points.T])
-    chord = np.linspace(even[0], even[-1], count + 1)
+    """Return an evenly sampled curve without the zigzag of cells of this width. A closed one ends where it repeats."""
+    if closure is not None:
+        points = np.vstack([points, points[0] + closure])
+    arc = arc_lengths(points)
+    count = max(round(SAMPLES_PER_CELL * arc[-1] / width), LEAST_SAMPLES)
+    even_arc = np.linspace(0, arc[-1], count + 1)
+    even = np.column_stack([np.interp(even_arc, arc, coordinates) for coordinates in points.T])
+    return without_wiggles(even, min(SAMPLES_PER_CELL, count / WIDEST_SMOOTHING), closed=closure is not None)
+
+
+def without_wiggles(curve: Array, spread: float, *, closed: bool) -> Array:
+    """Apply 2 G - G^2 for a Gaussian G over `spread` points, which unlike G alone does not shrink a ring.
+
+    The last point of a closed curve repeats the first, perhaps a period away. The ends of an open one stay.
+    """
+    chord = np.linspace(curve[0], curve[-1], len(curve))
+    offsets = curve - chord
     # Less its chord, a closed curve is periodic, and so is an open one with its mirror image through its end.
-    period = (even - chord)[:-1] if closure is not None else np.vstack([(even - chord)[:-1], (chord - even)[:0:-1]])
-    spread = min(SAMPLES_PER_CELL, count / WIDEST_SMOOTHING)
+    period = offsets[:-1] if closed else np.vstack([offsets[:-1], -offsets[:0:-1]])
     once = gaussian_filter1d(period, spread, axis=0, mode="wrap")
-    # Smoothing what the first pass took away, and putting it back, keeps a ring from shrinking.
     twice = once + gaussian_filter1d(period - once, spread, axis=0, mode="wrap")
-    return chord + np.vstack([twice, twice[:1]])[: count + 1]
+    return chord + np.vstack([twice, twice[:1]])[: len(curve)]
 
 
 def centre_line(core: Core) -> Array | None:
-    """Return the curve along the middle of a core that is shaped like a tube, or None if it branches.
-
-    The first eigenvector of the Laplacian of the core's graph rises from one end of a line to the other, and the first
-    two go around a loop like a sine and a cosine. That orders the points, which are then averaged slice by slice.
-    """
-    survey, members, closed = core.survey, np.flatnonzero(core.inside), core.kind == "loop"
+    """Return the curve along the middle of a core that is shaped like a tube, or None if it branches."""
+    members = np.flatnonzero(core.inside)
     if len(members) < 2 * LEAST_SLICES:
         return None
-    edges = np.searchsorted(members, survey.snapshot.edges[core.inside[survey.snapshot.edges].all(axis=1)])
-    graph = coo_array((np.ones(len(edges)), edges.T), shape=(len(members),) * 2).tocsc()
-    values, modes = eigsh(laplacian(graph + graph.T), k=3, sigma=-1e-6, v0=np.cos(np.arange(len(members))))
-    _, first, second = modes[:, np.argsort(values)].T
-    order, weights = members[np.argsort(np.arctan2(first, second) if closed else first)], survey.weights
-    spacing = max(core.radius, THINNEST_SLICE * survey.cell_size(members))
-    count = int(np.clip((np.pi if closed else 1) * core.size / spacing, LEAST_SLICES, len(members) // 2))
-    slices = np.array_split(order, count)
+    closed = core.kind == "loop"
+    spacing = max(core.radius, THINNEST_SLICE * core.singularities.cell_size(members))
+    length = np.pi * core.size if closed else core.size
+    count = int(np.clip(length / spacing, LEAST_SLICES, len(members) // 2))
+    slices = np.array_split(_along_the_tube(core, closed=closed), count)
+    weights = core.singularities.weights
     middles = np.array([np.average(core.points[each], axis=0, weights=weights[each]) for each in slices])
     reach = max(lengths(core.points[each] - middle).max() for each, middle in zip(slices, middles, strict=True))
     if reach > WIDEST_SLICE * spacing:
         return None
-    if not closed:
-        for end, inner in ((0, 1), (-1, -2)):
-            direction = (step := middles[end] - middles[inner]) / np.linalg.norm(step)
-            middles[end] += direction * ((core.points[slices[end]] - middles[end]) @ direction).max()
-    return smoothed(middles, np.zeros(3) if closed else None, spacing)
+    if closed:
+        return smoothed(middles, np.zeros(3), spacing)
+    # An open tube goes on beyond the middles of its first and last slices.
+    for end, inner in ((0, 1), (-1, -2)):
+        step = middles[end] - middles[inner]
+        outwards = step / np.linalg.norm(step)
+        middles[end] += outwards * ((core.points[slices[end]] - middles[end]) @ outwards).max()
+    return smoothed(middles, None, spacing)
+
+
+def _along_the_tube(core: Core, *, closed: bool) -> np.ndarray:
+    """Return the points of a core in their order along it.
+
+    The first eigenvector of the Laplacian of the core's graph rises from one end of a line to the other, and the first
+    two go around a loop like a sine and a cosine.
+    """
+    members = np.flatnonzero(core.inside)
+    count = len(members)
+    edges = core.singularities.snapshot.edges
+    links = np.searchsorted(members, edges[core.inside[edges].all(axis=1)])
+    graph = coo_array((np.ones(len(links)), links.T), shape=(count, count)).tocsc()
+    values, modes = eigsh(laplacian(graph + graph.T), k=3, sigma=BELOW_ZERO, v0=np.cos(np.arange(count)))
+    _, first, second = modes[:, np.argsort(values)].T
+    return members[np.argsort(np.arctan2(first, second) if closed else first)]
+
+
+def arc_lengths(curve: Array) -> Array:
+    """Return the length of a polygon up to each of its points."""
+    return np.cumsum(lengths(np.diff(curve, axis=0, prepend=curve[:1])))
 
 
 def arc_length(curve: Array) -> float:

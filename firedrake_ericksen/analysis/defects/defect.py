@@ -19,6 +19,8 @@ class Defect:
         The longest extent along its principal axes.
     volume
         The volume, area or length of its core, by the dimension of the mesh.
+    min_s
+        The least degree of orientation in it.
     charge
         In 2D, the turns that n makes around the defect, which for a line field may be a half. In 3D, the degree of n
         on a surface around it; but a line field's lines and loops have their strength 1/2, and its points a degree

@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.cores.choice import signs_without_lines
-from ...model.cores.resolution import MELTED
+from ...model.cores.resolution import is_resolved
+from ...model.director.kinds import SIGNED
 from ...model.director.topology import OBLIQUE
 from ...numerics.arrays import Array, Mask, normalised, point_tree
 from ...numerics.simplices import faces_of
-from ...support.warnings import warn
+from ...support.warnings import ResolutionWarning, warn
+from ..gathered_mesh import ROUNDING
+from ..periodic_images import in_periods
 from ..snapshot import Snapshot, Source, analyse
-from .boojums import Skin
+from .boojums import Boojum, Boundary
+from .core import Core, longest_extent
 from .curves import Chain, arc_length, centre_line, chains, smoothed
 from .defect import Defect
-from .shapes import Core, longest_extent
-from .survey import Survey
+from .singularities import Singularities
 
 SMALLEST_LOOP = 4.0
 """In cells across. A line field cannot hold a hedgehog in one cell, and shows it as a smaller loop than this."""
@@ -26,28 +29,48 @@ LEAST_WALL = 16
 
 
 def find_defects(source: Source, threshold: float | None = None) -> list[Defect]:
-    """Find the defects of a Result or a State, largest first.
+    """Find the defects of a state.
 
     Parameters
     ----------
+    source
+        A Result or a State.
     threshold
         Count as cores only the regions in which s is below this. By default they are those below 0.3 times the
         largest s, and all places where the director is singular, even if the mesh is too coarse for s to fall there.
+
+    Returns
+    -------
+    list of Defect
+        The largest first, the same on every rank.
+
+    Raises
+    ------
+    ValueError
+        If the threshold is not finite, or the mesh is a surface or a curve in space.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the mesh is too coarse to tell the defects apart.
     """
     if threshold is not None and not np.isfinite(threshold):
         raise ValueError(f"threshold must be finite, not {threshold}")
-    defects, doubt = analyse(
-        source, lambda snapshot: (found := defects_of(snapshot, threshold), doubt_about(snapshot, found))
-    )
-    if doubt:
-        warn(doubt)
+
+    def find(snapshot: Snapshot) -> tuple[list[Defect], str]:
+        found = defects_of(snapshot, threshold)
+        return found, coarseness_warning(snapshot, found)
+
+    defects, warning = analyse(source, find)
+    if warning:
+        warn(warning, ResolutionWarning)
     return defects
 
 
-def doubt_about(snapshot: Snapshot, defects: list[Defect]) -> str:
+def coarseness_warning(snapshot: Snapshot, defects: list[Defect]) -> str:
     """Return a warning if the mesh is so coarse that one defect has fallen apart into points without a charge."""
     pieces = sum(each.kind == "point" and not each.resolved and not each.charge for each in defects)
-    if not (snapshot.line_field and snapshot.dimension == 3 and pieces > 1):
+    if not (_is_line_field_in_3d(snapshot) and pieces > 1):
         return ""
     return (
         f"the mesh is too coarse to tell these defects apart: {pieces} of them are only places where the director "
@@ -56,148 +79,217 @@ def doubt_about(snapshot: Snapshot, defects: list[Defect]) -> str:
 
 
 def defects_of(snapshot: Snapshot, threshold: float | None = None) -> list[Defect]:
-    """Do as `find_defects` does, on the calling rank. The snapshot remembers them for its other figures."""
+    """Do as `find_defects` does, without its warning. All figures of one snapshot share the search."""
     return list(snapshot.derived(("defects", threshold), lambda: _search(snapshot, threshold)))
 
 
+def _is_line_field_in_3d(snapshot: Snapshot) -> bool:
+    return snapshot.line_field and snapshot.dimension == 3
+
+
 def _search(snapshot: Snapshot, threshold: float | None) -> list[Defect]:
-    if (
-        snapshot.line_field
-        and snapshot.dimension == 3
-        and threshold is None
-        and snapshot.s.min() > MELTED * snapshot.s.max()
-    ):
-        # Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
-        firsts = snapshot.first_copies
-        if (
-            signs := signs_without_lines(normalised(snapshot.n[firsts]), snapshot.identity[snapshot.edges])
-        ) is not None:
-            signs = signs[snapshot.identity] * np.sign(signs[0] * snapshot.n[firsts[0]] @ OBLIQUE)
-            found = _Finder(replace(snapshot, n=signs[:, None] * snapshot.n, line_field=False), None).defects()
-            if all(each.kind in ("point", "boojum") for each in found):
-                return [
-                    replace(each, charge=abs(each.charge)) if each.kind == "point" and each.charge else each
-                    for each in found
-                ]
+    if _is_line_field_in_3d(snapshot) and threshold is None and not is_resolved(snapshot.s.min(), snapshot.s.max()):
+        points = _points_with_signs(snapshot)
+        if points is not None:
+            return points
     return _Finder(snapshot, threshold).defects()
 
 
+def _points_with_signs(snapshot: Snapshot) -> list[Defect] | None:
+    """Give a line field signs and return its defects, or None unless they are all points.
+
+    Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
+    """
+    n = snapshot.n[snapshot.first_copies]
+    signs = signs_without_lines(normalised(n), snapshot.identity[snapshot.edges])
+    if signs is None:
+        return None
+    signs = signs[snapshot.identity] * np.sign(signs[0] * n[0] @ OBLIQUE)
+    signed = replace(snapshot, n=signs[:, None] * snapshot.n, line_field=False, kind=SIGNED)
+    found = _Finder(signed, None).defects()
+    if any(each.kind not in ("point", "boojum") for each in found):
+        return None
+    return [replace(each, charge=abs(each.charge)) if each.kind == "point" and each.charge else each for each in found]
+
+
 class _Finder:
+    """One search. A set of points, such as the `members` of a core, is a mask over those of the snapshot."""
+
     def __init__(self, snapshot: Snapshot, threshold: float | None) -> None:
-        self.snapshot, self.survey = snapshot, Survey(snapshot)
-        self.values, self.level = self.survey.level_set(threshold)
-        self.chains = list(chains(self.survey)) if snapshot.line_field and snapshot.dimension == 3 else []
-        searched = snapshot.dimension > 1 and len(snapshot.boundary) > 0 and threshold is None and self.level > 0
-        self.boojums = list(Skin(self.survey).boojums()) if searched else []
+        self._snapshot = snapshot
+        self._singularities = Singularities(snapshot)
+        self._values, self._level = self._singularities.level_set(threshold)
+        self._boojums: list[Boojum] = []
+        has_boundary = snapshot.dimension > 1 and len(snapshot.boundary) > 0
+        if has_boundary and threshold is None and self._level > 0:
+            self._boojums = list(Boundary(self._singularities).boojums())
 
     def defects(self) -> list[Defect]:
-        cores = self.values < self.level
-        found = [each for region in self.survey.connected(cores) for each in self._in_region(self.survey.mask(region))]
-        for patch, charge in self.boojums:
-            if not cores[patch].any():
-                found.append(self._core(patch).described("boojum", charge))
+        in_a_core = self._values < self._level
+        lines = list(chains(self._singularities)) if _is_line_field_in_3d(self._snapshot) else []
+        found = []
+        for members in self._connected(in_a_core):
+            # A line that passes through several cores belongs to the first.
+            found += self._classify(members, [line for line in lines if members[line.triangles].any()])
+            lines = [line for line in lines if not members[line.triangles].any()]
+        for patch, charge in self._boojums:
+            if not in_a_core[patch].any():
+                found.append(self._core_of(patch).described("boojum", charge))
         found = [replace(each, position=self._in_the_cell(each.position)) for each in found]
+        # The volumes are rounded, so that the positions decide between defects that are alike.
         return sorted(found, key=lambda defect: (-float(f"{defect.volume:.6g}"), defect.position))
 
-    def _core(self, members: Mask) -> Core:
-        """Return a set of points as a core, whatever s is there."""
-        return Core(self.survey, members, np.where(members, 0.0, 1.0), 0.5)
-
-    def _in_region(self, members: Mask) -> Iterator[Defect]:
-        """Describe a connected core, as one defect or as the several singularities that it holds."""
-        core, snapshot = Core(self.survey, members, self.values, self.level), self.snapshot
-        lines = [chain for chain in self.chains if members[chain.triangles].any()]
-        self.chains = [chain for chain in self.chains if not members[chain.triangles].any()]
+    def _classify(self, members: Mask, lines: list[Chain]) -> list[Defect]:
+        """Describe a connected core by the singularities that it holds, or else by its shape."""
+        core = Core(self._singularities, members, self._values, self._level)
         if core.kind != "point":
             # Where the anchoring jumps by a right angle, rounding decides which faces along that edge are pierced.
-            lines = [
-                chain
-                for chain in lines
-                if chain.is_loop or not self._is_tiny([chain], self.survey.mask(chain.triangles))
-            ]
-        parts = [self.survey.mask(chain.triangles) for chain in lines]
-        if snapshot.dimension == 2:
-            clusters = map(self.survey.mask, self.survey.connected(self.survey.mask(self.survey.pierced[0])))
-            parts = [each for each in clusters if members[each].any() and self._is_in_the_bulk(each)]
+            lines = [line for line in lines if line.is_loop or not self._is_tiny([line], self._points_of(line))]
+        vortices = self._vortices(members)
+        if self._is_wall(core, members, lines, vortices):
+            return [core.described("wall", None)]
+        if lines:
+            return self._as_lines(core, members, lines)
+        if vortices and not self._is_one_plain_point(core, vortices):
+            return self._as_vortices(core, members, vortices)
+        if core.kind == "point":
+            return [] if self._is_a_flank(core, members) else [self._point_or_boojum(core, members)]
+        return [self._as_tube(core)]
+
+    # What a core is.
+
+    def _vortices(self, members: Mask) -> list[Mask]:
+        """Return the singular points of a core in 2D: the clusters of cells in the bulk around which n winds."""
+        if self._snapshot.dimension != 2:
+            return []
+        clusters = self._connected(self._singularities.mask(self._singularities.pierced_triangles))
+        return [cluster for cluster in clusters if members[cluster].any() and self._winds_in_the_bulk(cluster)]
+
+    def _winds_in_the_bulk(self, cluster: Mask) -> bool:
+        return self._core_of(cluster).charge() != 0 and not self._is_singular_on_the_wall(cluster)
+
+    def _is_wall(self, core: Core, members: Mask, lines: list[Chain], vortices: list[Mask]) -> bool:
+        if core.kind != "wall":
+            return False
         # In cells that are too coarse for s to fall, a ring has sharp turns all around it, which look like a wall.
-        is_ring = any(chain.is_loop for chain in lines) and snapshot.s[members].min() >= self.level
-        if core.kind == "wall" and not is_ring and (not parts or self._has_a_wall(members)):
-            yield core.described("wall", None)
-        elif lines and self._is_tiny(lines, members):
-            yield self._point_or_boojum(core, members, on_wall=not all(chain.is_loop for chain in lines))
-        elif lines:
-            for chain, part, share in zip(lines, parts, self._shares(members, parts), strict=True):
-                yield replace(self._line(chain, part), volume=share)
-        elif parts and (len(parts) > 1 or core.kind == "wall" or not core.is_enclosed or snapshot.line_field):
-            for part, share in zip(parts, self._shares(members, parts), strict=True):
-                point = self._point_in_2d(part)
-                yield replace(point, volume=share, size=core.size if len(parts) == 1 else point.size)
-        elif core.kind == "point":
-            # Without a pierced face, a line field's sharp turn in the bulk is only the flank of a defect nearby.
-            if not (snapshot.line_field and core.is_enclosed and snapshot.s[members].min() >= self.level):
-                yield self._point_or_boojum(core, members)
-        else:
-            defect, curve = core.described(core.kind, core.charge() if core.is_enclosed else None), centre_line(core)
-            yield defect if curve is None else replace(defect, curve=curve, length=arc_length(curve))
+        if any(line.is_loop for line in lines) and not self._has_melted(members):
+            return False
+        if not lines and not vortices:
+            return True
+        # The wide cores of a row of defects may have merged, but only at a true wall does the director jump.
+        jumps = self._singularities.connected(members & self._singularities.at_a_jump)
+        large = [jump for jump in jumps if len(jump) >= LEAST_WALL * (self._snapshot.dimension - 1)]
+        return any(self._core_of(self._singularities.mask(jump)).kind == "wall" for jump in large)
 
-    def _is_in_the_bulk(self, part: Mask) -> bool:
-        return self._core(part).charge() != 0 and not self._is_singular_on_the_wall(part)
+    def _is_one_plain_point(self, core: Core, vortices: list[Mask]) -> bool:
+        """Tell whether the core itself gives the position and the charge, as a signed director's round one does."""
+        return len(vortices) == 1 and core.kind == "point" and core.is_enclosed and not self._snapshot.line_field
 
-    def _has_a_wall(self, members: Mask) -> bool:
-        """Tell a true jump of the director from a row of defects whose wide cores have merged."""
-        jumps = self.survey.connected(members & self.survey.at_a_jump)
-        large = [each for each in jumps if len(each) >= LEAST_WALL * (self.snapshot.dimension - 1)]
-        return any(self._core(self.survey.mask(each)).kind == "wall" for each in large)
-
-    def _shares(self, members: Mask, parts: list[Mask]) -> list[float]:
-        """Give the volume of each point of a core to the nearest of its singularities."""
-        seeds = [np.flatnonzero(part) for part in parts]
-        nearest = point_tree(self.survey.points[np.concatenate(seeds)]).query(self.survey.points[members])[1]
-        owners = np.repeat(np.arange(len(parts)), list(map(len, seeds)))[nearest]
-        return np.bincount(owners, self.survey.weights[members], len(parts)).tolist()
-
-    def _point_in_2d(self, part: Mask) -> Defect:
-        core = self._core(part)
-        triangles = core.pierced
-        charge = core.charge()
-        if charge is None and self.snapshot.line_field and len(triangles) % 2:
-            # Out of the plane, +1/2 and -1/2 can be turned into each other.
-            charge = 0.5
-        position = core.survey.piercing_points(triangles).mean(axis=0)
-        return replace(core.described("point", charge), position=tuple(position.tolist()))
+    def _is_a_flank(self, core: Core, members: Mask) -> bool:
+        """Without a pierced face, a line field's sharp turn in the bulk is only the flank of a defect nearby."""
+        return self._snapshot.line_field and core.is_enclosed and not self._has_melted(members)
 
     def _is_tiny(self, lines: list[Chain], members: Mask) -> bool:
         """Tell whether some lines together are so small that they stand for a point defect on this mesh."""
-        if any(chain.closure is not None and not chain.is_loop for chain in lines):
+        if any(line.is_periodic for line in lines):
             return False
-        singular = self.survey.mask(np.concatenate([chain.triangles for chain in lines]))
-        core = self._core(singular)
-        points = core.survey.piercing_points(core.pierced)
-        crosses_the_cell = len(self.survey.connected(self.snapshot.on_boundary & members)) > 1
-        return not crosses_the_cell and longest_extent(points) < SMALLEST_LOOP * self.survey.cell_size(singular)
+        crosses_the_cell = len(self._singularities.connected(self._snapshot.on_boundary & members)) > 1
+        if crosses_the_cell:
+            return False
+        singular = self._singularities.mask(np.concatenate([line.triangles for line in lines]))
+        size = longest_extent(self._core_of(singular).piercing_points)
+        return size < SMALLEST_LOOP * self._singularities.cell_size(singular)
 
-    def _line(self, chain: Chain, part: Mask) -> Defect:
-        if self._is_tiny([chain], part):
-            return self._point_or_boojum(self._core(part), part, on_wall=not chain.is_loop)
-        spacing, least = self.survey.cell_size(part), float(self.snapshot.s[part].min())
-        curve = smoothed(chain.points, chain.closure, spacing)
-        position = tuple(((curve[1:] + curve[:-1]) / 2).mean(axis=0).tolist())
-        resolved = bool(np.median(self.snapshot.s[chain.triangles].min(axis=1)) < MELTED * self.snapshot.s.max())
-        kind = "loop" if chain.is_loop else "line"
-        return Defect(kind, position, longest_extent(curve), 0.0, least, 0.5, curve, arc_length(curve), resolved)
-
-    def _point_or_boojum(self, core: Core, members: Mask, *, on_wall: bool = False) -> Defect:
-        charges = [charge for patch, charge in self.boojums if members[patch].any()]
-        melted = (self.snapshot.s < self.level) & self.snapshot.on_boundary & members
-        if charges or on_wall or self._is_singular_on_the_wall(members) or (melted.any() and not core.charge()):
-            return core.described("boojum", charges[0] if charges else None)
-        return core.described("point", core.charge() if core.is_enclosed or self.snapshot.dimension == 3 else None)
+    def _has_melted(self, members: Mask) -> bool:
+        return bool(self._snapshot.s[members].min() < self._level)
 
     def _is_singular_on_the_wall(self, members: Mask) -> bool:
-        links = faces_of(self.snapshot.boundary[members[self.snapshot.boundary].any(axis=1)], 2)
-        return bool(self.survey.turns_sharply(links).any())
+        facets = self._snapshot.boundary
+        links = faces_of(facets[members[facets].any(axis=1)], 2)
+        return bool(self._singularities.turns_sharply(links).any())
+
+    # How each kind is described.
+
+    def _as_lines(self, core: Core, members: Mask, lines: list[Chain]) -> list[Defect]:
+        if self._is_tiny(lines, members):
+            return [self._point_or_boojum(core, members, on_wall=not all(line.is_loop for line in lines))]
+        volumes = self._shares(members, [self._points_of(line) for line in lines])
+        return [replace(self._line(line), volume=volume) for line, volume in zip(lines, volumes, strict=True)]
+
+    def _line(self, line: Chain) -> Defect:
+        members = self._points_of(line)
+        if self._is_tiny([line], members):
+            return self._point_or_boojum(self._core_of(members), members, on_wall=not line.is_loop)
+        s = self._snapshot.s
+        curve = smoothed(line.points, line.closure, self._singularities.cell_size(members))
+        middles = (curve[1:] + curve[:-1]) / 2
+        return Defect(
+            kind="loop" if line.is_loop else "line",
+            position=tuple(middles.mean(axis=0).tolist()),
+            size=longest_extent(curve),
+            volume=0.0,
+            min_s=float(s[members].min()),
+            charge=0.5,
+            curve=curve,
+            length=arc_length(curve),
+            resolved=bool(is_resolved(np.median(s[line.triangles].min(axis=1)), s.max())),
+        )
+
+    def _as_vortices(self, core: Core, members: Mask, vortices: list[Mask]) -> list[Defect]:
+        points = [self._vortex(vortex) for vortex in vortices]
+        if len(points) == 1:
+            points = [replace(points[0], size=core.size)]
+        volumes = self._shares(members, vortices)
+        return [replace(point, volume=volume) for point, volume in zip(points, volumes, strict=True)]
+
+    def _vortex(self, members: Mask) -> Defect:
+        core = self._core_of(members)
+        zeros = core.piercing_points
+        charge = core.charge()
+        if charge is None and self._snapshot.line_field and len(zeros) % 2:
+            # Out of the plane, +1/2 and -1/2 can be turned into each other.
+            charge = 0.5
+        return replace(core.described("point", charge), position=tuple(zeros.mean(axis=0).tolist()))
+
+    def _point_or_boojum(self, core: Core, members: Mask, *, on_wall: bool = False) -> Defect:
+        for patch, charge in self._boojums:
+            if members[patch].any():
+                return core.described("boojum", charge)
+        melted_on_wall = ((self._snapshot.s < self._level) & self._snapshot.on_boundary & members).any()
+        if on_wall or self._is_singular_on_the_wall(members) or (melted_on_wall and not core.charge()):
+            return core.described("boojum", None)
+        has_charge = core.is_enclosed or self._snapshot.dimension == 3
+        return core.described("point", core.charge() if has_charge else None)
+
+    def _as_tube(self, core: Core) -> Defect:
+        """Describe a line or a loop that has no chain of pierced faces, as a signed director's has not."""
+        defect = core.described(core.kind, core.charge() if core.is_enclosed else None)
+        curve = centre_line(core)
+        return defect if curve is None else replace(defect, curve=curve, length=arc_length(curve))
+
+    # Sets of points.
+
+    def _connected(self, members: Mask) -> Iterator[Mask]:
+        return map(self._singularities.mask, self._singularities.connected(members))
+
+    def _points_of(self, line: Chain) -> Mask:
+        return self._singularities.mask(line.triangles)
+
+    def _core_of(self, members: Mask) -> Core:
+        return Core.of_points(self._singularities, members)
+
+    def _shares(self, members: Mask, parts: list[Mask]) -> list[float]:
+        """Give the volume of each point of a core to the nearest of its singular parts."""
+        points = self._singularities.points
+        seeds = [np.flatnonzero(part) for part in parts]
+        _, nearest = point_tree(points[np.concatenate(seeds)]).query(points[members])
+        owners = np.repeat(np.arange(len(parts)), [len(each) for each in seeds])[nearest]
+        return np.bincount(owners, self._singularities.weights[members], len(parts)).tolist()
 
     def _in_the_cell(self, position: tuple[float, ...]) -> tuple[float, ...]:
-        periods, middle = self.snapshot.periods[:, : len(position)], self.snapshot.bounds.mean(axis=0)[: len(position)]
-        moved: Array = position - np.floor((position - middle) @ np.linalg.pinv(periods) + 0.5 + 1e-9) @ periods
+        """Return the periodic image that lies in the mesh's own cell. One on the seam goes to its lower side."""
+        periods = self._snapshot.periods[:, : len(position)]
+        middle = self._snapshot.bounds.mean(axis=0)[: len(position)]
+        steps = np.floor(in_periods(position - middle, periods) + 0.5 + ROUNDING)
+        moved: Array = position - steps @ periods
         return tuple(moved.tolist())
