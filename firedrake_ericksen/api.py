@@ -7,7 +7,7 @@ from .devices.material import Material
 from .figures.canvas import Picture
 from .figures.charts.history import plot_history
 from .figures.charts.micrograph import plot_micrograph
-from .figures.film import Film
+from .figures.slices.film import Film
 from .figures.slices.panels import plot_state
 from .figures.slices.profiles import plot_profiles
 from .figures.space.isosurfaces import plot_isosurface

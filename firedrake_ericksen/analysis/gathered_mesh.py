@@ -35,7 +35,7 @@ def signed_volumes(corners: Array) -> Array:
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(corners.shape[2])
 
 
-def p1_gradients(corners: Array, values: Array) -> Array:
+def p1_gradients(corners: Array, values: Array) -> np.ndarray:
     """Return the gradient of a field that has these values at the corners, by simplex, axis and component."""
     return np.linalg.solve(corners[:, 1:] - corners[:, :1], values[:, 1:] - values[:, :1])
 

@@ -20,7 +20,7 @@ def nearest_shift(vectors: Array, periods: Array) -> Array:
 
 def repeating_axes(periods: Array, size: float) -> Mask:
     """Tell along which axes the periods of a domain of this size lead."""
-    return (np.abs(periods) > SAME_POINT * size).any(axis=0)
+    return np.abs(periods).max(axis=0, initial=0) > SAME_POINT * size
 
 
 def neighbouring_shifts(periods: Array, reach: int = 1) -> list[Array]:

@@ -54,12 +54,14 @@ def canvas(width: float, height: float, *, arranged: bool = False) -> "Figure":
 def finished(figure: "Figure", path: PathName | None) -> Picture:
     """Return the picture, and save it in the format of the path's suffix if there is a path."""
     style: dict[str, Any] = {"dpi": DOTS_PER_INCH, "bbox_inches": "tight", "pad_inches": 0.15}
-    figure.savefig(png := BytesIO(), format="png", **style)
+    png = BytesIO()
+    figure.savefig(png, format="png", **style)
+    picture = Picture(png.getvalue())
     if path is None or Path(path).suffix.lower() == ".png":
-        return saved(Picture(png.getvalue()), path)
+        return saved(picture, path)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, **style)
-    return Picture(png.getvalue())
+    return picture
 
 
 def saved(picture: Picture, path: PathName | None) -> Picture:

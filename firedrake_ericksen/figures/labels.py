@@ -5,6 +5,12 @@ import math
 LENGTH_NAMES = {1e-9: "nm", 1e-6: "µm", 1e-3: "mm", 1e-2: "cm", 1.0: "m"}
 TIME_UNITS = (1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")
 
+VISIBLE_STRETCH = 1.05
+"""A label says nothing of a smaller stretch."""
+
+AT_THE_ORIGIN = 5e-4
+"""A coordinate below this share of the domain's size is shown as 0."""
+
 
 def length_name(metres: float | None) -> str:
     """Return "µm" for 1e-6, "5 µm" for 5e-6, and nothing for no unit."""
@@ -17,18 +23,23 @@ def length_name(metres: float | None) -> str:
 def with_unit(label: str, metres: float | None) -> str:
     """Return the label of a length."""
     name = length_name(metres)
-    return f"{label} ({'' if name.isalpha() else 'units of '}{name})" if name else label
+    if not name:
+        return label
+    return f"{label} ({name})" if name.isalpha() else f"{label} (units of {name})"
 
 
 def axis_label(axis: int, metres: float | None, stretch: float = 1.0) -> str:
     """Return the label of a coordinate, which says by how much it is stretched."""
-    factor = f"{stretch:.{0 if stretch > 3 else 1}f}\N{MULTIPLICATION SIGN}"
-    return with_unit(f"${'xyz'[axis]}$", metres) + f", stretched {factor}" * bool(stretch > 1.05)
+    label = with_unit(f"${'xyz'[axis]}$", metres)
+    if stretch <= VISIBLE_STRETCH:
+        return label
+    decimals = 0 if stretch > 3 else 1
+    return f"{label}, stretched {stretch:.{decimals}f}\N{MULTIPLICATION SIGN}"
 
 
 def coordinate(value: float, size: float) -> str:
     """Return a position in a domain of this size, without the rounding in the middle of a curved mesh."""
-    return f"{value if abs(value) > 5e-4 * size else 0:.4g}"
+    return f"{value if abs(value) > AT_THE_ORIGIN * size else 0:.4g}"
 
 
 def time_unit(duration: float) -> tuple[float, str]:
@@ -41,7 +52,9 @@ def charge_label(charge: float | None, *, signed: bool) -> str:
     if charge is None:
         return ""
     size = f"{round(2 * abs(charge))}/2" if charge % 1 else f"{abs(charge):g}"
-    return ("\N{MINUS SIGN}" if charge < 0 else "+" if signed and charge else "") + size
+    if charge < 0:
+        return "\N{MINUS SIGN}" + size
+    return "+" + size if signed and charge else size
 
 
 def literally(text: object) -> str:

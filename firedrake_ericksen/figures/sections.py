@@ -1,18 +1,19 @@
-"""What a plane cuts out of a snapshot, with the periodic copies that fall into a window."""
+"""What a plane cuts out of a mesh, with the periodic copies that fall into a window."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..analysis.gathered_mesh import axes_across, axis_number
+from ..analysis.gathered_mesh import GatheredMesh, ScalarField, axes_across, axis_number
+from ..analysis.periodic_images import repeating_axes, shifts_into
 from ..analysis.snapshot import Snapshot
 from ..geometry.seams import SAME_POINT
 from ..numerics.arrays import Array, Mask, normalised
 
 Zoom: TypeAlias = Mapping[str, Sequence[float]]
+Fields = TypeVar("Fields", bound=GatheredMesh)
 
 MOST_PERIODS = 12
 """In one direction of a window. More would be too small to see, and slow to draw."""
@@ -22,6 +23,12 @@ LEAST_ZOOM = 1e-5
 
 INSIDE = 1e-6
 """A plane that lies in a face of the domain cuts no cell, so it is moved in by this share of the domain's size."""
+
+PLANE_DEPTH = 10 * SAME_POINT
+"""A plane reaches this share of its window to either side, so that it meets a copy which only touches it."""
+
+FURTHEST_MOVE = 20 * INSIDE
+"""A plane that would have to move further to lie within a copy misses it."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,11 @@ class View:
         """The lower and the upper corner of the picture."""
         return self.window[:, self.across]
 
+    @property
+    def extents(self) -> Array:
+        """The width and the height of the picture."""
+        return np.ptp(self.limits, axis=0)
+
     def as_seen(self, vectors: Array) -> Array:
         """Return the components to the right, upwards, and towards the viewer."""
         return vectors[:, [*self.across, self.along]] * [1, 1, -1 if self.axis == "y" else 1]
@@ -58,40 +70,31 @@ class View:
 
 def window_of(snapshot: Snapshot, zoom: Zoom | None) -> Array:
     """Return the liquid crystal with some of the dielectrics around it, or the ranges that the user asks for."""
-    extents = np.ptp(snapshot.bounds, axis=0)
-    margin = extents[: snapshot.dimension].min()
-    window = np.clip((snapshot.potential or snapshot).bounds, snapshot.bounds[0] - margin, snapshot.bounds[1] + margin)
     if not isinstance(zoom, Mapping | None):
         raise TypeError(f'zoom must give ranges by their axes, such as {{"x": (2, 4)}}, not {zoom!r}')
+    margin = snapshot.extents[: snapshot.dimension].min()
+    window = np.clip(snapshot.whole.bounds, snapshot.bounds[0] - margin, snapshot.bounds[1] + margin)
     for axis, given in (zoom or {}).items():
-        number, (low, high) = axis_number(axis), (snapshot.potential or snapshot).bounds[:, axis_number(axis)]
-        if number >= snapshot.dimension:
-            raise ValueError(f"the {snapshot.dimension}D mesh has no extent along {axis} to zoom into")
-        if np.shape(given) != (2,) or not -np.inf < given[0] < given[1] < np.inf:
-            raise ValueError(f"the zoom along {axis} must be a pair (low, high) of finite numbers, not {given!r}")
-        repeats = (np.abs(snapshot.periods[:, number]) > SAME_POINT * snapshot.size).any()
-        if not repeats and (given[1] <= low or given[0] >= high):
-            raise ValueError(f"the zoom {axis} = {given[0]:g} to {given[1]:g} misses the mesh, at {low:g} to {high:g}")
-        if given[1] - given[0] < LEAST_ZOOM * (high - low):
-            raise ValueError(f"the zoom along {axis} is a tiny part of {low:g} to {high:g}. Is it in the mesh's unit?")
-        if repeats and given[1] - given[0] > MOST_PERIODS * (high - low):
-            raise ValueError(f"the zoom along {axis} spans more than {MOST_PERIODS} periods")
-        window[:, number] = given
+        _check_zoom(snapshot, axis, given)
+        window[:, axis_number(axis)] = given
     return window
 
 
-def copies(periods: Array, bounds: Array, window: Array) -> list[Array]:
-    """Return the shifts by whole periods with which a box reaches into a window."""
-    corners = np.array(list(product(*np.array([window[0] - bounds[1], window[1] - bounds[0]]).T)))
-    steps, margin = corners @ np.linalg.pinv(periods), SAME_POINT * np.ptp(window, axis=0).max()
-    ranges = [range(int(np.floor(each.min())), int(np.ceil(each.max())) + 1) for each in steps.T]
-    shifts = [np.array(each) @ periods for each in product(*ranges)]
-    repeats = (np.abs(periods) > margin).any(axis=0)
-    return [
-        shift
-        for shift in shifts
-        if ((bounds[0] + shift < window[1] - margin) & (bounds[1] + shift > window[0] + margin))[repeats].all()
-    ]
+def _check_zoom(snapshot: Snapshot, axis: str, given: Sequence[float]) -> None:
+    number = axis_number(axis)
+    if number >= snapshot.dimension:
+        raise ValueError(f"the {snapshot.dimension}D mesh has no extent along {axis} to zoom into")
+    if np.shape(given) != (2,) or not -np.inf < given[0] < given[1] < np.inf:
+        raise ValueError(f"the zoom along {axis} must be a pair (low, high) of finite numbers, not {given!r}")
+    start, end = given
+    low, high = snapshot.whole.bounds[:, number]
+    repeats = repeating_axes(snapshot.periods, snapshot.size)[number]
+    if not repeats and (end <= low or start >= high):
+        raise ValueError(f"the zoom {axis} = {start:g} to {end:g} misses the mesh, at {low:g} to {high:g}")
+    if end - start < LEAST_ZOOM * (high - low):
+        raise ValueError(f"the zoom along {axis} is a tiny part of {low:g} to {high:g}. Is it in the mesh's unit?")
+    if repeats and end - start > MOST_PERIODS * (high - low):
+        raise ValueError(f"the zoom along {axis} spans more than {MOST_PERIODS} periods")
 
 
 class Cut(NamedTuple):
@@ -108,69 +111,115 @@ class Cut(NamedTuple):
         return Triangulation(self.points[:, 0], self.points[:, 1], self.triangles)
 
 
-class Section:
-    """A snapshot, or some of its `cells`, where a view's plane meets it."""
+class Copy(NamedTuple):
+    """A periodic copy: its shift within the picture, and the level at which the plane cuts the mesh itself for it."""
 
-    def __init__(self, snapshot: Snapshot, view: View, cells: Mask | None = None) -> None:
-        self.snapshot, self.view, self._slabs = snapshot, view, list[tuple[Array, float, Snapshot]]()
-        window = view.window.copy()
-        if snapshot.dimension == 3:
-            window[:, view.along] = view.position + np.array([-1, 1]) * 10 * SAME_POINT * np.ptp(window, axis=0).max()
-        chosen = snapshot if cells is None else replace(snapshot, cells=snapshot.cells[cells])
-        slabs: dict[float, Snapshot] = {}
-        shifts = copies(snapshot.periods, snapshot.bounds, window)
-        # On the seam the plane would meet a copy on either side.
-        for shift in {tuple(each[view.across].round(12) + 0): each for each in shifts}.values():
-            ends = snapshot.bounds[:, view.along] + np.array([1, -1]) * INSIDE * snapshot.size * (
-                snapshot.dimension == 3
-            )
-            level = float(np.clip(view.position - shift[view.along], *ends))
-            if abs(level - view.position + shift[view.along]) > 20 * INSIDE * snapshot.size:
-                continue
-            if level not in slabs:
-                slabs[level] = chosen.near_level(
-                    snapshot.points[:, view.along], level, SAME_POINT * snapshot.size
-                ).compact()
-            self._slabs += [(shift[view.across], level, slabs[level])] * bool(len(slabs[level].cells))
+    shift: Array
+    level: float
 
-    def cuts(self, values: Callable[[Snapshot], Array]) -> list[Cut]:
-        """Return a quantity on each copy."""
-        found, known = [], dict[float, Snapshot]()
-        for shift, level, slab in self._slabs:
-            if level not in known:
-                heights = slab.points[:, self.view.along]
-                known[level] = (
-                    slab.level_set(heights, level, values(slab)) if slab.dimension == 3 else slab.scalar(values(slab))
-                )
-            cut = known[level]
-            points = cut.points[:, self.view.across] + shift
-            corners, (low, high) = points[cut.cells], self.view.limits
-            visible = cut.cells[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
-            found += [Cut(points, visible, cut.values)] * bool(len(visible))
-        return found
 
-    def directors(self, points: Array) -> Array:
-        """Return the unit director at points of the picture, or NaN outside the liquid crystal."""
-        n = np.full((len(points), 3), np.nan)
-        for shift, level, slab in self._slabs:
-            found = slab.probe(replace(self.view, position=level).in_space(points - shift))[1]
-            n = np.where(np.isnan(n), found, n)
-        return np.where(np.isnan(n), np.nan, normalised(np.nan_to_num(n)))
+class Section(Generic[Fields]):
+    """A snapshot or a scalar field, or some of its `cells`, where a view's plane meets it.
+
+    Attributes
+    ----------
+    slabs
+        By the level, the cells that the plane meets there.
+    """
+
+    def __init__(self, mesh: Fields, view: View, cells: Mask | None = None) -> None:
+        self.mesh = mesh
+        self.view = view
+        chosen = mesh if cells is None else replace(mesh, cells=mesh.cells[cells])
+        heights = mesh.points[:, view.along]
+        copies = _copies_in_the_plane(mesh, view)
+        self.slabs: dict[float, Fields] = {
+            level: chosen.near_level(heights, level, SAME_POINT * mesh.size).compact()
+            for level in {copy.level for copy in copies}
+        }
+        self.copies = [copy for copy in copies if len(self.slabs[copy.level].cells)]
+
+    def cuts(self, values: Callable[[Fields], Array]) -> list[Cut]:
+        """Return a quantity on each copy that is visible, given the function that computes it on a slab."""
+        planes = {level: self._in_the_plane(level, values) for level in {copy.level for copy in self.copies}}
+        low, high = self.view.limits
+        cuts = []
+        for shift, level in self.copies:
+            plane = planes[level]
+            points = plane.points[:, self.view.across] + shift
+            corners = points[plane.cells]
+            visible = ((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)
+            if visible.any():
+                cuts.append(Cut(points, plane.cells[visible], plane.values))
+        return cuts
+
+    def _in_the_plane(self, level: float, values: Callable[[Fields], Array]) -> ScalarField:
+        slab = self.slabs[level]
+        if slab.dimension == 3:
+            return slab.level_set(slab.points[:, self.view.along], level, values(slab))
+        return slab.scalar(values(slab))
 
     def traces(self, facets: np.ndarray) -> list[Array]:
         """Return for each copy the segments in which the plane meets some facets."""
-        corners, view = self.snapshot.points[facets], self.view
-        if self.snapshot.dimension == 2:
-            return [corners[..., view.across] + shift for shift, _, _ in self._slabs]
-        return [_crossing(corners, view.along, level)[..., view.across] + shift for shift, level, _ in self._slabs]
+        if self.mesh.dimension == 2:
+            return self.projections(facets)
+        corners = self.mesh.points[facets]
+        view = self.view
+        return [_crossing(corners, view.along, level)[..., view.across] + shift for shift, level in self.copies]
 
     def projections(self, edges: np.ndarray) -> list[Array]:
         """Return for each copy the shadows of some edges on the plane."""
-        return [self.snapshot.points[edges][..., self.view.across] + shift for shift, _, _ in self._slabs]
+        return [self.mesh.points[edges][..., self.view.across] + copy.shift for copy in self.copies]
+
+
+def _copies_in_the_plane(mesh: GatheredMesh, view: View) -> list[Copy]:
+    window = view.window.copy()
+    low, high = mesh.bounds[:, view.along]
+    if mesh.dimension == 3:
+        depth = PLANE_DEPTH * np.ptp(window, axis=0).max()
+        window[:, view.along] = view.position - depth, view.position + depth
+        low += INSIDE * mesh.size
+        high -= INSIDE * mesh.size
+    # On the seam the plane would meet a copy on either side.
+    distinct = {tuple(shift[view.across].round(12)): shift for shift in shifts_into(window, mesh.bounds, mesh.periods)}
+    copies = []
+    for shift in distinct.values():
+        wanted = view.position - shift[view.along]
+        level = float(np.clip(wanted, low, high))
+        if abs(level - wanted) <= FURTHEST_MOVE * mesh.size:
+            copies.append(Copy(shift[view.across], level))
+    return copies
 
 
 def _crossing(triangles: Array, along: int, level: float) -> Array:
-    ends = triangles[:, list(combinations(range(3), 2))].reshape(-1, 2, 3)
-    ends = ends[(ends[:, 0, along] > level) != (ends[:, 1, along] > level)]
-    shares = (level - ends[:, 0, along]) / (ends[:, 1, along] - ends[:, 0, along])
-    return (ends[:, 0] + shares[:, None] * (ends[:, 1] - ends[:, 0])).reshape(-1, 2, 3)
+    """Return the segments in which a plane cuts triangles, each of which it crosses at two sides or none."""
+    sides = triangles[:, [(0, 1), (0, 2), (1, 2)]].reshape(-1, 2, 3)
+    is_above = sides[:, :, along] > level
+    start, end = sides[is_above[:, 0] != is_above[:, 1]].swapaxes(0, 1)
+    shares = (level - start[:, along]) / (end[:, along] - start[:, along])
+    return (start + shares[:, None] * (end - start)).reshape(-1, 2, 3)
+
+
+def director_lattice(section: Section[Snapshot], spacing: Array) -> tuple[Array, Array]:
+    """Return points of the picture about so far apart that fill the visible liquid crystal, and the unit directors."""
+    points = _lattice(section.mesh, section.view, spacing)
+    n = np.full((len(points), 3), np.nan)
+    for shift, level in section.copies:
+        in_the_slab = replace(section.view, position=level).in_space(points - shift)
+        _, found = section.slabs[level].probe(in_the_slab)
+        n = np.where(np.isnan(n), found, n)
+    inside = ~np.isnan(n[:, 0])
+    return points[inside], normalised(n[inside])
+
+
+def _lattice(mesh: GatheredMesh, view: View, spacing: Array) -> Array:
+    repeats = repeating_axes(mesh.periods, mesh.size)
+    box = np.where(repeats, view.window, mesh.bounds.clip(*view.window))[:, view.across]
+    counts = np.maximum(np.ptp(box, axis=0) / spacing, 1).round().astype(int)
+    lines = [midpoints(low, high, count) for low, high, count in zip(*box, counts, strict=True)]
+    return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+
+
+def midpoints(start: Array | float, end: Array | float, count: int) -> Array:
+    """Return the middles of so many equal parts of a segment."""
+    return np.linspace(start, end, 2 * count + 1)[1::2]

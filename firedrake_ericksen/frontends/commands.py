@@ -16,7 +16,7 @@ from ..devices.material import Material
 from ..figures.canvas import Picture
 from ..figures.charts.history import draw_history
 from ..figures.charts.micrograph import plot_micrograph
-from ..figures.film import Film
+from ..figures.slices.film import Film
 from ..figures.slices.panels import plot_state
 from ..figures.space.isosurfaces import plot_isosurface
 from ..files.regular_grid import export_vti
@@ -124,7 +124,8 @@ def report(options: Namespace) -> None:
     loaded = load_for_analysis(options.folder)
     with shared_errors(fd.COMM_WORLD):
         if loaded is not None:
-            _report(*loaded, options)
+            summary, snapshot = loaded
+            _report(summary, snapshot, options)
 
 
 def _report(summary: Summary, snapshot: Snapshot, options: Namespace) -> None:

@@ -8,6 +8,7 @@ from firedrake_ericksen import (
     EnergyMinimizer,
     EricksenProblem,
     Material,
+    ResolutionWarning,
     Sphere,
     StrongAnchoring,
     ball_mesh,
@@ -182,5 +183,5 @@ def test_two_beads_have_a_defect_each_or_a_warning_that_the_mesh_cannot_tell():
     assert [(each.kind, each.charge) for each in find_defects(two_beads(0.15))] == [("point", 1)] * 2
     assert [(each.kind, each.charge) for each in find_defects(two_beads(0.25, "xy"))] == [("loop", 0.5)] * 2
     coarse = two_beads(0.25)
-    with pytest.warns(RuntimeWarning, match="too coarse to tell"):
+    with pytest.warns(ResolutionWarning, match="too coarse to tell"):
         find_defects(coarse)

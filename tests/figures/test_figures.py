@@ -1,5 +1,6 @@
 """What the figures show, read back from matplotlib's objects and from the pixels."""
 
+import warnings
 from io import BytesIO
 
 import numpy as np
@@ -28,7 +29,9 @@ from firedrake_ericksen import (
     EnergyMinimizer,
     EricksenProblem,
     Film,
+    FrankElasticity,
     Material,
+    Result,
     Sphere,
     StrongAnchoring,
     box_mesh,
@@ -38,10 +41,13 @@ from firedrake_ericksen import (
     plot_profiles,
     plot_state,
 )
+from firedrake_ericksen.analysis.defects.curves import without_wiggles
 from firedrake_ericksen.analysis.distortion import elastic_density
 from firedrake_ericksen.analysis.snapshot import analyse, analyse_all
 from firedrake_ericksen.figures.slices.panels import Style, state_figures
 from firedrake_ericksen.figures.space import scene
+from firedrake_ericksen.figures.surfaces import particle_facets
+from firedrake_ericksen.model.record import ProblemRecord, Record
 
 from support.problems import G
 
@@ -110,6 +116,42 @@ def test_the_energy_density_is_franks_in_joules():
     cell = Material(6e-12, 4e-12, 8e-12).problem(IntervalMesh(50, 2.0), length_unit=1e-6, anchoring=anchoring)
     density = analyse_all(EnergyMinimizer(cell).solve(), lambda snapshots: elastic_density(snapshots[""]))
     assert density == pytest.approx(4e-12 * (np.pi / 2 / 2e-6) ** 2 / 2, rel=5e-3)
+
+
+def as_result(problem, state):
+    numbers = {"energy": 0.0, "min_s": 0.0, "unit_length_error": 0.0, "converged": True, "seconds": 0.0}
+    return Result(
+        state=state, iterations=0, history=[], parameters=Record(ProblemRecord.of(problem)).to_json(), **numbers
+    )
+
+
+@pytest.mark.parametrize("line_field", [False, True])
+def test_the_energy_density_integrates_to_the_energy_of_the_forms(line_field):
+    """The state is uniform at the boundary and s is too where n turns, so that the saddle-splay integrates to zero."""
+    x, y = SpatialCoordinate(mesh := UnitSquareMesh(96, 96))
+    bump = (sin(pi * x) * sin(pi * y)) ** 2
+    n = (cos(2 * bump) * cos(3 * x * bump), sin(2 * bump) * cos(3 * x * bump), sin(3 * x * bump))
+    terms = [FrankElasticity(2.0, 0.5, 3.0, q0=1.5)]
+    problem = EricksenProblem(mesh, 0.4, terms=terms, director_dim=3, line_field=line_field)
+    for state in (problem.state(s=0.6, n=n), problem.state(s=0.3 + 0.4 * bump, n=(1, 0, 0))):
+
+        def integral(snapshot):
+            return elastic_density(snapshot)[snapshot.cells].mean()
+
+        assert analyse(as_result(problem, state), integral) == pytest.approx(problem.energy(state), rel=3e-3)
+
+
+def test_a_constant_that_varies_is_not_replaced_in_silence():
+    x, _ = SpatialCoordinate(mesh := UnitSquareMesh(4, 4))
+    problem = EricksenProblem(mesh, 1.0, terms=[FrankElasticity(2 + x, 0.5, 3.0, q0=x)], director_dim=3)
+    result = as_result(problem, problem.state(n=(1, x, 0)))
+    with pytest.warns(RuntimeWarning, match="computed with splay = 1, q0 = 0"):
+        analyse(result, elastic_density)
+    with pytest.warns(RuntimeWarning, match="computed with splay = 1, q0 = 0") as caught:
+        assert drawn(result, colour="energy")[1].get_ylabel().endswith("as if splay = 1, q0 = 0")
+    assert sum("computed with" in str(each.message) for each in caught) == 1
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        assert "tilt" in drawn(as_result(problem, problem.state(n=(1, 0, 0))))[1].get_ylabel()
 
 
 @pytest.mark.parametrize(("axis", "nearer"), [("z", (1, 2)), ("y", (-1, -3)), ("x", (2, 3))])
@@ -184,8 +226,8 @@ def test_a_ring_is_a_smooth_tube_in_front_of_and_behind_its_particle():
 def test_smoothing_takes_out_wiggles_and_neither_shrinks_a_ring_nor_moves_an_end():
     angle = np.linspace(0, 2 * np.pi, 101)
     wiggly = (1 + 0.05 * np.sin(12 * angle))[:, None] * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
-    assert np.linalg.norm(scene._without_wiggles(wiggly, closed=True), axis=1) == pytest.approx(1, abs=0.004)
-    assert scene._without_wiggles(wiggly[:40], closed=False)[[0, -1]] == pytest.approx(wiggly[[0, 39]])
+    assert np.linalg.norm(without_wiggles(wiggly, 4, closed=True), axis=1) == pytest.approx(1, abs=0.004)
+    assert without_wiggles(wiggly[:40], 2, closed=False)[[0, -1]] == pytest.approx(wiggly[[0, 39]])
 
 
 def test_a_large_surface_is_thinned_and_keeps_its_shape(monkeypatch):
@@ -221,7 +263,7 @@ def test_a_wavy_wall_of_a_sheared_period_is_no_particle():
     mesh = PeriodicRectangleMesh(8, 4, 1, 1, direction="x")
     x, y = mesh.coordinates.dat.data_ro.T.copy()
     mesh.coordinates.dat.data[:] = np.column_stack([x + y / 2, y + 0.1 * np.sin(2 * np.pi * x)])
-    assert analyse(lines(mesh, (1, 0, 0)), scene.particle_facets) == []
+    assert analyse(lines(mesh, (1, 0, 0)), particle_facets) == []
 
 
 def test_a_title_that_is_no_formula_stays_text():

@@ -138,7 +138,7 @@ class Core:
                 return None
             n = signs[:, None] * n
         of_cells = solid_angles(n[faces_of(cells, 3)]).reshape(-1, 4) @ FACE_ORIENTATIONS
-        degree = round(orientations @ of_cells / (4 * np.pi))
+        degree = round(float(orientations @ of_cells) / (4 * np.pi))
         return degree if has_signs else abs(degree)
 
     @property
@@ -168,7 +168,7 @@ class Core:
         if len(connected_sets(edges, rim & ~self.inside)) < 2:
             return False
         volumes = np.array([weights[side].sum() for side in connected_sets(edges, ~self.inside) if rim[side].any()])
-        return np.count_nonzero(volumes > SPECK * weights[self.inside].sum()) > 1
+        return bool(np.count_nonzero(volumes > SPECK * weights[self.inside].sum()) > 1)
 
     def _is_sheet(self) -> bool:
         """Tell whether, seen from most of its deepest points, the core spreads in two directions."""

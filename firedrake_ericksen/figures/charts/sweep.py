@@ -1,6 +1,7 @@
 """The plot of a sweep."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,8 +29,8 @@ def sweep_figure(
     events: Sequence[tuple[str, float, int]],
 ) -> "Figure":
     """Draw, on the calling rank, a panel for each column. An event is its kind, its position and the row after it."""
-    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
-    lines = -(-len(panels) // columns)
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    lines = ceil(len(panels) / columns)
     jumps = {row for kind, _, row in events if kind == "jump"}
     figure = canvas(3.8 * columns, 0.4 + 2.8 * lines)
     for number, (label, values) in enumerate(panels.items(), 1):
@@ -52,7 +53,11 @@ def _pieces(directions: np.ndarray, jumps: set[int]) -> list[tuple[str, list[int
     """Return the runs of rows that a line joins. It ends at a jump, and the row at which a sweep turns is in two."""
     pieces = [(str(directions[0]), [0])]
     for row in range(1, len(directions)):
-        if row in jumps or directions[row] != directions[row - 1]:
-            pieces.append((str(directions[row]), [] if row in jumps else [row - 1]))
-        pieces[-1][1].append(row)
+        way = str(directions[row])
+        if row in jumps:
+            pieces.append((way, [row]))
+        elif way != directions[row - 1]:
+            pieces.append((way, [row - 1, row]))
+        else:
+            pieces[-1][1].append(row)
     return pieces

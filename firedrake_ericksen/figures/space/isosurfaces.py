@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis.snapshot import Snapshot, Source, analyse_all
+from ...analysis.snapshot import Snapshot, Source, analyse
 from ...numerics.arrays import Array, normalised
 from ...support.checks import PathName
 from ..canvas import Picture, finished
@@ -13,7 +13,7 @@ from ..glyphs import DEFECT_COLOUR
 from ..labels import axis_label
 from ..layout import to_one_scale
 from ..sections import Cut
-from .scene import Scene, scene_of
+from .scene import Scene, SceneSurface, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,28 +22,60 @@ if TYPE_CHECKING:
 VIEWS = ("from above", 90, -90), ("from the front", 0, -90), ("oblique", 24, -58)
 """The title, and the camera's elevation and azimuth in degrees."""
 
-PARTICLE_TINT, WALL_TINT = "#cfd3d8", "#eef2f7"
+MARGIN = 0.04
+"""Around the scene, as a share of its size."""
+
+PARTICLE_TINT = "#cfd3d8"
+WALL_TINT = "#eef2f7"
+
 LAMP = np.array([-0.35, 0.45, 0.82])
 """To the right, upwards, and towards the viewer."""
+
+# Blinn and Phong's model, for a surface that is a little glossy.
+AMBIENT = 0.45
+DIFFUSE = 0.55
+SPECULAR = 0.3
+SHININESS = 40
 
 
 def plot_isosurface(source: Source, path: PathName | None = None, level: float | None = None) -> Picture:
     """Draw three views of the particles, with the defect lines as tubes and the point defects as beads.
 
-    With a `level`, or if a defect is a wall or a branching core, draw the smoothed surface around low s instead.
+    If a defect is a wall or a branching core, draw the smoothed surface around the cores instead.
+
+    Parameters
+    ----------
+    source
+        A Result or a State on a 3D mesh.
+    path
+        A file to save the figure in, in any format of matplotlib.
+    level
+        Draw the smoothed surface on which s has this value, in the place of tubes and beads.
+
+    Returns
+    -------
+    Picture
+        The figure as a PNG, which a notebook displays.
+
+    Raises
+    ------
+    ValueError
+        If the mesh is not 3D, or the level is not finite.
     """
     if level is not None and not np.isfinite(level):
         raise ValueError(f"level must be finite, not {level}")
-    return analyse_all({"": source}, lambda snapshots: finished(_views(snapshots[""], level), path))
+    return analyse(source, lambda snapshot: finished(_views(snapshot, level), path))
 
 
 def _views(snapshot: Snapshot, level: float | None) -> "Figure":
     if snapshot.dimension != 3:
         raise ValueError(f"an isosurface needs a 3D mesh, not a {snapshot.dimension}D one")
-    scene, metres = scene_of(snapshot, level), snapshot.problem.units.length
+    scene = scene_of(snapshot, level)
+    metres = snapshot.problem.units.length
     cameras = [_camera(elevation, azimuth) for _, elevation, azimuth in VIEWS]
-    corners = [np.array(list(product(*scene.box.T))) * scene.stretch @ each[:2].T for each in cameras]
-    margin = 0.04 * np.ptp(corners[0], axis=0).max()
+    box_corners = np.array(list(product(*scene.box.T))) * scene.stretch
+    corners = [box_corners @ camera[:2].T for camera in cameras]
+    margin = MARGIN * np.ptp(corners[0], axis=0).max()
     limits = [np.array([each.min(axis=0) - margin, each.max(axis=0) + margin]) for each in corners]
     figure, all_axes = to_one_scale(np.ptp(limits, axis=1)).figure()
     for axes, (title, elevation, _), camera, limit in zip(all_axes, VIEWS, cameras, limits, strict=True):
@@ -69,37 +101,53 @@ def _camera(elevation: float, azimuth: float) -> Array:
 
 
 def _render(axes: "Axes", scene: Scene, camera: Array, scales: Array) -> None:
-    """Paint the triangles from the back to the front, each with the light at its corners."""
-    from matplotlib.collections import TriMesh
+    """Paint the walls if there are no particles, and over them the particles and the defects."""
     from matplotlib.colors import to_rgb
 
-    lit = [(scene.particles, PARTICLE_TINT), (scene.defects, DEFECT_COLOUR)]
-    layers = [[(surface, _lit(surface.normals @ camera.T, to_rgb(tint))) for surface, tint in lit]]
+    def paint(surfaces: list[SceneSurface], colours: list[Array], zorder: int) -> None:
+        seen = np.concatenate([surface.points for surface in surfaces]) * scene.stretch @ camera.T
+        _paint(
+            axes, Cut(seen[:, :2] / scales, _joined_triangles(surfaces), np.concatenate(colours)), seen[:, 2], zorder
+        )
+
     if len(scene.particles.points) == 0:
-        layers.insert(0, [(scene.walls, np.tile(to_rgb(WALL_TINT), (len(scene.walls.points), 1)))])
-    for layer in layers:
-        surfaces, colours = zip(*layer, strict=True)
-        seen = np.concatenate([each.points for each in surfaces]) * scene.stretch @ camera.T
-        firsts = np.cumsum([0, *(len(each.points) for each in surfaces)])
-        triangles = np.concatenate([each.triangles + first for each, first in zip(surfaces, firsts, strict=False)])
-        if len(order := np.argsort(seen[triangles, 2].mean(axis=1), kind="stable")):
-            cut = Cut(seen[:, :2] / scales, triangles[order], np.concatenate(colours))
-            mesh = TriMesh(cut.triangulation(), facecolors=cut.values, rasterized=True, zorder=int(layer is layers[-1]))
-            axes.add_collection(mesh, autolim=False)
+        paint([scene.walls], [np.tile(to_rgb(WALL_TINT), (len(scene.walls.points), 1))], zorder=0)
+    of_particles = _lit(scene.particles.normals @ camera.T, to_rgb(PARTICLE_TINT))
+    of_defects = _lit(scene.defects.normals @ camera.T, to_rgb(DEFECT_COLOUR))
+    paint([scene.particles, scene.defects], [of_particles, of_defects], zorder=1)
+
+
+def _joined_triangles(surfaces: list[SceneSurface]) -> np.ndarray:
+    """Return the triangles of several surfaces whose points follow each other."""
+    firsts = np.cumsum([0, *(len(surface.points) for surface in surfaces[:-1])])
+    return np.concatenate([surface.triangles + first for surface, first in zip(surfaces, firsts, strict=True)])
+
+
+def _paint(axes: "Axes", seen: Cut, nearness: Array, zorder: int) -> None:
+    """Paint triangles from the back to the front, each with the colours at its corners."""
+    from matplotlib.collections import TriMesh
+
+    if len(seen.triangles) == 0:
+        return
+    order = np.argsort(nearness[seen.triangles].mean(axis=1), kind="stable")
+    triangulation = seen._replace(triangles=seen.triangles[order]).triangulation()
+    axes.add_collection(TriMesh(triangulation, facecolors=seen.values, rasterized=True, zorder=zorder), autolim=False)
 
 
 def _lit(normals: Array, tint: tuple[float, float, float]) -> Array:
     """Return colours by Blinn and Phong's model, with the light on whichever side faces the viewer."""
     normals = normals * np.where(normals[:, 2:] < 0, -1, 1)
+    halfway = normalised(LAMP + np.array([0, 0, 1]))
     diffuse = np.maximum(normals @ LAMP, 0)
-    gleam = np.maximum(normals @ normalised((LAMP + np.eye(3)[2])[None])[0], 0) ** 40
-    return (np.outer(0.45 + 0.55 * diffuse, tint) + 0.3 * gleam[:, None]).clip(0, 1)
+    gleam = np.maximum(normals @ halfway, 0) ** SHININESS
+    return (np.outer(AMBIENT + DIFFUSE * diffuse, tint) + SPECULAR * gleam[:, None]).clip(0, 1)
 
 
 def _draw_frame(axes: "Axes", corners: Array, margin: float) -> None:
     """Replace the rulers by the edges of the box, with the name of each axis at one of them."""
     axes.set_axis_off()
     for first, second in combinations(range(8), 2):
+        # Each bit of a corner's number stands for an axis.
         if (first ^ second).bit_count() == 1:
             axes.plot(*corners[[first, second]].T, color="0.7", linewidth=0.6, zorder=0.5)
     for name, ends, offset in (("x", [0, 4], (-1, -1.5)), ("y", [4, 6], (1, -1.5)), ("z", [0, 1], (-1.5, 0))):

@@ -6,22 +6,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...analysis.defects import Defect, defect_level_set, defects_of
+from ...analysis.defects.curves import arc_lengths, without_wiggles
+from ...analysis.gathered_mesh import ROUNDING, vtk_cells
+from ...analysis.periodic_images import shifts_into
 from ...analysis.snapshot import Snapshot
-from ...geometry.seams import SAME_POINT
-from ...numerics.arrays import Array, components, lengths
-from ..sections import copies
+from ...numerics.arrays import Array, lengths
+from ..surfaces import particle_facets, wall_facets
 
-TUBE, BEAD = 0.012, 0.028
-"""Radii as shares of the scene's size. They mark where a defect is, and do not show the width of its core."""
+# Radii as shares of the scene's size. They mark where a defect is, and do not show the width of its core.
+TUBE = 0.012
+BEAD = 0.028
+
+MARGIN = 0.15
+"""Around the particles and the defects, as a share of their size."""
 
 MOST_TRIANGLES = 60_000
 """In one surface. That is finer than a picture shows, and takes 1.5 MB of a report."""
+
+FINEST_BINS = 200
+FEWER_BINS = 0.7
+"""A larger surface is merged in `FINEST_BINS` along each axis, and then in this share of them, which halves it."""
 
 THINNEST = 0.25
 """A scene is stretched until its shortest side is this share of its longest."""
 
 SMOOTHED_OVER = 4.0
 """In points of a defect's curve, which is about a cell and a half. Shorter wiggles are the mesh's."""
+
+WIDEST_SMOOTHING = 20
+"""A curve is smoothed over at most one in so many of its points, so that a small loop keeps its shape."""
 
 SHARP_EDGE = 50.0
 """In degrees. Facets that meet at a smaller angle are shaded as one smooth surface."""
@@ -49,57 +62,46 @@ class Scene(NamedTuple):
     stretch: Array
 
 
-def particle_facets(snapshot: Snapshot) -> list[np.ndarray]:
-    """Return the facets of each particle: of each surface that neither spans the mesh nor goes around a period."""
-    return _surfaces(snapshot)[0]
-
-
-def _surfaces(snapshot: Snapshot) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return the facets of each particle, and those of the walls."""
-    if len(snapshot.boundary) == 0:
-        return [], snapshot.boundary
-    used, facets = np.unique(snapshot.boundary, return_inverse=True)
-    surface = components(facets := facets.reshape(snapshot.boundary.shape), len(used))
-    at_ends = (np.abs(snapshot.points[used][:, None] - snapshot.bounds) <= SAME_POINT * snapshot.size)[
-        ..., : snapshot.dimension
-    ]
-    reached = np.zeros_like(at_ends)
-    np.logical_or.at(reached, surface, at_ends)
-    of_facets = surface[facets[:, 0]]
-    # A surface that holds two copies of one vertex goes around a period.
-    pairs, counts = np.unique(np.column_stack([surface, snapshot.identity[used]]), axis=0, return_counts=True)
-    is_wall = (reached[:, 0] & reached[:, 1]).any(axis=1)[of_facets] | np.isin(of_facets, pairs[counts > 1, 0])
-    return [snapshot.boundary[of_facets == each] for each in np.unique(of_facets[~is_wall])], snapshot.boundary[is_wall]
-
-
 def scene_of(snapshot: Snapshot, level: float | None, *, whole: bool = False) -> Scene:
     """Return the scene of a 3D state, around its particles unless the `whole` mesh is wanted.
 
     With a `level`, and for defects that have no curve, it shows where s is low.
     """
-    particles, walls = _surfaces(snapshot)
-    defects = defects_of(snapshot) if level is None else []
-    solid = np.concatenate([walls[:0], *particles])
-    if level is None and all(each.curve is not None or each.kind in ("point", "boojum") for each in defects):
-        box = _box(
-            snapshot, solid, [np.array([each.position]) if each.curve is None else each.curve for each in defects]
-        )
+    walls = wall_facets(snapshot)
+    particles = np.concatenate([walls[:0], *particle_facets(snapshot)])
+    if level is None and all(map(_is_curve_or_point, defects_of(snapshot))):
+        defects = defects_of(snapshot)
+        box = _box(snapshot, particles, [_points_of(defect) for defect in defects])
         stretch = _stretch(snapshot.bounds if whole else box)
-        shapes = _surface(snapshot, _tubes_and_beads(snapshot, defects, np.ptp(box, axis=0).max(), stretch))
-        shapes = shapes._replace(points=shapes.points / stretch)
+        stretched = _surface(snapshot, _tubes_and_beads(snapshot, defects, np.ptp(box, axis=0).max(), stretch))
+        shapes = stretched._replace(points=stretched.points / stretch)
         label = "defects" if defects else "no defects"
     else:
         values, level = defect_level_set(snapshot, level)
-        skin = snapshot.level_set(values, level)
-        box, shapes = (
-            _box(snapshot, solid, [skin.points]),
-            _surface(snapshot, _smoothed(_polydata(snapshot, skin.points, skin.cells))),
-        )
+        level_set = snapshot.level_set(values, level)
+        box = _box(snapshot, particles, [level_set.points])
+        shapes = _surface(snapshot, _without_lumps(_polydata(snapshot, level_set.points, level_set.cells)))
         label = f"$s$ = {level:.3g}" if (values == snapshot.s).all() else "defects"
-        label += "" if len(skin.cells) else " (not reached)"
-    around = (_surface(snapshot, _polydata(snapshot, snapshot.points, each)) for each in (solid, walls))
-    box = snapshot.bounds if whole else box
-    return Scene(next(around), next(around), shapes, label, box, _stretch(box))
+        if len(level_set.cells) == 0:
+            label += " (not reached)"
+    if whole:
+        box = snapshot.bounds
+    return Scene(
+        particles=_surface(snapshot, _polydata(snapshot, snapshot.points, particles)),
+        walls=_surface(snapshot, _polydata(snapshot, snapshot.points, walls)),
+        defects=shapes,
+        label=label,
+        box=box,
+        stretch=_stretch(box),
+    )
+
+
+def _is_curve_or_point(defect: Defect) -> bool:
+    return defect.curve is not None or defect.kind in ("point", "boojum")
+
+
+def _points_of(defect: Defect) -> Array:
+    return np.array([defect.position]) if defect.curve is None else defect.curve
 
 
 def _stretch(box: Array) -> Array:
@@ -107,12 +109,12 @@ def _stretch(box: Array) -> Array:
     return np.maximum(THINNEST * extents.max() / extents, 1)
 
 
-def _box(snapshot: Snapshot, solid: np.ndarray, places: list[Array]) -> Array:
+def _box(snapshot: Snapshot, particles: np.ndarray, places: list[Array]) -> Array:
     """Return the particles and the defects with a margin, or without particles the whole mesh."""
-    if len(solid) == 0:
+    if len(particles) == 0:
         return snapshot.bounds
-    points = np.concatenate([snapshot.points[np.unique(solid)], *places])
-    margin = 0.15 * np.ptp(points, axis=0).max()
+    points = np.concatenate([snapshot.points[np.unique(particles)], *places])
+    margin = MARGIN * np.ptp(points, axis=0).max()
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]).clip(*snapshot.bounds)
 
 
@@ -123,72 +125,65 @@ def _tubes_and_beads(snapshot: Snapshot, defects: Sequence[Defect], size: float,
     together = vtkAppendPolyData()
     together.AddInputData(_polydata(snapshot, snapshot.points[:0], snapshot.cells[:0, :3]))
     for defect in defects:
-        for points in (each * stretch for each in _within_the_cell(snapshot, defect, TUBE * size / stretch.max())):
-            if defect.curve is None:
-                shape = vtkSphereSource(theta_resolution=20, phi_resolution=14, radius=BEAD * size / snapshot.size)
-                shape.SetCenter(*(points[0] - snapshot.bounds[0]) / snapshot.size)
-            else:
-                shape = vtkTubeFilter(number_of_sides=14, radius=TUBE * size / snapshot.size, capping=True)
-                shape.SetInputData(_polydata(snapshot, points, np.arange(len(points))[None], lines=True))
-            together.AddInputConnection(shape.GetOutputPort())
+        if defect.curve is None:
+            bead = vtkSphereSource(theta_resolution=20, phi_resolution=14, radius=BEAD * size / snapshot.size)
+            bead.SetCenter(*(defect.position * stretch - snapshot.bounds[0]) / snapshot.size)
+            together.AddInputConnection(bead.GetOutputPort())
+            continue
+        step = TUBE * size / stretch.max()
+        for points in _pieces_in_the_cell(snapshot, _spline(defect.curve, step, ROUNDING * snapshot.size), step):
+            tube = vtkTubeFilter(number_of_sides=14, radius=TUBE * size / snapshot.size, capping=True)
+            tube.SetInputData(_polydata(snapshot, points * stretch, np.arange(len(points))[None], lines=True))
+            together.AddInputConnection(tube.GetOutputPort())
     together.Update()
     return together.GetOutput()
 
 
-def _within_the_cell(snapshot: Snapshot, defect: Defect, step: float) -> list[Array]:
-    """Return a defect's point, or the pieces of its curve and of its periodic copies, as finely sampled splines."""
+def _spline(curve: Array, step: float, rounding: float) -> Array:
+    """Return points at most a `step` apart on a smooth curve, or none if it has no length."""
     from scipy.interpolate import CubicSpline
 
-    if defect.curve is None:
-        return [np.array([defect.position])]
-    closed = len(defect.curve) > 3 and np.allclose(defect.curve[0], defect.curve[-1], rtol=0, atol=1e-9 * snapshot.size)
-    curve = _without_wiggles(defect.curve, closed=closed)
-    curve = curve[np.r_[True, lengths(np.diff(curve, axis=0)) > 1e-9 * snapshot.size]]
+    closed = len(curve) > 3 and np.allclose(curve[0], curve[-1], rtol=0, atol=rounding)
+    curve = without_wiggles(curve, min(SMOOTHED_OVER, len(curve) / WIDEST_SMOOTHING), closed=closed)
+    curve = curve[np.append(True, lengths(np.diff(curve, axis=0)) > rounding)]
     if len(curve) < 2:
-        return []
-    arc = np.r_[0, np.cumsum(lengths(np.diff(curve, axis=0)))]
-    curve[-1] = curve[0 if closed else -1]
+        return curve[:0]
+    arc = arc_lengths(curve)
+    end = arc[-1]
+    if closed:
+        curve[-1] = curve[0]
+        # A loop overlaps itself, which hides its ends.
+        end += step
     spline = CubicSpline(arc, curve, bc_type="periodic" if closed else "natural")
-    # A loop overlaps itself, which hides its ends.
-    points, pieces = spline(np.linspace(0, arc[-1] + closed * step, int(arc[-1] / step) + 3)), []
-    for shift in copies(
-        snapshot.periods, np.array([points.min(axis=0) - step, points.max(axis=0) + step]), snapshot.bounds
-    ):
-        inside = (np.abs((points + shift).clip(*snapshot.bounds) - points - shift) < step).all(axis=1)
+    return spline(np.linspace(0, end, int(arc[-1] / step) + 3))
+
+
+def _pieces_in_the_cell(snapshot: Snapshot, curve: Array, margin: float) -> list[Array]:
+    """Return the pieces of a curve and of its periodic copies that lie within a margin of the mesh's box."""
+    if len(curve) == 0:
+        return []
+    box = np.array([curve.min(axis=0) - margin, curve.max(axis=0) + margin])
+    pieces = []
+    for shift in shifts_into(snapshot.bounds, box, snapshot.periods):
+        points = curve + shift
+        inside = np.abs(points.clip(*snapshot.bounds) - points).max(axis=1) < margin
         runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(inside)) + 1)
-        pieces += [points[run] + shift for run in runs if inside[run[0]] and len(run) > 1]
+        pieces += [points[run] for run in runs if inside[run[0]] and len(run) > 1]
     return pieces
 
 
-def _without_wiggles(curve: Array, *, closed: bool) -> Array:
-    """Apply 2 G - G^2 for a Gaussian G, which unlike G alone does not shrink a ring. The ends of a line stay."""
-    from scipy.ndimage import gaussian_filter1d
-
-    # A small loop must keep its shape.
-    width, count = min(SMOOTHED_OVER, len(curve) / 20), len(curve)
-    rows = [(count, count), (0, 0)]
-    longer = (
-        np.pad(curve[:-1], [(count, count + 1), (0, 0)], "wrap")
-        if closed
-        else np.pad(curve, rows, "reflect", reflect_type="odd")
-    )
-    once = gaussian_filter1d(longer, width, axis=0)
-    return (2 * once - gaussian_filter1d(once, width, axis=0))[count:-count]
-
-
 def _polydata(snapshot: Snapshot, points: Array, cells: np.ndarray, *, lines: bool = False) -> Any:
-    from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
-    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
+    from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-    used, numbers = np.unique(cells, return_inverse=True)
-    data, array = vtkPolyData(), vtkCellArray()
-    array.SetData(cells.shape[1], numpy_to_vtkIdTypeArray(numbers.astype(np.int64).ravel(), deep=True))
+    used, renumbered = np.unique(cells, return_inverse=True)
+    data = vtkPolyData()
     data.SetPoints(snapshot.vtk_points(points[used]))
-    (data.SetLines if lines else data.SetPolys)(array)
+    set_cells = data.SetLines if lines else data.SetPolys
+    set_cells(vtk_cells(renumbered.reshape(cells.shape)))
     return data
 
 
-def _smoothed(data: Any) -> Any:
+def _without_lumps(data: Any) -> Any:
     """Remove the lumps that the cells leave, with a filter that does not shrink the surface."""
     from vtkmodules.vtkFiltersCore import vtkWindowedSincPolyDataFilter
 
@@ -206,20 +201,25 @@ def _filtered(algorithm: Any, data: Any) -> Any:
 
 def _surface(snapshot: Snapshot, data: Any) -> SceneSurface:
     from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkFiltersCore import vtkPolyDataNormals, vtkQuadricClustering, vtkTriangleFilter
+    from vtkmodules.vtkFiltersCore import vtkPolyDataNormals, vtkTriangleFilter
 
-    data = whole = _filtered(vtkTriangleFilter(), data)
-    divisions = 200
-    while data.GetNumberOfPolys() > MOST_TRIANGLES:
-        clustering = vtkQuadricClustering()
-        clustering.SetNumberOfDivisions(*[divisions] * 3)
-        data, divisions = _filtered(clustering, whole), round(0.7 * divisions)
+    data = _thinned(_filtered(vtkTriangleFilter(), data))
     if data.GetNumberOfPolys() == 0:
         return SceneSurface(np.empty((0, 3)), np.empty((0, 3), dtype=int), np.empty((0, 3)))
     data.GetPointData().SetNormals(None)
     data = _filtered(vtkPolyDataNormals(feature_angle=SHARP_EDGE), data)
-    return SceneSurface(
-        snapshot.bounds[0] + snapshot.size * vtk_to_numpy(data.GetPoints().GetData()),
-        vtk_to_numpy(data.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy(),
-        vtk_to_numpy(data.GetPointData().GetNormals()).astype(float),
-    )
+    points, triangles = snapshot.triangles_from_vtk(data)
+    return SceneSurface(points, triangles, vtk_to_numpy(data.GetPointData().GetNormals()).astype(float))
+
+
+def _thinned(triangles: Any) -> Any:
+    from vtkmodules.vtkFiltersCore import vtkQuadricClustering
+
+    thinned = triangles
+    bins = FINEST_BINS
+    while thinned.GetNumberOfPolys() > MOST_TRIANGLES:
+        clustering = vtkQuadricClustering()
+        clustering.SetNumberOfDivisions(bins, bins, bins)
+        thinned = _filtered(clustering, triangles)
+        bins = round(FEWER_BINS * bins)
+    return thinned
