@@ -30,7 +30,7 @@ class Pattern:
     @classmethod
     def of(cls, mesh: fd.MeshGeometry) -> "Pattern":
         """Return the mesh's pattern, which is made once."""
-        return MeshCache.of(mesh).topological(cls, lambda: cls(mesh.topology))
+        return MeshCache.of(mesh).topological("P1 pattern", lambda: cls(mesh.topology))
 
     @property
     def rows(self) -> np.ndarray:

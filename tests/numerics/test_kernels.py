@@ -64,11 +64,15 @@ def check_value_and_gradient(energy, field):
 
 def check_hessian(energy, field):
     """Compare T^T A T + D with differences of the gradient, which the other checks tie to Firedrake's."""
-    random, count = np.random.default_rng(field.comm.rank), len(field.dat.data_ro)
-    bases, x = random.normal(size=(count, len(field), 2)), random.normal(size=(count, 2))
+    random = np.random.default_rng(field.comm.rank)
+    count = len(field.dat.data_ro)
+    bases = random.normal(size=(count, len(field), 2))
+    x = random.normal(size=(count, 2))
     diagonal = random.normal(size=(count, 1, 1)) * np.array([[1.0, 2.0], [2.0, 3.0]])
     product = ProjectedAssembler(derivative(derivative(energy, field), field), 2)(bases, diagonal)
-    force, middle, sides = VectorAssembler(derivative(energy, field)), field.dat.data_ro.copy(), []
+    force = VectorAssembler(derivative(energy, field))
+    middle = field.dat.data_ro.copy()
+    sides = []
     for step in (1e-6, -1e-6):
         field.dat.data_wo[...] = middle + step * np.einsum("via,va->vi", bases, x)
         sides.append(force() / (2 * step))
@@ -190,10 +194,12 @@ def test_a_term_that_no_rule_integrates_exactly_has_one_energy(degree):
 
 
 @pytest.mark.parallel([1, 3])
-def test_ranks_that_hold_only_glass():
+@pytest.mark.parametrize("is_on", [True, False])
+def test_ranks_that_hold_only_glass(is_on, petsc_options):
     mesh = region_mesh(layered_mesh({"glass": 3, "lc": 1}, 1.0, cell_size=0.25), "lc")
     problem = EricksenProblem(mesh, 1.0, DoubleWell(1.0), terms=[WeakAnchoring("on_boundary", 1.0, (1, 1))])
-    result = EnergyMinimizer(problem).solve(problem.state(s=0.6, n=(1, 0)))
+    with petsc_options(ericksen_accelerator=is_on):
+        result = EnergyMinimizer(problem).solve(problem.state(s=0.6, n=(1, 0)))
     assert result.stable and result.energy == pytest.approx(0, abs=1e-10)
 
 

@@ -44,7 +44,9 @@ def test_few_cycles_give_what_petsc_does_on_any_mesh(cells, height):
 
 
 @pytest.mark.parallel([1, 3])
-def test_right_sides_of_any_size():
-    _, solver, b = solver_on(UnitCubeMesh(8, 8, 8), 1e-9)
+@pytest.mark.parametrize("is_on", [True, False])
+def test_right_sides_of_any_size(is_on, petsc_options):
+    with petsc_options(ericksen_accelerator=is_on):
+        _, solver, b = solver_on(UnitCubeMesh(8, 8, 8), 1e-9)
     assert 1e160 * solver.solve(1e-160 * b) == pytest.approx(solver.solve(b), rel=1e-6, abs=1e-6)
     assert not solver.solve(0 * b).any()

@@ -23,7 +23,7 @@ def entry_positions(mesh: fd.MeshGeometry, nodes: np.ndarray) -> np.ndarray:
     """Return for each row of `nodes` the positions of all its pairs in the mesh's `Pattern`."""
     pattern = Pattern.of(mesh)
     if np.array_equal(nodes, pattern.cells):
-        return MeshCache.of(mesh).topological(entry_positions, lambda: _search(pattern, nodes))
+        return MeshCache.of(mesh).topological("positions in the P1 pattern", lambda: _search(pattern, nodes))
     return _search(pattern, nodes)
 
 

@@ -87,7 +87,7 @@ def with_command_line(parameters: Mapping[str, Any], prefix: str) -> Parameters:
 
 def with_gamg_safeguard(parameters: Mapping[str, Any], prefix: str) -> Parameters:
     """Return the parameters with `GAMG_SAFEGUARD` for each GAMG that they or the command line select."""
-    safeguard = {}
+    safeguard: Parameters = {}
     for option in _choosing("gamg", with_command_line(parameters, prefix)):
         path = option.removesuffix("pc_type")
         safeguard |= {path + key: value for key, value in GAMG_SAFEGUARD.items()}
