@@ -2,7 +2,8 @@
 
 Times are those of whole solves with their set-up and the stability test, on one core and with the kernels compiled.
 Both ways stop at the same tolerances, and the last columns show how far their answers differ. A first run takes some
-minutes more, while Firedrake compiles. With --quick the meshes are tiny, which only shows that the script works.
+minutes more, while Firedrake compiles. With the argument `quick` the meshes are tiny, which only shows
+that the script works.
 """
 
 import sys
@@ -61,4 +62,4 @@ def main(quick):
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv)
+    main(quick="quick" in sys.argv)

@@ -19,6 +19,7 @@ from firedrake_ericksen import (
     layered_mesh,
     region_mesh,
 )
+from firedrake_ericksen.model.discrete.discretisation import Discretisation
 from firedrake_ericksen.model.discrete.fields import Fields
 from firedrake_ericksen.numerics import assembly as forms
 from firedrake_ericksen.numerics.assembly import (
@@ -28,7 +29,6 @@ from firedrake_ericksen.numerics.assembly import (
     VectorAssembler,
 )
 from firedrake_ericksen.numerics.matrices import multiply
-from firedrake_ericksen.numerics.vertices import Vertices
 
 pytestmark = pytest.mark.usefixtures("accelerated")
 
@@ -91,9 +91,10 @@ def test_the_built_in_terms(without_firedrake, dimension, line_field):
         PlanarAnchoring(2, 3.0),
     ]
     problem = EricksenProblem(mesh, 0.7, DoubleWell(2.0), terms=terms, director_dim=3, line_field=line_field)
-    fields = Fields(problem, Vertices(mesh))
+    fields = Fields(Discretisation(problem))
     fields.field.assign(noise(fields.field.function_space()))
-    check_value_and_gradient(energy := sum(fields.forms.values()), fields.field)
+    energy = sum(fields.forms.values())
+    check_value_and_gradient(energy, fields.field)
     check_hessian(energy, fields.field)
 
 
@@ -103,19 +104,25 @@ def test_a_potential_on_a_periodic_mesh_with_glass(without_firedrake):
     problem = Material.named("5CB").problem(
         mesh, length_unit=1e-6, electrodes={"bottom": 0, "top": 1}, dielectrics={"glass": 5}
     )
-    fields = Fields(problem, Vertices(problem.mesh))
+    fields = Fields(Discretisation(problem))
     fields.field.assign(noise(fields.field.function_space()))
     fields.phi.assign(noise(fields.phi.function_space()))
-    check_value_and_gradient(energy := fields.forms["electric"] + fields.forms["dielectric"], fields.phi)
+    energy = fields.forms["electric"] + fields.forms["dielectric"]
+    check_value_and_gradient(energy, fields.phi)
     form = derivative(derivative(energy, fields.phi), fields.phi)
-    ours, theirs = MatrixAssembler(form)(), fd.assemble(form).petscmat
-    assert multiply(ours, x := fields.phi.dat.data_ro) == pytest.approx(multiply(theirs, x), **EXACTLY)
+    ours = MatrixAssembler(form)()
+    theirs = fd.assemble(form).petscmat
+    x = fields.phi.dat.data_ro
+    assert multiply(ours, x) == pytest.approx(multiply(theirs, x), **EXACTLY)
 
 
 def test_functions_conditions_and_data_of_a_users_term(without_firedrake):
     mesh = crooked(2)
-    u, (x, y), c = noise(VectorFunctionSpace(mesh, "CG", 1)), fd.SpatialCoordinate(mesh), Constant((0.3, 0.6))
-    by_cell, (a, b) = noise(FunctionSpace(mesh, "DG", 0)), u
+    u = noise(VectorFunctionSpace(mesh, "CG", 1))
+    x, y = fd.SpatialCoordinate(mesh)
+    c = Constant((0.3, 0.6))
+    by_cell = noise(FunctionSpace(mesh, "DG", 0))
+    a, b = u
     real = Function(FunctionSpace(mesh, "R", 0), val=1.7)
     functions = [fd.sqrt, fd.exp, fd.ln, fd.sin, fd.cos, fd.tan, fd.sinh, fd.cosh, fd.tanh, fd.asin, fd.acos, fd.atan]
     density = sum((k + 1) * f(a * b) for k, f in enumerate(functions)) + atan2(a, b) + a**b + a**2.5 + b**-2 / a
@@ -126,7 +133,9 @@ def test_functions_conditions_and_data_of_a_users_term(without_firedrake):
 
 
 def test_a_form_follows_its_data_and_its_mesh(without_firedrake):
-    mesh, first, second = fd.UnitSquareMesh(2, 2), Constant(2.0), Constant(5.0)
+    mesh = fd.UnitSquareMesh(2, 2)
+    first = Constant(2.0)
+    second = Constant(5.0)
     # Their signatures are equal but for the order of the Constants.
     numbers = FunctionalAssembler({"one": first / second * dx(mesh), "other": second / first * dx(mesh)})
     assert numbers() == pytest.approx({"one": 0.4, "other": 2.5})
@@ -138,7 +147,8 @@ def test_a_form_follows_its_data_and_its_mesh(without_firedrake):
 @pytest.mark.parallel([1, 3])
 def test_firedrake_takes_what_the_loops_do_not_know():
     mesh = crooked(2)
-    u, quadratic = noise(VectorFunctionSpace(mesh, "CG", 1)), noise(FunctionSpace(mesh, "CG", 2))
+    u = noise(VectorFunctionSpace(mesh, "CG", 1))
+    quadratic = noise(FunctionSpace(mesh, "CG", 2))
     # The branch that is not taken is NaN, and must not reach the gradient.
     guarded = conditional(u[0] > 0.5, fd.sqrt(u[0] - 0.45), 0.0) * dx(degree=1)
     energy = inner(grad(u), grad(u)) * dx + quadratic * u[1] ** 3 * dx + guarded + fd.avg(u[0]) ** 2 * fd.dS
@@ -161,18 +171,21 @@ def test_a_solve_is_the_same_through_firedrake(petsc_options):
 def test_forms_that_differ_in_the_length_of_a_constant_do_not_share_a_kernel(without_firedrake):
     mesh = fd.UnitSquareMesh(2, 2)
     for entries in [(2.0, 3.0), (2.0, 3.0, 100.0)]:
-        vector, factor = Constant(entries), Constant(5.0)
+        vector = Constant(entries)
+        factor = Constant(5.0)
         assert FunctionalAssembler({"E": factor * vector[1] * dx(mesh)})()["E"] == pytest.approx(15.0)
 
 
 def test_an_infinite_value_that_is_capped_does_no_harm(without_firedrake):
-    u = noise(VectorFunctionSpace(mesh := fd.UnitSquareMesh(2, 2), "CG", 1))
+    mesh = fd.UnitSquareMesh(2, 2)
+    u = noise(VectorFunctionSpace(mesh, "CG", 1))
     capped = min_value(1 / fd.SpatialCoordinate(mesh)[0], 10.0) * u[0] ** 2 * ds
     check_value_and_gradient(capped + min_value(u[1], Constant(np.inf)) * dx, u)
 
 
 def test_piecewise_constants_within_a_cell_and_derivatives_along_constants():
-    u = noise(FunctionSpace(mesh := crooked(2), "CG", 1))
+    mesh = crooked(2)
+    u = noise(FunctionSpace(mesh, "CG", 1))
     parts = noise(FunctionSpace(mesh, "DG", 0, variant="alfeld"))
     for form in (parts * u * dx, derivative(u**3 * dx, u, Constant(1.0))):
         assert FunctionalAssembler({"E": form})()["E"] == pytest.approx(fd.assemble(form), **EXACTLY)
@@ -181,7 +194,8 @@ def test_piecewise_constants_within_a_cell_and_derivatives_along_constants():
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_term_that_no_rule_integrates_exactly_has_one_energy(degree):
     mesh = fd.UnitSquareMesh(4, 4)
-    one, step = Function(FunctionSpace(mesh, "CG", degree)).assign(1.0), fd.SpatialCoordinate(mesh)[0] < 0.4
+    one = Function(FunctionSpace(mesh, "CG", degree)).assign(1.0)
+    step = fd.SpatialCoordinate(mesh)[0] < 0.4
 
     def term(s, n):
         return conditional(step, -3.0, 0.0) * s * dx + one * s**4 * dx

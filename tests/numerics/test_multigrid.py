@@ -37,7 +37,8 @@ def test_the_cycle_is_symmetric_positive_and_the_same_for_each_column(diagonal):
 @pytest.mark.parametrize("cells, height", [(4, 1.0), (8, 1.0), (20, 1.0), (16, 0.05)])
 def test_few_cycles_give_what_petsc_does_on_any_mesh(cells, height):
     mesh = BoxMesh(cells, cells, cells, 1.0, 1.0, height)
-    (vertices, ours, b), (_, theirs, _) = solver_on(mesh, 1e-9), solver_on(mesh, 1e-11, parameters={"pc_type": "sor"})
+    vertices, ours, b = solver_on(mesh, 1e-9)
+    _, theirs, _ = solver_on(mesh, 1e-11, parameters={"pc_type": "sor"})
     expected = theirs.solve(b[:, :2])
     assert ours.solve(b[:, :2]) == pytest.approx(expected, abs=1e-7 * vertices.max(np.abs(expected)))
     assert ours.iterations <= 2 * 25

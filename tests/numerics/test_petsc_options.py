@@ -113,7 +113,8 @@ def test_multigrid_in_three_dimensions_where_neighbouring_bases_differ(formulati
 
 @pytest.mark.parallel([1, 2])
 def test_multigrid_in_the_minimizer(views):
-    parameters, iterations = views.of("n", **MG) | views.of("s", **MG) | views.of("u", **MG), []
+    parameters = views.of("n", **MG) | views.of("s", **MG) | views.of("u", **MG)
+    iterations = []
     for level in (2, 3):
         problem, start = defect_on(squares()[level])
         result = EnergyMinimizer(problem, solver_parameters=parameters).solve(start)
@@ -213,9 +214,11 @@ ASSEMBLED = python("firedrake.AssembledPC", assembled_pc_type="lu", assembled_pc
     ],
 )
 def test_firedrakes_options_in_the_saddle_point_give_the_defaults_iterates(preset, parameters, expected, views):
-    (problem, start), appctx = defect_on(squares()[1]), {"weight": 0.5}
+    problem, start = defect_on(squares()[1])
+    appctx = {"weight": 0.5}
     keywords = {"preset": preset, "solver_parameters": views.of("n", **parameters), "appctx": appctx}
-    result, default = a_few_steps(problem, start, formulation="saddle_point", **keywords), a_few_steps(problem, start)
+    result = a_few_steps(problem, start, formulation="saddle_point", **keywords)
+    default = a_few_steps(problem, start)
     assert expected in views["n"]
     assert result.director_steps == default.director_steps and distance(result.state, default.state) < 1e-6
     assert appctx == {"weight": 0.5} | ({"was_asked": True} if "fieldsplit_1" in parameters else {})
@@ -232,7 +235,8 @@ def test_firedrakes_options_in_the_step_in_s(views):
 
 
 def test_a_preconditioner_that_needs_only_the_matrix_works_in_the_tangent_planes():
-    (problem, start), appctx = point_defect(), {}
+    problem, start = point_defect()
+    appctx = {}
     own = a_few_steps(problem, start, solver_parameters=python(OwnJacobi), appctx=appctx)
     jacobi = a_few_steps(problem, start, solver_parameters={"pc_type": "jacobi"})
     assert np.array_equal(column(own, "krylov_iterations_n"), column(jacobi, "krylov_iterations_n"))
@@ -277,7 +281,8 @@ def test_what_needs_a_form_is_refused_within_an_algebraic_preconditioner(paramet
 
 
 def test_the_command_line_counts_as_the_parameters_do(views):
-    options, given = PETSc.Options("own_n_"), {"mat_type": "nest", "pc_type": "mg"}
+    options = PETSc.Options("own_n_")
+    given = {"mat_type": "nest", "pc_type": "mg"}
     for key, value in given.items():
         options[key] = value
     try:

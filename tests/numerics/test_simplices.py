@@ -15,7 +15,8 @@ from firedrake_ericksen.numerics.vertices import Vertices
 
 
 def random_grid(mesh):
-    vertices, random = Vertices(mesh), np.random.default_rng(0)
+    vertices = Vertices(mesh)
+    random = np.random.default_rng(0)
     s, n = (vertices.function(random.random((vertices.owned, *shape))) for shape in ((), (3,)))
     return analyse(State(s, n), lambda grid: grid)
 
