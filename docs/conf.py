@@ -22,7 +22,7 @@ NAVIGATION = {
     "The model": "method line-fields defects",
     "Setting up": "problems terms materials devices meshes layered-cells",
     "Solving": "solving states refinement sweeps time derivatives sensitivity",
-    "Running": "command-line parallel solvers",
+    "Running": "command-line parallel solvers accelerator",
     "Output": "figures optics files",
     "Reference": "warnings glossary api results performance references architecture",
 }
