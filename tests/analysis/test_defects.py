@@ -1,5 +1,7 @@
 """Defects of line fields, on periodic meshes and on surfaces, in fields that are given in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from firedrake import PeriodicBoxMesh, PeriodicUnitSquareMesh, UnitCubeMesh, UnitSquareMesh
@@ -16,6 +18,7 @@ from firedrake_ericksen import (
     cylinder_mesh,
     find_defects,
 )
+from firedrake_ericksen.model.cores import choice
 from firedrake_ericksen.numerics.vertices import Vertices
 
 from support.closed_forms import norm, ring, state_from
@@ -185,3 +188,21 @@ def test_two_beads_have_a_defect_each_or_a_warning_that_the_mesh_cannot_tell():
     coarse = two_beads(0.25)
     with pytest.warns(ResolutionWarning, match="too coarse to tell"):
         find_defects(coarse)
+
+
+@pytest.mark.parametrize("flipped", [None, "a corner", "the centre", "one side"])
+def test_an_oriented_state_keeps_its_signs_unless_they_have_been_changed(flipped, monkeypatch):
+    vertices = Vertices(UnitCubeMesh(7, 7, 7))
+    offsets = vertices.points - (0.52, 0.47, 0.51)
+    distances = norm(*offsets.T)
+    unchosen = EricksenProblem(vertices.mesh, 1.0, line_field=True).state(s=0.75, n=(0, 0, 1))
+    unchosen.n.dat.data[:] = offsets / distances[:, None]
+    (expected,) = find_defects(unchosen)
+    assert (expected.kind, expected.charge) == ("point", 1)
+    oriented = replace(unchosen.copy(), kind="oriented")
+    if flipped is None:
+        monkeypatch.delattr(choice, "_agreeing_signs")
+    else:
+        places = {"a corner": distances.argmax(), "the centre": distances.argmin(), "one side": offsets[:, 0] > 0.4}
+        oriented.n.dat.data[places[flipped]] *= -1
+    assert find_defects(oriented) == [expected]

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.cores.choice import signs_without_lines
-from ...model.cores.resolution import is_resolved
-from ...model.director.kinds import SIGNED
+from ...model.cores.resolution import SHARP_TURN, is_resolved
+from ...model.director.kinds import ORIENTED, SIGNED
 from ...model.director.topology import OBLIQUE
-from ...numerics.arrays import Array, Mask, normalised, point_tree
+from ...numerics.arrays import Array, Mask, dots, normalised, point_tree
 from ...numerics.simplices import faces_of
 from ...support.warnings import ResolutionWarning, warn
 from ..gathered_mesh import ROUNDING
@@ -100,8 +100,10 @@ def _points_with_signs(snapshot: Snapshot) -> list[Defect] | None:
 
     Unresolved points are clearer with signs. Without, the sharp turns around one look like several.
     """
-    n = snapshot.n[snapshot.first_copies]
-    signs = signs_without_lines(normalised(n), snapshot.identity[snapshot.edges])
+    n = normalised(snapshot.n[snapshot.first_copies])
+    edges = snapshot.identity[snapshot.edges]
+    keep_signs = snapshot.kind == ORIENTED and _signs_agree(n, edges)
+    signs = signs_without_lines(n, edges, keep_signs)
     if signs is None:
         return None
     signs = signs[snapshot.identity] * np.sign(signs[0] * n[0] @ OBLIQUE)
@@ -110,6 +112,18 @@ def _points_with_signs(snapshot: Snapshot) -> list[Defect] | None:
     if any(each.kind not in ("point", "boojum") for each in found):
         return None
     return [replace(each, charge=abs(each.charge)) if each.kind == "point" and each.charge else each for each in found]
+
+
+def _signs_agree(n: Array, edges: np.ndarray) -> bool:
+    """Tell whether directors oppose each other only at cores, and each agrees with its neighbours on the whole.
+
+    An oriented state has such signs, unless its user has changed them.
+    """
+    cosines = dots(n[edges[:, 0]], n[edges[:, 1]])
+    in_a_core = np.zeros(len(n), dtype=bool)
+    in_a_core[edges[np.abs(cosines) < np.cos(SHARP_TURN)]] = True
+    agreement = np.bincount(edges.ravel(), np.repeat(cosines, 2))
+    return bool(in_a_core[edges[cosines < 0]].any(axis=1).all() and (agreement > 0).all())
 
 
 class _Finder:
