@@ -33,6 +33,9 @@ def bilinear(padded_tensor: Array, width: int, first: Array, second: Array) -> A
 
 def copy_columns(source: Array, target: Array, factor: float = 1.0) -> Array:
     """Set target = factor * source and return it."""
+    if source.shape[1] == 1 or (source.flags.c_contiguous and target.flags.c_contiguous):
+        # NumPy makes one long loop of these, and is quicker to call.
+        return np.multiply(source, factor, out=target)
     routine("copy_columns")(*source.shape, *_layout(source), *_layout(target), np.array([factor], float))
     return target
 

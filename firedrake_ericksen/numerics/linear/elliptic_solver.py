@@ -190,13 +190,16 @@ class _AllColumns:
         if rtol is not None:
             solver.ksp.setTolerances(rtol=rtol)
         copy_columns(columns, solver.right_side.array_w.reshape(columns.shape), 1 / unit)
+        solution = np.empty(columns.shape)
+        solver.solution.placeArray(solution.reshape(-1))
         try:
             solver.run()
         except BaseException:
             # An error within PETSc, as from Ctrl-C, leaves the KSP's vectors locked.
             del self._solvers[count]
             raise
-        return solver.solution.array_r.reshape(columns.shape).copy(), count * solver.ksp.getIterationNumber()
+        solver.solution.resetArray()
+        return solution, count * solver.ksp.getIterationNumber()
 
     def _solver_for(self, columns: int) -> LinearSolver:
         if columns not in self._solvers:
