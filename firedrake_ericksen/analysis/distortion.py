@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..geometry.simplices import p1_gradients, signed_volumes
 from ..model.energy.terms import FrankElasticity
 from ..model.record import ProblemRecord, varies
 from ..numerics.arrays import Array, dots, normalised
 from ..support.warnings import warn
-from .gathered_mesh import p1_gradients, signed_volumes
 from .snapshot import Snapshot
 
 ONE_CONSTANT = {"splay": 1.0, "twist": 1.0, "bend": 1.0, "q0": 0.0}

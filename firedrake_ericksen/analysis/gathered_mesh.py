@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import factorial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..geometry.seams import SAME_POINT, OpenMesh
+from ..geometry.seams import SAME_POINT, UnwrappedMesh
 from ..numerics.arrays import Array, padded
-from ..numerics.simplices import edges_of, facets_on_the_outside
+from ..numerics.faces import edges_of, facets_on_the_outside
 from .periodic_images import nearest_shift, neighbouring_shifts
 
 ROUNDING = 1e-9
@@ -30,18 +29,8 @@ def axes_across(axis: str) -> list[int]:
     return [other for other in range(3) if other != axis_number(axis)]
 
 
-def signed_volumes(corners: Array) -> Array:
-    """Return the volume of each simplex, with the sign of its orientation."""
-    return np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(corners.shape[2])
-
-
-def p1_gradients(corners: Array, values: Array) -> np.ndarray:
-    """Return the gradient of a field that has these values at the corners, by simplex, axis and component."""
-    return np.linalg.solve(corners[:, 1:] - corners[:, :1], values[:, 1:] - values[:, :1])
-
-
 @dataclass
-class GatheredMesh(OpenMesh):
+class GatheredMesh(UnwrappedMesh):
     """What `Snapshot` and `ScalarField` share. Points have three components, whatever the dimension."""
 
     POINT_FIELDS: ClassVar[tuple[str, ...]] = ()
@@ -77,7 +66,7 @@ class GatheredMesh(OpenMesh):
         is_near = np.abs(np.einsum("ij->i", sides)) < self.cells.shape[1]
         return replace(self, cells=self.cells[is_near])
 
-    def on_mesh(self, mesh: OpenMesh, origins: np.ndarray) -> Self:
+    def on_mesh(self, mesh: UnwrappedMesh, origins: np.ndarray) -> Self:
         """Return the fields on another mesh, each of whose points takes the values of one of these."""
         fields = {name: getattr(self, name)[origins] for name in self.POINT_FIELDS}
         return replace(self, points=mesh.points, cells=mesh.cells, identity=mesh.identity, **fields)
@@ -85,7 +74,7 @@ class GatheredMesh(OpenMesh):
     def compact(self) -> Self:
         """Return the cells with their own points alone, and without a seam."""
         used, cells = np.unique(self.cells, return_inverse=True)
-        mesh = OpenMesh(self.points[used], cells.reshape(self.cells.shape), np.arange(len(used)))
+        mesh = UnwrappedMesh(self.points[used], cells.reshape(self.cells.shape), np.arange(len(used)))
         return self.on_mesh(mesh, used)
 
     def scalar(self, values: Array) -> "ScalarField":
@@ -198,7 +187,7 @@ class ScalarField(GatheredMesh):
     values: Array
 
     @classmethod
-    def at_vertices(cls, mesh: OpenMesh, values: Array) -> "ScalarField":
+    def at_vertices(cls, mesh: UnwrappedMesh, values: Array) -> "ScalarField":
         """Return the field that has these values at the vertices."""
         return cls(padded(mesh.points), mesh.cells, mesh.identity, values[mesh.identity])
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from ..geometry.names.boundaries import boundary_vertices
 from ..geometry.names.regions import region_cells, resolve_regions
-from ..geometry.seams import SAME_POINT, OpenMesh, gather_mesh
+from ..geometry.seams import SAME_POINT, UnwrappedMesh, gather_mesh
 from ..model.director.kinds import director_kind
 from ..model.record import ProblemRecord
 from ..model.starts.default import nearest_director
@@ -194,8 +194,8 @@ def owned_fields(state: State, problem: ProblemRecord) -> dict[str, np.ndarray]:
 
 
 def assemble_snapshot(
-    mesh: OpenMesh,
-    whole: OpenMesh,
+    mesh: UnwrappedMesh,
+    whole: UnwrappedMesh,
     fields: Mapping[str, np.ndarray],
     line_field: bool,
     kind: str | None,

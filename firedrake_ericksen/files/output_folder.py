@@ -14,8 +14,6 @@ from ..support.checks import PathName
 from ..support.parallel import on_root
 from . import atomic
 
-WAYS_TO_GO_ON = "resume, use another folder, or replace what is there with --overwrite or overwrite=True"
-
 LOCK = ".lock"
 
 
@@ -63,7 +61,7 @@ class OutputFolder:
 
     def __enter__(self) -> Self:
         with ExitStack() as lock:
-            lock.enter_context(folder_lock(self.path, self.comm))
+            on_root(self.comm, lambda: lock.enter_context(_locked(self.path)))
             self.is_resumed = on_root(self.comm, self._claim)
             self._lock = lock.pop_all()
         return self
@@ -91,21 +89,17 @@ class OutputFolder:
         has_other_files = any((self.path / name).exists() for name in contents.other_files)
         is_resumed = self.resume and has_checkpoint
         if (has_checkpoint or has_other_files) and not (is_resumed or self.overwrite):
-            raise FileExistsError(f"{self.path} already holds {contents.name}: {WAYS_TO_GO_ON}")
+            raise FileExistsError(
+                f"{self.path} already holds {contents.name}: resume, use another folder, or replace what is there "
+                "with --overwrite or overwrite=True"
+            )
         atomic.require_space(self.path, 1)
         return is_resumed
 
 
 @contextmanager
-def folder_lock(folder: Path, comm: MPI.Comm) -> Iterator[None]:
-    """Make the folder and hold it, or raise FileExistsError. The system frees the lock of a process that is killed."""
-    with ExitStack() as stack:
-        on_root(comm, lambda: stack.enter_context(_locked(folder)))
-        yield
-
-
-@contextmanager
 def _locked(folder: Path) -> Iterator[None]:
+    """Make the folder and hold it, or raise FileExistsError. The system frees the lock of a process that is killed."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)

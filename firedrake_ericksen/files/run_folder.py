@@ -12,14 +12,14 @@ from pyadjoint import no_annotations
 
 from .. import __version__
 from ..analysis.snapshot import Snapshot, gather
-from ..analysis.summary import Summary
 from ..model.record import Record
 from ..solvers.result import Result, record_of
 from ..solvers.search_record import SearchRecord
+from ..solvers.summary import Summary
 from ..support.checks import PathName
 from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
-from .output_folder import WAYS_TO_GO_ON, folder_lock
+from .output_folder import Contents, OutputFolder
 from .saved_snapshot import read_snapshot
 from .state_file import read_record, read_state, state_record, write_state
 
@@ -39,8 +39,8 @@ ANIMATION = "report_animation.gif"
 REPORT = "report.html"
 GRID = "grid.vti"
 
-_CHECKPOINT = SUMMARY, STATE, HISTORY
-_FILES = *_CHECKPOINT, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX
+RUN = Contents("results", (STATE, SUMMARY), (HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX))
+
 _SUMMARISED = [field.name for field in fields(Result) if field.name not in ("state", "search", "history")]
 _REQUIRED = {field.name for field in fields(Result) if field.default is MISSING} - {"state"} | {"boundary_names"}
 
@@ -67,8 +67,7 @@ def save_run(result: Result, folder: PathName, *, overwrite: bool = False) -> No
     """
     folder = Path(folder)
     comm = result.state.mesh.comm
-    with folder_lock(folder, comm):
-        claim_folder(folder, comm, overwrite=overwrite)
+    with OutputFolder(folder, comm, RUN, overwrite=overwrite):
         write_checkpoint(result, folder)
         if overwrite:
             on_root(comm, lambda: forget_views(folder))
@@ -149,17 +148,6 @@ def _search(record: dict[str, Any]) -> SearchRecord | None:
     return None if saved is None else SearchRecord(**{**saved, "tried": tuple(saved["tried"])})
 
 
-def claim_folder(folder: Path, comm: MPI.Comm, *, overwrite: bool) -> None:
-    """Refuse to lose an earlier run by accident, in a folder that `folder_lock` holds."""
-
-    def claim() -> None:
-        if not overwrite and any((folder / name).exists() for name in _FILES):
-            raise FileExistsError(f"{folder} already holds results: {WAYS_TO_GO_ON}")
-        atomic.require_space(folder, 1)
-
-    on_root(comm, claim)
-
-
 def require_run(folder: Path) -> None:
     """Raise unless a run has been saved in the folder."""
     if not (folder / STATE).is_file():
@@ -171,7 +159,7 @@ def require_run(folder: Path) -> None:
 def forget_run(folder: Path) -> None:
     """Remove a run, and leave the user's other files."""
     forget_views(folder)
-    for name in _CHECKPOINT:
+    for name in (SUMMARY, STATE, HISTORY):
         (folder / name).unlink(missing_ok=True)
 
 

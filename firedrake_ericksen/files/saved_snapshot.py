@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..analysis.snapshot import Snapshot, assemble_snapshot, is_flat, owned_fields, vertices_with_dielectrics
-from ..geometry.seams import OpenMesh, cell_corners, cut_open, may_have_seam
+from ..geometry.seams import UnwrappedMesh, cell_corners, may_have_seam, unwrap
 from ..model.record import ProblemRecord
 from ..model.state import State
 from ..numerics.vertices import Vertices
@@ -69,7 +69,7 @@ def _mesh_pieces(vertices: Vertices, prefix: str) -> dict[str, Piece]:
         return {f"{prefix}points": points, f"{prefix}cells": Piece.of(_narrowed(cells, points.total), comm)}
     corners = cell_corners(vertices.mesh)
     # Each rank cuts its own cells open, so a point that ranks share is saved by each of them.
-    own = cut_open(corners, cells) if len(cells) else OpenMesh(corners[:, 0], cells, cells[:, 0])
+    own = unwrap(corners, cells) if len(cells) else UnwrappedMesh(corners[:, 0], cells, cells[:, 0])
     points = Piece.of(own.points, comm)
     return {
         f"{prefix}points": points,
@@ -114,25 +114,25 @@ def read_snapshot(
     return assemble_snapshot(mesh, whole, fields, line_field, kind, problem)
 
 
-def _read_mesh(file: h5py.File, prefix: str) -> OpenMesh:
+def _read_mesh(file: h5py.File, prefix: str) -> UnwrappedMesh:
     points = _read(file, f"{prefix}points", "f", (None, range(1, 4)))
     cells = _read(file, f"{prefix}cells", "i", (None, range(2, points.shape[1] + 2)))
     _require_each_number(cells, len(points), f"{prefix}cells")
     if not np.ptp(points, axis=0)[: cells.shape[1] - 1].all():
         raise ValueError(f"has {prefix}points that span no volume")
     if f"{GROUP}/{prefix}identity" not in file:
-        return OpenMesh(points, cells, np.arange(len(points)))
+        return UnwrappedMesh(points, cells, np.arange(len(points)))
     identity = _read(file, f"{prefix}identity", "i", (len(points),))
     _require_each_number(identity, min(identity.max() + 1, len(points)), f"{prefix}identity")
-    return cut_open(points[cells], identity[cells])
+    return unwrap(points[cells], identity[cells])
 
 
-def _read_fields(file: h5py.File, mesh: OpenMesh) -> dict[str, np.ndarray]:
+def _read_fields(file: h5py.File, mesh: UnwrappedMesh) -> dict[str, np.ndarray]:
     count = _vertex_count(mesh)
     return {"s": _read(file, "s", "f", (count,)), "n": _read(file, "n", "f", (count, range(2, 4)))}
 
 
-def _read_electric_fields(file: h5py.File, whole: OpenMesh, problem: ProblemRecord) -> dict[str, np.ndarray]:
+def _read_electric_fields(file: h5py.File, whole: UnwrappedMesh, problem: ProblemRecord) -> dict[str, np.ndarray]:
     count = _vertex_count(whole)
     fields = {"potential": _read(file, "potential", "f", (count,))}
     electric = problem.electrostatics
@@ -143,7 +143,7 @@ def _read_electric_fields(file: h5py.File, whole: OpenMesh, problem: ProblemReco
     return fields
 
 
-def _vertex_count(mesh: OpenMesh) -> int:
+def _vertex_count(mesh: UnwrappedMesh) -> int:
     return int(mesh.identity.max()) + 1
 
 

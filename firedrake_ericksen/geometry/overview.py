@@ -6,8 +6,8 @@ import firedrake as fd
 import numpy as np
 
 from ..numerics.arrays import Array, Mask, components, row_classes
+from ..numerics.faces import faces_of
 from ..numerics.mesh_cache import MeshCache
-from ..numerics.simplices import faces_of
 from ..numerics.vertices import Vertices
 from ..support.parallel import on_root
 from ..support.warnings import warn
@@ -16,7 +16,7 @@ from .arrays.pieces import contact_of_pieces, piece_count
 from .names.boundaries import WHOLE_BOUNDARY
 from .names.labels import Names, coarser_mesh
 from .names.regions import fill_the_mesh, label_lone_region, listed_regions, region_ids, region_names
-from .seams import OpenMesh
+from .seams import UnwrappedMesh
 from .simplices import measures
 
 ROUNDING = 1e-9
@@ -40,7 +40,7 @@ def overview(mesh: fd.MeshGeometry) -> list[str]:
     lone_region = listed_regions(mesh) if is_plain and names else ""
 
     def write() -> list[str]:
-        whole = OpenMesh(arrays.points, arrays.cells, components(arrays.twins, len(arrays.points)))
+        whole = UnwrappedMesh(arrays.points, arrays.cells, components(arrays.twins, len(arrays.points)))
         lines = [_headline(whole, lone_region), *_boundary_table(whole, arrays)]
         if not is_plain:
             lines += _region_table(whole, arrays, names)
@@ -49,7 +49,7 @@ def overview(mesh: fd.MeshGeometry) -> list[str]:
     return on_root(mesh.comm, write)
 
 
-def _headline(mesh: OpenMesh, lone_region: str) -> str:
+def _headline(mesh: UnwrappedMesh, lone_region: str) -> str:
     box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in mesh.bounds.T)
     line = f"{mesh.points.shape[1]}D mesh of {mesh.identity.max() + 1} vertices and {len(mesh.cells)} cells, in {box}"
     if len(mesh.periods):
@@ -59,7 +59,7 @@ def _headline(mesh: OpenMesh, lone_region: str) -> str:
     return line
 
 
-def _boundary_table(mesh: OpenMesh, arrays: MeshArrays) -> Iterator[str]:
+def _boundary_table(mesh: UnwrappedMesh, arrays: MeshArrays) -> Iterator[str]:
     places = _places_of_facets(mesh, arrays.facets)
     yield _row("id", "facets", "size", "centre", "name")
     for each, label in _labels(arrays.facets, arrays.boundary_names).items():
@@ -79,7 +79,7 @@ def _boundary_table(mesh: OpenMesh, arrays: MeshArrays) -> Iterator[str]:
         yield "No part of the boundary is labelled. In Gmsh, put the parts in physical groups."
 
 
-def _places_of_facets(mesh: OpenMesh, labelled: dict[int, np.ndarray]) -> dict[int, tuple[Mask, Mask]]:
+def _places_of_facets(mesh: UnwrappedMesh, labelled: dict[int, np.ndarray]) -> dict[int, tuple[Mask, Mask]]:
     """Return for each id which of its facets lie inside the mesh, and which on the seam."""
     groups = [faces_of(np.sort(mesh.cells, axis=1), mesh.dimension), mesh.boundary, *labelled.values()]
     ends = np.cumsum([len(group) for group in groups])
@@ -99,7 +99,7 @@ def _remark(applies: Mask, words: str) -> str:
     return f" ({words})" if applies.all() else f" (partly {words})"
 
 
-def _region_table(mesh: OpenMesh, arrays: MeshArrays, names: Names) -> Iterator[str]:
+def _region_table(mesh: UnwrappedMesh, arrays: MeshArrays, names: Names) -> Iterator[str]:
     yield _row("id", "cells", "size", "centre", "region")
     for each, label in _labels(arrays.regions, names).items():
         cells = mesh.cells[arrays.regions.get(each, [])]
@@ -114,7 +114,7 @@ def _labels(members: dict[int, np.ndarray], names: Names) -> dict[int, str]:
     return labels
 
 
-def _measured(mesh: OpenMesh, simplices: np.ndarray) -> tuple[int, str, str]:
+def _measured(mesh: UnwrappedMesh, simplices: np.ndarray) -> tuple[int, str, str]:
     """Return the number, the size and the centre."""
     if len(simplices) == 0:
         return 0, "0", "(empty)"
@@ -128,7 +128,7 @@ def _row(key: object, count: object, size: str, centre: str, label: str) -> str:
     return f"{key:>5}  {count:>7}  {size:>10}  {centre:<30}  {label}"
 
 
-def warn_of_surprises(mesh: fd.MeshGeometry) -> None:
+def prepare_mesh(mesh: fd.MeshGeometry) -> None:
     """Make a mesh ready for its first problem, with a RuntimeWarning for unchosen regions and for several pieces.
 
     The only region of a Netgen mesh gets its label here, since a user's term may integrate over it by its id.

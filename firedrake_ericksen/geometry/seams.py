@@ -11,7 +11,7 @@ import numpy as np
 from pyadjoint import no_annotations
 
 from ..numerics.arrays import Array, Mask, lengths, row_classes
-from ..numerics.simplices import faces_of
+from ..numerics.faces import faces_of
 from ..numerics.vertices import Vertices
 
 SAME_POINT = 1e-6
@@ -46,7 +46,7 @@ def cell_corners(mesh: fd.MeshGeometry, *, ghosts: bool = False) -> Array:
 
 
 @dataclass
-class OpenMesh:
+class UnwrappedMesh:
     """A whole mesh as arrays, cut open so that a vertex on the seam is one point on each side of it.
 
     Attributes
@@ -135,7 +135,7 @@ class OpenMesh:
         return np.isin(self.identity, self.identity[self.boundary])
 
 
-def gather_mesh(vertices: Vertices) -> OpenMesh | None:
+def gather_mesh(vertices: Vertices) -> UnwrappedMesh | None:
     """Return the mesh on rank 0, and None on the others. Cells and vertices are in the order of their owners."""
     mesh = vertices.mesh
     periodic = may_have_seam(mesh)
@@ -146,11 +146,11 @@ def gather_mesh(vertices: Vertices) -> OpenMesh | None:
     cells = np.concatenate(cells_by_rank)
     positions = np.concatenate(positions_by_rank)
     if periodic:
-        return cut_open(positions, cells)
-    return OpenMesh(positions, cells, np.arange(len(positions)))
+        return unwrap(positions, cells)
+    return UnwrappedMesh(positions, cells, np.arange(len(positions)))
 
 
-def cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
+def unwrap(corners: Array, cells: np.ndarray) -> UnwrappedMesh:
     """Make one point of the corners that are the same vertex in the same place."""
     positions = corners.reshape(cells.size, -1)
     vertex = cells.ravel()
@@ -163,4 +163,4 @@ def cut_open(corners: Array, cells: np.ndarray) -> OpenMesh:
         distances = lengths(positions[unsettled] - positions[representative[unsettled]])
         unsettled = unsettled[distances > tolerance]
     kept, renumbered = np.unique(representative, return_inverse=True)
-    return OpenMesh(positions[kept], renumbered.reshape(cells.shape), vertex[kept])
+    return UnwrappedMesh(positions[kept], renumbered.reshape(cells.shape), vertex[kept])

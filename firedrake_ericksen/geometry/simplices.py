@@ -18,6 +18,22 @@ def measures(corners: Array) -> Array:
     return np.sqrt(np.linalg.det(_gram(edges))) / factorial(edges.shape[1])
 
 
+def signed_volumes(corners: Array) -> Array:
+    """Return the volume det(E) / k! of each cell, with the sign of its orientation."""
+    return np.linalg.det(edge_vectors(corners)) / factorial(corners.shape[2])
+
+
+def cell_sizes(corners: Array) -> Array:
+    """Return the edge h of the cube that is split into cells of this volume."""
+    edges = edge_vectors(corners)
+    return np.linalg.det(_gram(edges)) ** (0.5 / edges.shape[1])
+
+
+def p1_gradients(corners: Array, values: Array) -> np.ndarray:
+    """Return the gradient of a field that has these values at the corners, by simplex, axis and component."""
+    return np.linalg.solve(edge_vectors(corners), values[:, 1:] - values[:, :1])
+
+
 def facet_normals(corners: Array, opposite: Array) -> Array:
     """Return the normal of each facet, times its measure. It points to the `opposite` corner of the facet's cell."""
     edges = edge_vectors(corners)

@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from pyadjoint import annotate_tape, no_annotations
 
-from ..geometry.overview import warn_of_surprises
+from ..geometry.overview import prepare_mesh
 from ..numerics.arrays import Array, dots, normalised
 from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression, coefficient, positive
@@ -128,7 +128,7 @@ class EricksenProblem(ProblemData):
         if self.electrostatics is not None:
             self.electrostatics.require_all_regions(self.mesh)
         Fields(discrete)
-        warn_of_surprises(self.mesh)
+        prepare_mesh(self.mesh)
         if self.line_field:
             s = fd.Function(discrete.vertices.space)
             n = fd.Function(discrete.vertices.vector_space(self.director_dim))

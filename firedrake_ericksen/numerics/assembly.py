@@ -22,7 +22,6 @@ from .accelerated.loops import Loop
 from .accelerated.sparsity import ScalarMatrix, SymmetricBlocks, add_ghosts_to_owners, entry_positions
 from .arrays import Array
 from .matrices import block_diagonal, multiply
-from .quadrature import estimated_degree as estimated_degree
 from .quadrature import names_its_rule, with_named_rule
 
 WITHOUT_OPTIMISATIONS = {"mode": "vanilla"}

@@ -7,12 +7,11 @@ import firedrake as fd
 
 from ..files import paraview
 from ..files.output_folder import OutputFolder
-from ..files.run_folder import forget_run, forget_views, save_run, write_checkpoint
+from ..files.run_folder import RUN, forget_run, forget_views, save_run, write_checkpoint
 from ..model.problem import EricksenProblem
 from ..solvers.minimizer.equilibria import find_equilibria
 from ..solvers.result import Result
 from ..support.parallel import on_root
-from .checkpoints.saving import RUN
 
 
 def save_equilibria(

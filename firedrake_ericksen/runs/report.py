@@ -12,7 +12,6 @@ from .. import __version__
 from ..analysis.defects import Defect, coarseness_warning, defects_of
 from ..analysis.preview import preview_of
 from ..analysis.snapshot import Snapshot, analyse
-from ..analysis.summary import Summary
 from ..figures.canvas import Picture, image_tag
 from ..figures.charts.history import draw_history
 from ..figures.charts.micrograph import plot_micrograph
@@ -23,7 +22,8 @@ from ..figures.space.viewer import viewer_html
 from ..files import atomic
 from ..optics.micrograph import Micrograph, crossed_polarisers
 from ..optics.white_light import GREEN
-from ..solvers.result import Result
+from ..solvers.result import Result, summary_of
+from ..solvers.summary import Summary
 from ..support.checks import PathName
 from ..support.conventions import WHITE
 from ..support.tables import as_text, html_list, html_table
@@ -101,7 +101,7 @@ def write_report(result: Result, path: PathName, *, micrograph: Micrograph | Non
     """
     if not isinstance(result, Result):
         raise TypeError(f"a report needs a Result, not {type(result).__name__}; load_run opens a saved folder")
-    summary = Summary.of(result)
+    summary = summary_of(result)
 
     def write(snapshot: Snapshot) -> None:
         pictures = {"state": plot_state(snapshot), "history": draw_history(summary)}

@@ -1,12 +1,13 @@
 """What a solver returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..model.record import Record
 from ..model.state import State
 from ..support.tables import Row, html_list, html_table
 from .search_record import SearchRecord
+from .summary import Summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,62 +76,20 @@ class Result:
     @property
     def joules(self) -> float | None:
         """The energy in joules, or None unless the problem is a material's."""
-        unit = record_of(self).problem.units.energy
-        return None if unit is None else self.energy * unit
+        return summary_of(self).joules
 
     def __str__(self) -> str:
         """Return a one-line summary."""
-        steps = "" if self.director_steps is None else f" ({self.director_steps} director steps)"
-        verdict = {None: "", True: ", stable", False: ", unstable"}[self.stable]
-        if self.missing_energy:
-            verdict += f"; cores are not resolved, and about {self.missing_energy:.3g} is missing from E"
-        status = "converged" if self.converged else "not converged"
-        if self.time is not None:
-            unit = "" if self.joules is None else " s"
-            status = f"{'reached' if self.converged else 'stopped at'} t = {self.time:.6g}{unit}"
-        if self.joules is not None:
-            per = per_extent(self)
-            verdict += f"; {self.joules:.6g} J{per}"
-            if self.capacitance:
-                verdict += f", {self.capacitance:.5g} F{per}"
-        return (
-            f"{status} after {self.iterations} iterations{steps} in "
-            f"{self.seconds:.1f} s: E = {self.energy:.6g}, min s = {self.min_s:.4g}, "
-            f"err_n = {self.unit_length_error:.3g}{verdict}"
-        )
+        return str(summary_of(self))
 
     def _repr_html_(self) -> str:
-        return html_table(facts_of(self)) + html_list(self.warnings)
+        return html_table(summary_of(self).facts()) + html_list(self.warnings)
 
 
-def per_extent(result: Result) -> str:
-    """Return what an energy or a capacitance is counted per, along the axes that the mesh lacks."""
-    return {1: "/m^2", 2: "/m", 3: ""}[result.state.mesh.topological_dimension]
-
-
-def facts_of(result: Result) -> list[tuple[str, str]]:
-    """Return the numbers that a result has, by their names in words."""
-    per = per_extent(result).replace("^2", "²")
-    words = {True: "yes", False: "no", None: "not tested"}
-    uncorrected = ", uncorrected" if result.missing_energy else ""
-    in_time = result.time is not None
-    facts = [
-        ("reached its end" if in_time else "converged", words[result.converged], "{}"),
-        ("stable", None if in_time else words[result.stable], "{}"),
-        ("lowest eigenvalue", result.lowest_eigenvalue, "{:.3g}"),
-        ("time", result.time, "{:.6g}" if result.joules is None else "{:.6g} s"),
-        ("energy", result.energy, "{:.7g}"),
-        ("missing in unresolved cores", result.missing_energy or None, "about {:.3g}"),
-        ("corrected energy", result.corrected_energy if result.missing_energy else None, "about {:.4g}"),
-        ("energy in SI units" + uncorrected, result.joules, "{:.6g} J" + per),
-        ("capacitance", result.capacitance, "{:.5g} F" + per),
-        ("min s", result.min_s, "{:.4g}"),
-        ("error in the unit length", result.unit_length_error if result.director_steps else None, "{:.3g}"),
-        ("error estimate", result.error_estimate, "{:.3g}"),
-        ("steps" if in_time else "iterations", result.iterations, "{}"),
-        ("wall time", result.seconds, "{:.1f} s"),
-    ]
-    return [(name, form.format(value)) for name, value, form in facts if value is not None]
+def summary_of(result: Result) -> Summary:
+    """Return the numbers of a result."""
+    numbers = {each.name: getattr(result, each.name) for each in fields(Summary) if each.name != "dimension"}
+    return Summary(dimension=result.state.mesh.topological_dimension, **numbers)
 
 
 def record_of(source: State | Result) -> Record:

@@ -51,3 +51,13 @@ def recording_warnings() -> Iterator[list[str]]:
         yield _RECORDERS[-1]
     finally:
         _RECORDERS.pop()
+
+
+@contextmanager
+def holding_back_warnings() -> Iterator[list[Warning]]:
+    """Yield a list that has the block's warnings once that has ended. None is shown, whatever the filters say."""
+    held_back: list[Warning] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield held_back
+    held_back.extend(each.message for each in caught if isinstance(each.message, Warning))

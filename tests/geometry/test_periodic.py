@@ -41,7 +41,7 @@ from firedrake_ericksen import (
     solve_adaptively,
 )
 from firedrake_ericksen.analysis.snapshot import analyse
-from firedrake_ericksen.figures.space.scene import particle_facets
+from firedrake_ericksen.figures.surfaces import particle_facets
 from firedrake_ericksen.geometry.refinement.refine import refine, uniform_refinements
 from firedrake_ericksen.geometry.refinement.transfer import move_values
 from firedrake_ericksen.geometry.seams import cell_corners

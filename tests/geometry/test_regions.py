@@ -43,7 +43,7 @@ from firedrake_ericksen import (
     study_h,
 )
 from firedrake_ericksen.geometry.arrays.pieces import piece_labels
-from firedrake_ericksen.geometry.overview import warn_of_surprises
+from firedrake_ericksen.geometry.overview import prepare_mesh
 from firedrake_ericksen.geometry.refinement.refine import refine
 from firedrake_ericksen.geometry.refinement.transfer import extend_to_whole, move_values, restrict_to_part
 from firedrake_ericksen.numerics.vertices import Vertices
@@ -91,7 +91,7 @@ def colloid(join=occ.Glue, centre=(0.5, 0.5, 0.5)):
 def warnings_of(mesh):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_of_surprises(mesh)
+        prepare_mesh(mesh)
     assert all(each.category is RuntimeWarning for each in caught)
     return "\n".join(str(each.message) for each in caught)
 

@@ -27,8 +27,7 @@ from firedrake_ericksen import (
 )
 from firedrake_ericksen.analysis.preview import preview_of
 from firedrake_ericksen.analysis.snapshot import analyse
-from firedrake_ericksen.frontends import commands
-from firedrake_ericksen.frontends.cli import build_parser
+from firedrake_ericksen.frontends.cli import build_parser, commands
 
 from support.paths import DATA
 from support.problems import G

@@ -25,16 +25,15 @@ from firedrake_ericksen import (
     save_run,
 )
 from firedrake_ericksen.analysis.snapshot import analyse, gather
-from firedrake_ericksen.analysis.summary import Summary
 from firedrake_ericksen.files import atomic, run_folder
 from firedrake_ericksen.files.run_folder import load_for_analysis
-from firedrake_ericksen.frontends import commands
-from firedrake_ericksen.frontends.cli import build_parser
+from firedrake_ericksen.frontends.cli import build_parser, commands
 from firedrake_ericksen.geometry.names.region_meshes import whole_mesh
 from firedrake_ericksen.numerics.arrays import lengths, normalised
 from firedrake_ericksen.numerics.vertices import Vertices
-from firedrake_ericksen.solvers.result import facts_of
+from firedrake_ericksen.solvers.result import summary_of
 from firedrake_ericksen.solvers.search_record import SearchRecord
+from firedrake_ericksen.solvers.summary import Summary
 from firedrake_ericksen.support.parallel import on_root
 
 from support.paths import DATA, MESHES
@@ -115,7 +114,7 @@ def for_analysis(folder):
 def by_load_run(folder):
     result = load_run(folder)
     snapshot = gather(result)
-    return None if snapshot is None else (Summary.of(result), snapshot)
+    return None if snapshot is None else (summary_of(result), snapshot)
 
 
 def assert_same_fields(found, expected, rounding):
@@ -137,7 +136,7 @@ def assert_same(snapshot, expected, rounding=0.0):
 
 def assert_same_numbers(summary, result):
     assert all(getattr(summary, each.name) == getattr(result, each.name) for each in fields(Summary)[1:])
-    assert (str(summary), summary.facts()) == (str(result), facts_of(result))
+    assert (str(summary), summary.facts()) == (str(result), summary_of(result).facts())
 
 
 def cell_by_cell(mesh):

@@ -12,7 +12,7 @@ import pytest
 
 from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, sample_line, save_run
 from firedrake_ericksen.frontends.cli import build_parser, main
-from firedrake_ericksen.frontends.translation import problem_from
+from firedrake_ericksen.frontends.cli.from_options import problem_from
 from firedrake_ericksen.model.record import Record
 from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
 

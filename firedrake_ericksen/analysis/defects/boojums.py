@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.simplices import p1_gradients
 from ...geometry.walls.surfaces import CREASE_ANGLE
 from ...numerics.arrays import Array, Mask, components, dots, lengths, normalised, tangential
-from ...numerics.simplices import faces_of
-from ..gathered_mesh import p1_gradients
+from ...numerics.faces import faces_of
 from ..snapshot import Snapshot
 from .defect import as_charge
 from .singularities import Singularities

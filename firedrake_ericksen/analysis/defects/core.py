@@ -7,7 +7,7 @@ import numpy as np
 from ...model.cores.resolution import is_resolved
 from ...model.director.topology import orient, solid_angles
 from ...numerics.arrays import Array, Mask, point_tree
-from ...numerics.simplices import faces_of, subsimplices
+from ...numerics.faces import faces_of, subsimplices
 from .defect import Defect, as_charge
 from .singularities import Singularities, connected_sets
 

@@ -10,7 +10,7 @@ from ...model.cores.resolution import SHARP_TURN, is_resolved
 from ...model.director.kinds import ORIENTED, SIGNED
 from ...model.director.topology import OBLIQUE
 from ...numerics.arrays import Array, Mask, dots, normalised, point_tree
-from ...numerics.simplices import faces_of
+from ...numerics.faces import faces_of
 from ...support.warnings import ResolutionWarning, warn
 from ..gathered_mesh import ROUNDING
 from ..periodic_images import in_periods

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.seams import OpenMesh
+from ...geometry.seams import UnwrappedMesh
+from ...geometry.simplices import signed_volumes
 from ...model.cores.resolution import SHARP_TURN
 from ...model.director.kinds import director_kind
 from ...model.director.topology import is_pierced, piercing_points, without_ties
 from ...numerics.arrays import Array, Mask, components, normalised, row_classes
-from ...numerics.simplices import faces_of
+from ...numerics.faces import faces_of
 from ...support.conventions import ISOTROPIC
-from ..gathered_mesh import signed_volumes
 from ..periodic_images import in_periods
 from ..snapshot import Snapshot
 
@@ -149,7 +149,7 @@ class Singularities:
         _, first = np.unique(new_corners, return_index=True)
         origins = corners[first]
         points = snapshot.points[origins] + moves[first] @ snapshot.periods
-        mesh = OpenMesh(points, new_corners.reshape(snapshot.cells.shape), snapshot.identity[origins])
+        mesh = UnwrappedMesh(points, new_corners.reshape(snapshot.cells.shape), snapshot.identity[origins])
         return Singularities(snapshot.on_mesh(mesh, origins)), origins
 
     def _moves_to_join(self, members: Mask) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis.summary import Summary
-from ...solvers.result import Result
+from ...solvers.result import Result, summary_of
 from ...solvers.search_record import RELAXED, TRIAL
+from ...solvers.summary import Summary
 from ...support.checks import PathName
 from ...support.parallel import on_root
 from ...support.tables import Row
@@ -39,7 +39,7 @@ def plot_history(result: Result, path: PathName | None = None) -> Picture:
     Picture
         The figure as a PNG, which a notebook displays.
     """
-    return on_root(result.state.mesh.comm, lambda: draw_history(Summary.of(result), path))
+    return on_root(result.state.mesh.comm, lambda: draw_history(summary_of(result), path))
 
 
 def draw_history(summary: Summary, path: PathName | None = None) -> Picture:

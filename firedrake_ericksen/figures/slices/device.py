@@ -9,7 +9,7 @@ from ...analysis.snapshot import Snapshot
 from ...geometry.seams import SAME_POINT
 from ...model.record import Datum, varies
 from ...numerics.arrays import Array, Mask, components, lengths, row_classes
-from ...numerics.simplices import faces_of
+from ...numerics.faces import faces_of
 from ..labels import literally
 from ..sections import Section, View
 from ..surfaces import particle_facets

@@ -31,7 +31,7 @@ def main() -> None:
         from ...support.installation import check_firedrake
 
         check_firedrake()
-        from .. import commands
+        from . import commands
 
         getattr(commands, options.command)(options)
         warn_of_unused_petsc_options()

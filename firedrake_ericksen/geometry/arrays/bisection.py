@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from ...numerics.arrays import Mask, lengths, row_classes
-from ...numerics.simplices import faces_of
-from ..seams import OpenMesh
+from ...numerics.faces import faces_of
+from ..seams import UnwrappedMesh
 from .gluing import HOW_TO_SWITCH_OFF, glued
 from .mesh_arrays import MeshArrays
 
@@ -24,7 +24,7 @@ def bisected(arrays: MeshArrays, marked: Mask) -> MeshArrays:
     return _halve(arrays, edges[halved], ranks[halved])
 
 
-def fine_enough_to_glue(arrays: MeshArrays) -> tuple[MeshArrays, OpenMesh]:
+def fine_enough_to_glue(arrays: MeshArrays) -> tuple[MeshArrays, UnwrappedMesh]:
     """Halve edges until no two join the same vertices, since PETSc would take those for one. Also return it glued."""
     for _ in range(MOST_ROUNDS):
         mesh = glued(arrays.points, arrays.cells, arrays.twins)
@@ -38,7 +38,7 @@ def fine_enough_to_glue(arrays: MeshArrays) -> tuple[MeshArrays, OpenMesh]:
     raise ValueError(f"it is too coarse to be periodic: each period needs at least three cells. {HOW_TO_SWITCH_OFF}")
 
 
-def _ambiguous_edges(mesh: OpenMesh, edges: np.ndarray, ranks: np.ndarray) -> Mask:
+def _ambiguous_edges(mesh: UnwrappedMesh, edges: np.ndarray, ranks: np.ndarray) -> Mask:
     """Return the edges from a vertex to itself or, if there are none, those with a shorter one between their ends."""
     ends = np.sort(mesh.identity[edges], axis=1)
     loops = ends[:, 0] == ends[:, 1]
@@ -50,7 +50,7 @@ def _ambiguous_edges(mesh: OpenMesh, edges: np.ndarray, ranks: np.ndarray) -> Ma
     return ranks > shortest[pairs]
 
 
-def _ranked_edges(mesh: OpenMesh) -> tuple[np.ndarray, np.ndarray]:
+def _ranked_edges(mesh: UnwrappedMesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the edges of one cell after another, and the rank of each by length, which its copies share."""
     edges = np.sort(faces_of(mesh.cells, 2), axis=1)
     _, example, classes = np.unique(mesh.face_classes(edges), return_index=True, return_inverse=True)

@@ -5,8 +5,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ...numerics.arrays import Array, components, row_classes
-from ...numerics.simplices import faces_of
-from ..seams import SAME_POINT, OpenMesh, cell_corners
+from ...numerics.faces import faces_of
+from ..seams import SAME_POINT, UnwrappedMesh, cell_corners
 
 HOW_TO_SWITCH_OFF = "To take the mesh without its periodicity, pass --no-periodic or periodic=False"
 
@@ -14,11 +14,11 @@ MOST_WINDINGS = 2
 """The corners of a periodic cell, even a sheared one, lie at most this many of the shortest periods apart."""
 
 
-def glued(points: Array, cells: np.ndarray, twins: np.ndarray) -> OpenMesh:
+def glued(points: Array, cells: np.ndarray, twins: np.ndarray) -> UnwrappedMesh:
     """Return the mesh in which each pair of points in `twins` is one vertex. Raise a ValueError if that is no mesh."""
     if len(twins) == 0:
-        return OpenMesh(points, cells, np.arange(len(points)))
-    mesh = OpenMesh(points, cells, components(twins, len(points)))
+        return UnwrappedMesh(points, cells, np.arange(len(points)))
+    mesh = UnwrappedMesh(points, cells, components(twins, len(points)))
     off_lattice = np.abs(mesh.shifts - mesh.windings @ mesh.periods).max() > SAME_POINT * mesh.size
     if off_lattice or np.abs(mesh.windings).max() > MOST_WINDINGS:
         raise ValueError(
@@ -31,7 +31,7 @@ def glued(points: Array, cells: np.ndarray, twins: np.ndarray) -> OpenMesh:
     return mesh
 
 
-def _closes_face_to_face(mesh: OpenMesh) -> bool:
+def _closes_face_to_face(mesh: UnwrappedMesh) -> bool:
     """Tell whether each twin is on a facet that has one cell on either side of it, and none has two on one side."""
     is_twin = np.bincount(mesh.identity)[mesh.identity] > 1
     facets = faces_of(mesh.cells, mesh.dimension)

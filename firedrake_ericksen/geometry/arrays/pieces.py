@@ -6,7 +6,7 @@ from ...numerics.arrays import Array, Mask, components, lengths, point_tree
 from ...numerics.mesh_cache import MeshCache
 from ...numerics.vertices import Vertices
 from ...support.parallel import shared_errors
-from ..seams import OpenMesh, gather_mesh
+from ..seams import UnwrappedMesh, gather_mesh
 from ..simplices import barycentric
 
 CONTACT = 1e-4
@@ -52,7 +52,7 @@ def contact_of_pieces(vertices: Vertices) -> tuple[str, Array] | None:
     return vertices.comm.bcast(contact, root=0)
 
 
-def _contact(mesh: OpenMesh, pieces: np.ndarray) -> tuple[str, Array] | None:
+def _contact(mesh: UnwrappedMesh, pieces: np.ndarray) -> tuple[str, Array] | None:
     """Look in the cells of each piece for the middles of another's outer cells, then for its boundary vertices."""
     outer_cells = mesh.cells[mesh.on_boundary[mesh.cells].any(axis=1)]
     inside = _in_other_pieces(mesh, pieces, mesh.points[outer_cells].mean(axis=1), pieces[outer_cells[:, 0]])
@@ -70,7 +70,7 @@ def _median_point(points: Array, size: float) -> Array:
     return points[order[len(points) // 2]]
 
 
-def _in_other_pieces(mesh: OpenMesh, pieces: np.ndarray, points: Array, owners: np.ndarray) -> Array:
+def _in_other_pieces(mesh: UnwrappedMesh, pieces: np.ndarray, points: Array, owners: np.ndarray) -> Array:
     """Return those of the points that lie in a cell of another piece than their owner, once for each such cell."""
     corners = mesh.points[mesh.cells]
     centres = corners.mean(axis=1)
@@ -86,7 +86,7 @@ def _in_other_pieces(mesh: OpenMesh, pieces: np.ndarray, points: Array, owners: 
     return candidates[inside]
 
 
-def unreached_by(vertices: Vertices, fixed: Mask) -> Mask:
+def pieces_without(vertices: Vertices, fixed: Mask) -> Mask:
     """Return the vertices of those pieces that have no fixed vertex."""
     pieces = piece_labels(vertices)
     reached = vertices.comm.allreduce(np.unique(pieces[fixed]).tolist())

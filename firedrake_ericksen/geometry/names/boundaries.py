@@ -70,14 +70,14 @@ def known_boundaries(mesh: fd.MeshGeometry) -> str:
     return f"The known boundaries are {names}" + (f" and the ids {ids}" if ids else "")
 
 
-def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
+def resolve_boundaries(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
     """Return `where` as `DirichletBC` takes it: a list of ids, "on_boundary", and tuples for intersections."""
     names = boundary_names(mesh)
     ids = boundary_ids(mesh)
     resolved: list[Any] = []
     for part in as_list(where):
         if isinstance(part, tuple | list):
-            resolved.append(tuple(resolve(mesh, part)))
+            resolved.append(tuple(resolve_boundaries(mesh, part)))
         elif isinstance(part, Integral) and int(part) in ids:
             resolved.append(int(part))
         elif part == WHOLE_BOUNDARY:
@@ -94,7 +94,7 @@ def resolve(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
 def boundary_vertices(vertices: Vertices, where: Where) -> Mask:
     """Return which vertices lie on `where`, which must not be empty."""
     mask = np.zeros(vertices.owned, dtype=bool)
-    resolved = resolve(vertices.mesh, where)
+    resolved = resolve_boundaries(vertices.mesh, where)
     if resolved:
         nodes = fd.DirichletBC(vertices.space, 0, resolved).nodes
         mask[nodes[nodes < vertices.owned]] = True
@@ -105,7 +105,7 @@ def boundary_vertices(vertices: Vertices, where: Where) -> Mask:
 
 def exterior_facets(mesh: fd.MeshGeometry, where: Where) -> np.ndarray:
     """Return the numbers of this rank's own exterior facets on `where`, which must not be empty."""
-    resolved = resolve(mesh, where)
+    resolved = resolve_boundaries(mesh, where)
     facets = mesh.exterior_facets
     if any(isinstance(part, tuple) for part in resolved):
         raise ValueError(f"{where!r} is an intersection of boundaries, but a surface is needed here")
@@ -159,7 +159,7 @@ def boundary_measure(mesh: fd.MeshGeometry, where: Where) -> ufl.Measure:
     >>> area = assemble(1 * boundary_measure(mesh, ["bottom", "top"]))
     """
     exterior_facets(mesh, where)
-    resolved = resolve(mesh, where)
+    resolved = resolve_boundaries(mesh, where)
     if WHOLE_BOUNDARY in resolved:
         return fd.ds(domain=mesh)
     return fd.ds(_each_facet_once(mesh, set(resolved), where), domain=mesh)

@@ -15,7 +15,7 @@ from ..arrays.gluing import restore_cell_coordinates
 from ..arrays.mesh_arrays import MeshArrays
 from ..builders.meshing import CELLS_IN_A_PERIOD, cad_geometry, from_netgen
 from ..names.region_meshes import whole_mesh
-from ..seams import OpenMesh, gather_mesh, is_periodic
+from ..seams import UnwrappedMesh, gather_mesh, is_periodic
 from .transfer import extend_to_whole, move_values, successor
 
 LEAST_GROWTH = 1.2
@@ -194,7 +194,7 @@ def _onto_the_faces(vertices: Vertices, move: Array, geometry: Any) -> Array:
     return comm.scatter(moves_by_rank)
 
 
-def _projected(mesh: OpenMesh, moves: Array, arrays: MeshArrays, geometry: Any) -> Array:
+def _projected(mesh: UnwrappedMesh, moves: Array, arrays: MeshArrays, geometry: Any) -> Array:
     """Return the moved points, with those of the labelled facets projected onto their faces by Netgen."""
     from netgen.meshing import FaceDescriptor, Mesh
 

@@ -18,15 +18,15 @@ from pyadjoint import no_annotations
 from ...numerics.arrays import Array, normalised, padded
 from ...numerics.mesh_cache import MeshCache
 from ...numerics.vertices import Vertices
-from ..names.boundaries import Where, resolve
+from ..names.boundaries import Where, resolve_boundaries
 from .normals import vertex_normals
-from .surfaces import Surface, sharing_a_vertex
+from .surfaces import WallFacets, sharing_a_vertex
 
 INSET = 1e-10
 """The points lie this far inside each facet, so that data may jump at its edges, or be singular at a corner."""
 
 
-def at_the_vertices(surface: ufl.Measure) -> ufl.Measure:
+def with_trapezoidal_rule(surface: ufl.Measure) -> ufl.Measure:
     """Return the measure with the trapezoidal rule."""
     dimension = surface.ufl_domain().topological_dimension - 1
     return surface(scheme=_trapezoidal_rule(dimension)) if dimension else surface
@@ -55,13 +55,13 @@ def normal_dyads(mesh: fd.MeshGeometry, where: Where, components: int) -> fd.Fun
         dyads.dat.data_wo[...] = _mean_dyads(Vertices(mesh), where)[:, :components, :components]
         return dyads
 
-    key = ("normal dyads", tuple(resolve(mesh, where)), components)
+    key = ("normal dyads", tuple(resolve_boundaries(mesh, where)), components)
     return MeshCache.of(mesh).geometric(key, make)
 
 
 def _mean_dyads(vertices: Vertices, where: Where) -> Array:
     """Return the mean of nu x nu over the corners of the facets at each vertex, weighted by their areas."""
-    surface = Surface.of(vertices, where)
+    surface = WallFacets.of(vertices, where)
     vertex, facet = surface.own_corners(vertices)
 
     # At each corner, sum the normals of the facets at that vertex which belong to the same face.

@@ -11,7 +11,7 @@ from ...numerics.vertices import Vertices
 from ..names.boundaries import Where, boundary_vertices
 from ..names.labels import BOUNDARIES, coarser_mesh
 from ..names.region_meshes import whole_mesh
-from .surfaces import Surface
+from .surfaces import WallFacets
 
 SAME_FACE = 0.9
 """The cosine of 26 degrees. A mean normal that is further from the exact one belongs partly to another face."""
@@ -59,7 +59,7 @@ def vertex_normals(vertices: Vertices, where: Where, signs: Array | float = 1.0)
     They are exact where the geometry is known, and otherwise the mean over the facets around a vertex, weighted by
     area. `signs` is +1 for inward and -1 for outward, for all facets or for each.
     """
-    surface = Surface.of(vertices, where)
+    surface = WallFacets.of(vertices, where)
     vertex, facet = surface.own_corners(vertices)
     normals = np.zeros((vertices.owned, surface.normals.shape[1]))
     signed = surface.normals * np.reshape(signs, (-1, 1))
@@ -87,8 +87,8 @@ def agreeing_signs(vertices: Vertices, surfaces: Sequence[Where], given: Sequenc
     given
         The points and the directors, on this rank, of the anchoring that has no choice of sign.
     """
-    parts = [Surface.of(vertices, where) for where in surfaces]
-    whole = Surface.joined(parts)
+    parts = [WallFacets.of(vertices, where) for where in surfaces]
+    whole = WallFacets.joined(parts)
     labels = whole.smooth_patches()
     areas = whole.areas
     patches = [labels == label for label in range(labels.max() + 1)]

@@ -16,7 +16,7 @@ CREASE_ANGLE = np.radians(50)
 
 
 @dataclass
-class Surface:
+class WallFacets:
     """The facets of a boundary, known in full on every rank.
 
     Attributes
@@ -34,7 +34,7 @@ class Surface:
     centres: Array
 
     @classmethod
-    def of(cls, vertices: Vertices, where: Where) -> "Surface":
+    def of(cls, vertices: Vertices, where: Where) -> "WallFacets":
         """Collect the facets on `where`."""
         mesh = vertices.mesh
         dimension = mesh.topological_dimension
@@ -58,7 +58,7 @@ class Surface:
         return cls.joined(mesh.comm.allgather(own_part))
 
     @classmethod
-    def joined(cls, parts: Sequence["Surface"]) -> "Surface":
+    def joined(cls, parts: Sequence["WallFacets"]) -> "WallFacets":
         """Return the facets of one part after another."""
         return cls(
             corners=np.concatenate([part.corners for part in parts]),

@@ -6,13 +6,14 @@ from math import factorial
 import numpy as np
 from scipy.optimize import minimize
 
+from ...geometry.simplices import cell_sizes
 from ...numerics.arrays import Array, dots, lengths, normalised
 from ...support.conventions import ORDERED
 from ..director.kinds import DirectorKind
 from ..director.topology import FACES, is_pierced, piercing_points, without_ties
 from ..discrete.discretisation import Discretisation
 from ..energy.wells import CURVATURE, double_well
-from .resolution import SHARP_TURN, cell_sizes, is_resolved, rough_cells
+from .resolution import SHARP_TURN, is_resolved, rough_cells
 
 NOTICEABLE_TURN = np.radians(12)
 """Below this, a chord and its arc differ by less than 1.5% in their squares."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...geometry.simplices import cell_sizes
 from ...numerics.arrays import Array, Mask
 from ...numerics.rows import least_cosines
 from ...numerics.vertices import Vertices
@@ -65,9 +66,3 @@ def rough_cells(
     held = vertices.with_ghosts(anchored.astype(float))[edges].all(axis=2)
     jumps = held & (kind.cosines(n[edges[..., 0]], n[edges[..., 1]]) < np.cos(SHARP_TURN))
     return rough[~jumps.any(axis=1)]
-
-
-def cell_sizes(corners: Array) -> Array:
-    """Return the edge h of the cube that is split into cells of this volume."""
-    edges = corners[:, 1:] - corners[:, :1]
-    return np.linalg.det(edges @ edges.transpose(0, 2, 1)) ** (0.5 / edges.shape[1])

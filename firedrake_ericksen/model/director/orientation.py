@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...numerics.arrays import Array, Mask, dots
-from ...numerics.simplices import faces_of
+from ...numerics.faces import faces_of
 from ...numerics.vertices import Vertices
 from .topology import OBLIQUE, orient
 

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ...geometry.arrays.pieces import unreached_by
+from ...geometry.arrays.pieces import pieces_without
 from ...numerics.arrays import Array
 from ...numerics.assembly import MatrixAssembler, VectorAssembler
 from ...numerics.linear.elliptic_solver import EllipticSolver
@@ -36,7 +36,7 @@ class GaussLaw:
         self.vertices = electrodes.vertices
         self.forms = [form for form in forms if phi in form.coefficients()]
         energy = sum(self.forms)
-        self._fixed = electrodes.mask | unreached_by(self.vertices, electrodes.mask)
+        self._fixed = electrodes.mask | pieces_without(self.vertices, electrodes.mask)
         self._charges = VectorAssembler(fd.derivative(energy, phi), name="the charges")
         self._matrix = MatrixAssembler(
             -fd.derivative(fd.derivative(energy, phi), phi), name="the matrix of Gauss's law"

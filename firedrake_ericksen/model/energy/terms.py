@@ -14,7 +14,7 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
 from ...geometry.names.boundaries import Where, boundary_measure
-from ...geometry.walls.integrals import at_the_vertices, normal_dyads
+from ...geometry.walls.integrals import normal_dyads, with_trapezoidal_rule
 from ...support.checks import Scalar, Vector, coefficient, is_uniform, present_number
 from ...support.conventions import ORDERED
 from .invariants import Invariants, invariants
@@ -148,7 +148,7 @@ class WeakAnchoring(EnergyTerm):
             s_strength = self.strength if self.s_strength is None else self.s_strength
             density += s_strength / 2 * (s - self.preferred_s) ** 2
         # A P1 director can follow an easy axis that varies at the vertices only.
-        return density * (surface if is_uniform(self.easy_axis) else at_the_vertices(surface))
+        return density * (surface if is_uniform(self.easy_axis) else with_trapezoidal_rule(surface))
 
 
 class PlanarAnchoring(EnergyTerm):
@@ -180,7 +180,7 @@ class PlanarAnchoring(EnergyTerm):
         mesh = extract_unique_domain(s)
         director = invariants(n)
         tilt = director.along(normal_dyads(mesh, self.where, director.dimension))
-        return self.strength / 2 * s**2 * tilt * at_the_vertices(boundary_measure(mesh, self.where))
+        return self.strength / 2 * s**2 * tilt * with_trapezoidal_rule(boundary_measure(mesh, self.where))
 
 
 class ExternalField(EnergyTerm):

@@ -5,7 +5,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
-from ...numerics.accelerated.integrand import estimated_degree
+from ...numerics.quadrature import estimated_degree
 from ...support.warnings import warn
 from ..director.kinds import ORIENTED, kind_named
 from .terms import BUILT_IN_TERMS, Term, term_name

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.arrays.pieces import unreached_by
+from ...geometry.arrays.pieces import pieces_without
 from ...numerics.arrays import Array, Mask
 from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
@@ -20,7 +20,7 @@ class HarmonicExtension:
         self._vertices = vertices
         self._fixed = fixed
         self._rtol = rtol
-        self.unreached = unreached_by(vertices, fixed)
+        self.unreached = pieces_without(vertices, fixed)
         self._free = ~(fixed | self.unreached)
 
     def __call__(self, values: Array, elsewhere: float = 0.0) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.names.boundaries import WHOLE_BOUNDARY
-from ...geometry.walls.surfaces import Surface
+from ...geometry.walls.surfaces import WallFacets
 from ...numerics.arrays import Array, normalised, padded
 from ..director.topology import OBLIQUE
 from ..discrete.discretisation import Discretisation
@@ -80,7 +80,7 @@ class Walls:
         vertices = self._vertices
         axes = list(np.eye(3)[: vertices.points.shape[1]])
         if vertices.comm.allreduce(vertices.mesh.exterior_facets.set.size):
-            normals = padded(Surface.of(vertices, WHOLE_BOUNDARY).normals)
+            normals = padded(WallFacets.of(vertices, WHOLE_BOUNDARY).normals)
             dominant = np.linalg.eigh(normals.T @ normalised(normals))[1][:, -1]
             if np.abs(dominant).max() < ALONG_AN_AXIS:
                 axes.append(dominant)

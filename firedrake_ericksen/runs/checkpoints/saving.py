@@ -10,8 +10,8 @@ from typing import Any
 import firedrake as fd
 
 from ...files import paraview
-from ...files.output_folder import Contents, OutputFolder
-from ...files.run_folder import HISTORY, STATE, SUMMARY, forget_views, load_run, require_run, write_checkpoint
+from ...files.output_folder import OutputFolder
+from ...files.run_folder import RUN, forget_views, load_run, require_run, write_checkpoint
 from ...model.state import State
 from ...solvers.monitor import Callbacks, callback_list
 from ...solvers.result import Result, record_of
@@ -21,8 +21,6 @@ from ...support.parallel import on_root
 from ..interruptions import DeferredSignals
 from .rebuilding import rebuild_solver
 from .resuming import adopt
-
-RUN = Contents("results", (STATE, SUMMARY), (HISTORY, paraview.STATE_INDEX, paraview.SNAPSHOT_INDEX))
 
 CHECKPOINT_SECONDS = 120.0
 """The most work that a killed run loses, besides one iteration. A shorter solve saves only at its end."""

@@ -2,9 +2,7 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +16,7 @@ from ...solvers.minimizer.energy_minimizer import EnergyMinimizer, MakeMinimizer
 from ...solvers.result import Result
 from ...support.progress import Progress
 from ...support.tables import Row
-from ...support.warnings import warn
+from ...support.warnings import holding_back_warnings, warn
 from ..interruptions import DeferredSignals
 from .folder import SweepFolder
 from .rows import Observers, RowMaker
@@ -120,14 +118,14 @@ class Sweeper:
         minimizer = minimizer or self._local_minimizer
         self._route.assign(value)
         self._progress.report(f"solving at {self._spelled(value)}")
-        with _held_back_warnings() as held_back:
+        with holding_back_warnings() as held_back:
             result = minimizer.solve(start, callbacks=self._stop_on_a_signal, progress=self._progress_of_solves)
         self._raise_after_a_signal()
         return Equilibrium(value, result, tuple(held_back))
 
     def _row(self, number: int, equilibrium: Equilibrium) -> Row:
         self._route.assign(equilibrium.value)
-        with _held_back_warnings() as held_back:
+        with holding_back_warnings() as held_back:
             row = self._rows.row(number, equilibrium.result)
         self._pass_on(held_back, equilibrium.value)
         place = f"row {number + 1} of {len(self._route.values)}, {self._spelled(equilibrium.value)}"
@@ -183,13 +181,3 @@ def _event(transition: Transition, route: Route, number: int) -> Event:
         turn=transition.turn,
         energy_drop=transition.energy_drop,
     )
-
-
-@contextmanager
-def _held_back_warnings() -> Iterator[list[Warning]]:
-    """Yield a list that has the block's warnings once that has ended. None is shown, whatever the filters say."""
-    held_back: list[Warning] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield held_back
-    held_back.extend(each.message for each in caught if isinstance(each.message, Warning))

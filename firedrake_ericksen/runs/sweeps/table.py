@@ -10,7 +10,7 @@ from ...figures.charts.sweep import sweep_figure
 from ...figures.labels import literally
 from ...files import atomic
 from ...solvers.continuation.route import Value, spelled
-from ...solvers.result import Result, per_extent
+from ...solvers.result import Result, summary_of
 from ...support.checks import PathName
 from ...support.parallel import on_root
 from ...support.tables import Row, aligned, html_list, html_table, table
@@ -201,5 +201,5 @@ class Sweep:
     def _axis_label(self, key: str) -> str:
         label = AXIS_LABELS.get(key, literally(key))
         if key == "capacitance" and self.result.joules is not None:
-            label += f" (F{per_extent(self.result)})".replace("^2", "²")
+            label += f" (F{summary_of(self.result).per_extent})".replace("^2", "²")
         return label

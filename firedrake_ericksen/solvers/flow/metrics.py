@@ -9,7 +9,7 @@ import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_unique_domain
 
-from ...geometry.arrays.pieces import unreached_by
+from ...geometry.arrays.pieces import pieces_without
 from ...numerics.arrays import Mask
 from ...numerics.vertices import Vertices
 
@@ -82,7 +82,7 @@ def as_a_norm(metric: Metric, vertices: Vertices, anchored: Mask) -> Metric:
     """Complete the weighted H1 metric on pieces without anchoring, where a uniform director would turn at no cost."""
     if not isinstance(metric, WeightedH1Metric):
         return metric
-    loose = unreached_by(vertices, anchored)
+    loose = pieces_without(vertices, anchored)
     if not vertices.any(loose):
         return metric
     h = fd.CellDiameter(vertices.mesh)

@@ -260,13 +260,16 @@ def make_minimizer(
 ) -> EnergyMinimizer:
     """Return the user's minimizer for a problem. If `stay_in_basin` is given, that setting holds, on a copy.
 
-    The user's function takes the problem. One that has a parameter `stay_in_basin` is told that too.
+    The user's function takes the problem. One that takes the keyword `stay_in_basin` is told that too.
     """
     refusal = "minimizer must make an EnergyMinimizer, as partial(EnergyMinimizer, tol=1e-8) does"
     if not callable(minimizer):
         raise TypeError(refusal)
-    parameter = inspect.signature(minimizer).parameters.get("stay_in_basin")
-    if parameter is not None and (stay_in_basin is not None or parameter.default is parameter.empty):
+    parameters = inspect.signature(minimizer).parameters
+    parameter = parameters.get("stay_in_basin")
+    takes_it = parameter is not None or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    needs_it = parameter is not None and parameter.default is parameter.empty
+    if needs_it or (takes_it and stay_in_basin is not None):
         solver = minimizer(problem, stay_in_basin=bool(stay_in_basin))
     else:
         solver = minimizer(problem)

@@ -31,7 +31,7 @@ def distinct_positions(positions: Sequence[float], length: float, tolerance: flo
     return np.concatenate([[0.0], inner[is_new], [length]])
 
 
-def grid_lines(
+def graded_positions(
     fixed: Array, sizes: Sequence[float], least: int, edges: Sequence[float], edge_size: float | None
 ) -> Array:
     """Return the `fixed` positions and enough others between them.

@@ -16,7 +16,7 @@ from ...names.labels import ids_of
 from ...seams import SAME_POINT
 from ..meshing import CELLS_IN_A_PERIOD, require_room
 from .electrodes import Patch, Placement, patches_of
-from .grid import Plane, distinct_positions, grid_arrays, grid_lines
+from .grid import Plane, distinct_positions, graded_positions, grid_arrays
 
 CellSize: TypeAlias = float | Mapping[str, float]
 
@@ -110,7 +110,7 @@ def layered_mesh(
         for axis, length in enumerate(extents)
     ]
     patterned_heights = [surfaces[patch.surface][1] for patch in patches if patch.is_patterned]
-    lines.append(grid_lines(heights, by_layer, LEAST_CELLS, patterned_heights, edge_size))
+    lines.append(graded_positions(heights, by_layer, LEAST_CELLS, patterned_heights, edge_size))
 
     arrays = arrays_on_root(lambda: grid_arrays(lines, layer_names, heights, surfaces, patches, seams), comm)
     mesh = distribute(arrays, comm)
@@ -233,4 +233,4 @@ def _lines_in_plane(
     edges = np.add.outer(ends, (-length, 0, length)).ravel() if periodic else fixed[1:-1]
     stretches = len(fixed) - 1
     least = CELLS_IN_A_PERIOD if periodic and stretches == 1 else LEAST_CELLS
-    return grid_lines(fixed, [size] * stretches, least, list(edges), edge_size)
+    return graded_positions(fixed, [size] * stretches, least, list(edges), edge_size)

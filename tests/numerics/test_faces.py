@@ -8,9 +8,9 @@ from firedrake import PeriodicUnitCubeMesh, PeriodicUnitSquareMesh, UnitCubeMesh
 
 from firedrake_ericksen import State, box_mesh
 from firedrake_ericksen.analysis.snapshot import analyse
-from firedrake_ericksen.geometry.seams import OpenMesh
+from firedrake_ericksen.geometry.seams import UnwrappedMesh
 from firedrake_ericksen.numerics.arrays import point_tree
-from firedrake_ericksen.numerics.simplices import faces_of, subsimplices
+from firedrake_ericksen.numerics.faces import faces_of, subsimplices
 from firedrake_ericksen.numerics.vertices import Vertices
 
 
@@ -31,7 +31,7 @@ def test_edges_and_boundary_of_a_mesh_with_holes_and_pinches(make, share):
     edges = np.unique(faces_of(np.sort(grid.cells, axis=1), 2)[:, ::-1], axis=0)[:, ::-1]
     np.testing.assert_array_equal(grid.edges, edges)
     np.testing.assert_array_equal(subsimplices(grid.cells, 2), edges)
-    np.testing.assert_array_equal(grid.boundary, OpenMesh(grid.points, grid.cells, grid.identity).boundary)
+    np.testing.assert_array_equal(grid.boundary, UnwrappedMesh(grid.points, grid.cells, grid.identity).boundary)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_edges_and_boundary_of_a_mesh_with_holes_and_pinches(make, share):
 )
 def test_a_grid_has_the_boundary_of_its_mesh(make):
     grid = random_grid(make())
-    np.testing.assert_array_equal(grid.boundary, OpenMesh(grid.points, grid.cells, grid.identity).boundary)
+    np.testing.assert_array_equal(grid.boundary, UnwrappedMesh(grid.points, grid.cells, grid.identity).boundary)
 
 
 @pytest.mark.parametrize("height", [0.0, 0.3, 0.5, 1.0])

@@ -1,29 +1,30 @@
 """From the options of `ericksen solve` to the library's objects."""
 
 from argparse import Namespace
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container
 from functools import partial
 from typing import Any
 
 import firedrake as fd
 
-from ..devices.material import Material, indices_at
-from ..geometry.names.boundaries import boundary_names
-from ..geometry.names.region_meshes import region_mesh, whole_mesh
-from ..geometry.names.regions import region_names
-from ..geometry.readers.mesh_files import read_mesh
-from ..model.anchoring import StrongAnchoring
-from ..model.energy.terms import ExternalField, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
-from ..model.energy.wells import DoubleWell
-from ..model.problem import EricksenProblem
-from ..model.record import ProblemRecord
-from ..model.state import State
-from ..solvers.dynamics.dynamics import Dynamics
-from ..solvers.flow.gradient_flow import GradientFlow, default_step_and_tol
-from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
-from ..solvers.result import Result
-from ..solvers.solver import Solver
-from .options import accuracy_keywords, material_keywords, optics_keywords
+from ...analysis.snapshot import Snapshot
+from ...devices.material import Material, indices_at
+from ...geometry.names.boundaries import boundary_names
+from ...geometry.names.region_meshes import region_mesh, whole_mesh
+from ...geometry.names.regions import region_names
+from ...geometry.readers.mesh_files import read_mesh
+from ...model.anchoring import StrongAnchoring
+from ...model.energy.terms import ExternalField, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
+from ...model.energy.wells import DoubleWell
+from ...model.problem import EricksenProblem
+from ...model.record import ProblemRecord
+from ...model.state import State
+from ...solvers.dynamics.dynamics import Dynamics
+from ...solvers.flow.gradient_flow import GradientFlow, default_step_and_tol
+from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
+from ...solvers.result import Result
+from ...solvers.solver import Solver
+from ..options import accuracy_keywords, material_keywords, optics_keywords
 
 
 def mesh_from(options: Namespace) -> fd.MeshGeometry:
@@ -130,11 +131,11 @@ def _by_place(what: str, pairs: list[tuple[str, Any]], names: Container[str]) ->
     return {_name_or_id(word, names): value for word, value in pairs}
 
 
-def observed_from(parameters: Mapping[str, Any], options: Namespace) -> dict[str, Callable[[Result], float]]:
-    """Return the transmission by its name if the options ask for it, for a problem with these recorded parameters."""
+def observed_from(problem: ProblemRecord, options: Namespace) -> dict[str, Callable[[Result | Snapshot], float]]:
+    """Return the transmission by its name if the options ask for it, for the problem with this record."""
     if options.wavelength is None:
         return {}
-    material = Material.of(parameters)
+    material = Material.of(problem.to_json())
     if material is None:
         raise ValueError("--wavelength needs a material in SI units here. `ericksen report` draws any run's micrograph")
     indices_at(material, options.wavelength)  # raises before the solve, and not after it
@@ -159,7 +160,7 @@ def minimizer_keywords(options: Namespace) -> dict[str, Any]:
 def solver_from(problem: EricksenProblem, options: Namespace) -> Solver:
     """Return the solver that the options ask for."""
     if options.until:
-        observed = observed_from(ProblemRecord.of(problem).to_json(), options)
+        observed = observed_from(ProblemRecord.of(problem), options)
         return Dynamics(problem, until=options.until, observe=observed, **accuracy_keywords(options))
     if options.solver == "minimizer":
         return EnergyMinimizer(problem, **minimizer_keywords(options))

@@ -1,10 +1,9 @@
 """What a result says besides its state."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..model.record import Record
-from ..solvers.result import Result
 from ..support.tables import Row
 
 
@@ -36,12 +35,6 @@ class Summary:
     history: list[Row] = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
 
-    @classmethod
-    def of(cls, result: Result) -> "Summary":
-        """Return the numbers of a result."""
-        numbers = {each.name: getattr(result, each.name) for each in fields(cls) if each.name != "dimension"}
-        return cls(dimension=result.state.mesh.topological_dimension, **numbers)
-
     @property
     def joules(self) -> float | None:
         """The energy in joules, or None unless the problem is a material's."""
@@ -54,7 +47,7 @@ class Summary:
         return {1: "/m^2", 2: "/m", 3: ""}[self.dimension]
 
     def __str__(self) -> str:
-        """Return the line that the Result prints."""
+        """Return the line that a Result prints."""
         steps = "" if self.director_steps is None else f" ({self.director_steps} director steps)"
         verdict = {None: "", True: ", stable", False: ", unstable"}[self.stable]
         if self.missing_energy:

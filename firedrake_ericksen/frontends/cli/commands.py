@@ -9,18 +9,17 @@ from typing import Any, TypeAlias
 import firedrake as fd
 from mpi4py import MPI
 
-from ..analysis.defects import find_defects
-from ..analysis.snapshot import Snapshot, analyse
-from ..analysis.summary import Summary
-from ..devices.material import Material
-from ..figures.canvas import Picture
-from ..figures.charts.history import draw_history
-from ..figures.charts.micrograph import plot_micrograph
-from ..figures.slices.film import Film
-from ..figures.slices.panels import plot_state
-from ..figures.space.isosurfaces import plot_isosurface
-from ..files.regular_grid import export_vti
-from ..files.run_folder import (
+from ...analysis.defects import find_defects
+from ...analysis.snapshot import Snapshot, analyse
+from ...devices.material import Material
+from ...figures.canvas import Picture
+from ...figures.charts.history import draw_history
+from ...figures.charts.micrograph import plot_micrograph
+from ...figures.slices.film import Film
+from ...figures.slices.panels import plot_state
+from ...figures.space.isosurfaces import plot_isosurface
+from ...files.regular_grid import export_vti
+from ...files.run_folder import (
     ANIMATION,
     GRID,
     HISTORY_FIGURE,
@@ -30,21 +29,22 @@ from ..files.run_folder import (
     STATE_FIGURE,
     load_for_analysis,
 )
-from ..geometry.overview import overview
-from ..model.problem import EricksenProblem
-from ..model.record import ProblemRecord
-from ..model.state import State
-from ..optics.micrograph import Micrograph, crossed_polarisers
-from ..runs.checkpoints.saving import resume_without_script, solve_with_checkpoints
-from ..runs.equilibria import save_equilibria
-from ..runs.report import NOMINAL_BIREFRINGENCE, write_page
-from ..runs.sweeps.sweep import sweep
-from ..solvers.minimizer.energy_minimizer import EnergyMinimizer
-from ..solvers.result import Result, record_of
-from ..support.parallel import on_root, shared_errors
-from .messages import say
-from .options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
-from .translation import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
+from ...geometry.overview import overview
+from ...model.problem import EricksenProblem
+from ...model.record import ProblemRecord
+from ...model.state import State
+from ...optics.micrograph import Micrograph, crossed_polarisers
+from ...runs.checkpoints.saving import resume_without_script, solve_with_checkpoints
+from ...runs.equilibria import save_equilibria
+from ...runs.report import NOMINAL_BIREFRINGENCE, write_page
+from ...runs.sweeps.sweep import sweep
+from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
+from ...solvers.result import Result, record_of, summary_of
+from ...solvers.summary import Summary
+from ...support.parallel import on_root, shared_errors
+from ..messages import say
+from ..options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
+from .from_options import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
 
 Observed: TypeAlias = Mapping[str, Callable[[Any], float]]
 """Numbers by their names, as functions of a Result or of its snapshot."""
@@ -54,7 +54,7 @@ def solve(options: Namespace) -> None:
     """Solve on a mesh file, and report."""
     voltage = fd.Constant(options.sweep[1][0]) if options.sweep else None
     problem = problem_from(mesh_from(options), options, voltage)
-    observed = observed_from(ProblemRecord.of(problem).to_json(), options)
+    observed = observed_from(ProblemRecord.of(problem), options)
     solver = solver_from(problem, options)
     start = start_from(problem, options)
     folder = options.output or on_root(problem.mesh.comm, lambda: _default_folder(options))
@@ -109,7 +109,7 @@ def resume(options: Namespace) -> None:
     """Continue a run, and report."""
 
     def observed_in(result: Result) -> Observed:
-        return observed_from(record_of(result).problem.to_json(), options)
+        return observed_from(record_of(result).problem, options)
 
     def solver_keywords(saved: Result) -> dict[str, Any]:
         observed = observed_in(saved)
@@ -167,7 +167,7 @@ def info(options: Namespace) -> None:
 
 
 def _summarise(result: Result, folder: Path, observed: Observed) -> None:
-    analyse(result, lambda snapshot: _describe(Summary.of(result), snapshot, folder, observed))
+    analyse(result, lambda snapshot: _describe(summary_of(result), snapshot, folder, observed))
     say(f"The output is in {folder}")
 
 
