@@ -11,6 +11,7 @@ from ..support.checks import Scalar
 from .anchoring import StrongAnchoring
 from .director.kinds import ORIENTED, kind_named
 from .electric.electrostatics import Electrostatics
+from .energy.integrals import unambiguous
 from .energy.terms import ELASTIC, WELL, Term, elastic_energy, term_name
 from .energy.users_terms import term_form
 from .energy.wells import SplitPotential
@@ -59,7 +60,8 @@ class ProblemData:
         Returns
         -------
         dict of str to ufl.Form
-            The parts: "elastic", the well as "potential" if there is one, and each term by its name.
+            The parts: "elastic", the well as "potential" if there is one, and each term by its name. Every integral
+            names its quadrature rule, so that a part has the same value alone and in a sum.
 
         Raises
         ------
@@ -77,11 +79,12 @@ class ProblemData:
                 name = f"{name}_{position}"
             forms[name] = term_form(term, s, n)
         if self.electrostatics is None:
-            return forms
+            return unambiguous(forms)
         if phi is None:
             raise ValueError("the energy of a problem with electrodes needs phi, such as state.potential")
         electric = self.electrostatics.forms(self.mesh, s, n, phi)
-        return {f"{name}_term" if name in electric else name: form for name, form in forms.items()} | electric
+        forms = {f"{name}_term" if name in electric else name: form for name, form in forms.items()}
+        return unambiguous(forms | electric)
 
     def _as_tensor(self, n: Expr, kind: str | None) -> Expr:
         if kind is not None and kind_named(kind, len(n)).name == ORIENTED:

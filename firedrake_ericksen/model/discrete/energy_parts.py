@@ -54,6 +54,14 @@ class EnergyParts:
 
     @cached_property
     def _curvature(self) -> VectorAssembler:
-        along = fd.derivative(sum(self.forms.values()), self._field, self._direction)
+        energy = ufl.Form([_with_a_cheap_rule(each) for each in sum(self.forms.values()).integrals()])
+        along = fd.derivative(energy, self._field, self._direction)
         name = f"the lumped Hessian of {' + '.join(self.forms)}"
-        return VectorAssembler(fd.derivative(along, self._field), degree=2, name=name)
+        return VectorAssembler(fd.derivative(along, self._field), name=name)
+
+
+def _with_a_cheap_rule(integral: ufl.Integral) -> ufl.Integral:
+    """Lower the degree of quadrature to 2, which is enough for a preconditioner or a start."""
+    if integral.metadata().get("quadrature_degree", 0) <= 2:
+        return integral
+    return integral.reconstruct(metadata={**integral.metadata(), "quadrature_degree": 2})

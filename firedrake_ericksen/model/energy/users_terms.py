@@ -5,10 +5,9 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
-from ...numerics.quadrature import estimated_degree
 from ...support.warnings import warn
 from ..director.kinds import ORIENTED, kind_named
-from .terms import BUILT_IN_TERMS, Term, term_name
+from .terms import Term, term_name
 
 TENSOR_HINT = (
     "With line_field=True a term's second argument is the tensor N = n x n, and not the vector n: write "
@@ -27,31 +26,7 @@ def term_form(term: Term, s: Expr, n: Expr) -> ufl.Form:
     if not isinstance(form, ufl.Form) or form.arguments():
         name = term_name(term)
         raise TypeError(f"the term {name} must return an integral such as s**2 * dx, not {type(form).__name__}")
-    return form if type(term) in BUILT_IN_TERMS else _with_its_degrees(form)
-
-
-def _with_its_degrees(form: ufl.Form) -> ufl.Form:
-    """Name the degree of quadrature that Firedrake would give each integral of the term.
-
-    It guesses one for all integrals that it meets on a domain. So the term alone, in a sum and differentiated could
-    each have another rule, and where those are not exact the gradient would not belong to the energy.
-    """
-    is_curved = any(mesh.ufl_coordinate_element().embedded_superdegree > 1 for mesh in form.ufl_domains())
-    if is_curved or any("Quadrature" in each.ufl_element().family() for each in form.coefficients()):
-        return form
-    degrees = {each: estimated_degree(each.integrand()) for each in form.integrals() if not each.metadata()}
-
-    def named(integral: ufl.Integral) -> ufl.Integral:
-        place = integral.ufl_domain(), integral.integral_type()
-        degree = max(
-            degree
-            for other, degree in degrees.items()
-            if (other.ufl_domain(), other.integral_type()) == place
-            and other.subdomain_id() in ("everywhere", integral.subdomain_id())
-        )
-        return integral.reconstruct(metadata={"quadrature_degree": degree})
-
-    return ufl.Form([named(each) if each in degrees else each for each in form.integrals()])
+    return form
 
 
 def warn_if_meant_for_a_vector(term: Term, s: Expr, n: Expr) -> None:
