@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from scipy.constants import epsilon_0, mu_0
 
-from ..geometry.names.region_meshes import chosen_regions, region_mesh, whole_mesh
+from ..geometry.names.region_meshes import chosen_regions, region_mesh, tie_to_whole, whole_mesh
 from ..geometry.names.regions import region_ids, region_names, resolve_regions
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Electrostatics, Volts
@@ -187,6 +187,7 @@ def _same_cut(mesh: fd.MeshGeometry, ids: tuple[int, ...]) -> fd.MeshGeometry:
     cuts: dict[tuple[int, ...], fd.MeshGeometry] = MeshCache.of(mesh).topological(("cuts", mesh.ufl_id()), dict)
     if ids not in cuts or chosen_regions(cuts[ids]) is None:
         cuts[ids] = region_mesh(mesh, list(ids))
+        tie_to_whole(cuts[ids])
     return cuts[ids]
 
 

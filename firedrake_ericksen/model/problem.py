@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from pyadjoint import annotate_tape, no_annotations
 
+from ..geometry.names.region_meshes import tie_to_whole
 from ..geometry.overview import prepare_mesh
 from ..numerics.arrays import Array, dots, normalised
 from ..numerics.vertices import Vertices
@@ -33,7 +34,8 @@ class EricksenProblem(ProblemData):
 
         E[s, n] = 1/2 int kappa |n|^2 |grad s|^2 + s^2 |grad n|^2  +  int psi(s)  +  the terms
 
-    Constants and Functions among the data, and the mesh's coordinates, may be changed between solves.
+    Constants and Functions among the data, and the mesh's coordinates, may be changed between solves. With
+    electrodes on a whole mesh, move that one: the liquid crystal's region follows it.
 
     Parameters
     ----------
@@ -127,6 +129,7 @@ class EricksenProblem(ProblemData):
         _ = discrete.anchored
         if self.electrostatics is not None:
             self.electrostatics.require_all_regions(self.mesh)
+            tie_to_whole(self.mesh)
         Fields(discrete)
         prepare_mesh(self.mesh)
         if self.line_field:

@@ -33,10 +33,13 @@ class MeshFacts:
         The ids by which `region_mesh` cut it out of its `submesh_parent`.
     cad_geometry
         The OCC geometry of a periodic Netgen mesh. Firedrake keeps that of any other.
+    coordinates_in_step
+        For a region that follows its whole mesh, its own coordinates when the two last agreed.
     """
 
     chosen_regions: list[int] | None = None
     cad_geometry: Any = None
+    coordinates_in_step: Array | None = None
 
 
 @dataclass
@@ -101,6 +104,9 @@ class MeshCache:
             self._coordinates = [values.copy() for values in present]
             self._geometric = {}
             self._version += 1
+            for mesh in meshes:
+                # PyOP2 knows nothing of a write to such a view, and would keep the old ghosts.
+                mesh.coordinates.dat.halo_valid = False
         return self._version
 
     def is_as_built(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import petsctools
+from firedrake.petsc import PETSc
 from pyadjoint import annotate_tape
 
 from ..model.discrete.discretisation import Discretisation
@@ -108,6 +109,8 @@ class Solver(ABC):
             return solver._run(earlier.state, earlier, callbacks, progress)
 
     def _run(self, start: Any, earlier: Result | None, callbacks: Callbacks, progress: bool | None) -> Result:
+        # In parallel, PETSc frees the objects of earlier solves only when all ranks ask for it together.
+        PETSc.garbage_cleanup(self.problem.mesh.comm)
         with recording_warnings() as recorded:
             discrete = Discretisation(self.problem)
             monitor = Monitor(discrete, self._record(), earlier, callbacks, progress)

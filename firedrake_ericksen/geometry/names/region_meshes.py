@@ -90,6 +90,35 @@ def whole_mesh(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
     return mesh if chosen_regions(mesh) is None else mesh.submesh_parent
 
 
+def tie_to_whole(mesh: fd.MeshGeometry) -> None:
+    """Have `follow_whole` keep a region in its whole mesh from now on. Any other mesh stays free."""
+    if chosen_regions(mesh) is not None:
+        MeshCache.of(mesh).facts.coordinates_in_step = mesh.coordinates.dat.data_ro.copy()
+
+
+def follow_whole(mesh: fd.MeshGeometry) -> None:
+    """Move a region that is tied to its whole mesh to where that now has it. This is collective.
+
+    Raises
+    ------
+    ValueError
+        If the region itself has been moved out of the whole mesh.
+    """
+    cache = MeshCache.of(mesh)
+    cache.coordinates_version()
+    in_step = cache.facts.coordinates_in_step
+    if in_step is None:
+        return
+    if chosen_regions(mesh) is None:
+        if not all(mesh.comm.allgather(np.array_equal(in_step, mesh.coordinates.dat.data_ro))):
+            raise ValueError(
+                "the liquid crystal's mesh has been moved out of the whole mesh, on which the problem lives too. "
+                "Move the whole mesh, problem.mesh.submesh_parent, and the liquid crystal follows it"
+            )
+        mesh.coordinates.dat.data_wo_with_halos[...] = _positions(mesh.submesh_parent, mesh.topology)
+    tie_to_whole(mesh)
+
+
 def same_part(mesh: fd.MeshGeometry, whole: fd.MeshGeometry | fd.HierarchyBase) -> fd.MeshGeometry | fd.HierarchyBase:
     """Return that part of a refinement of `whole_mesh(mesh)` which corresponds to `mesh`."""
     ids = chosen_regions(mesh)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...geometry.names.region_meshes import follow_whole
 from ...numerics.arrays import Array, lengths
 from ...numerics.vertices import Vertices
 from ...support.checks import positive, recheck
@@ -28,6 +29,7 @@ class Discretisation:
         positive(problem.kappa, "kappa")
         for part in (problem.well, problem.electrostatics, *problem.terms):
             recheck(part)
+        follow_whole(problem.mesh)
         self.problem = problem
         self.kind = director_kind(problem.director_dim, problem.line_field)
         self.vertices = Vertices(problem.mesh)

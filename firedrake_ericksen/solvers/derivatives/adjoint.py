@@ -11,6 +11,7 @@ from firedrake.petsc import PETSc
 from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
 from pyadjoint.block_variable import BlockVariable
 
+from ...geometry.names.region_meshes import whole_mesh
 from ...model.discrete.discretisation import Discretisation
 from ...model.state import State, split, state_from_arrays
 from ...numerics.arrays import Array
@@ -33,10 +34,13 @@ class EquilibriumBlock(Block):
         self._sensitivity = sensitivity
         self._replay = replay
         self._vertices = point.landscape.vertices
+        mesh = self._vertices.mesh
+        meshes = [mesh] if whole_mesh(mesh) is mesh else [mesh, whole_mesh(mesh)]
+        self._count = len(sensitivity.data)
         # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
-        self._untaped = [*sensitivity.constants, self._vertices.mesh.coordinates]
+        self._untaped = [*sensitivity.constants, *(each.coordinates for each in meshes)]
         self._untaped_values = _values_of(self._untaped)
-        for dependency in [*sensitivity.data, self._vertices.mesh]:
+        for dependency in [*sensitivity.data, *meshes]:
             self.add_dependency(dependency)
 
     @classmethod
@@ -70,7 +74,7 @@ class EquilibriumBlock(Block):
     ) -> dict[int, Any]:
         """Return the derivatives of the outputs in a direction of the data."""
         with self._linearised(inputs):
-            return self._outputs_from(self._sensitivity.output_dots(tlm_inputs[:-1]))
+            return self._outputs_from(self._sensitivity.output_dots(tlm_inputs[: self._count]))
 
     @PETSc.Log.EventDecorator("EricksenAdjoint")
     def prepare_evaluate_adj(
@@ -91,7 +95,7 @@ class EquilibriumBlock(Block):
         """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
         seed = self._arrays(adj_inputs)
         seed_dot = self._arrays(hessian_inputs)
-        direction = [each.tlm_value for each in self.get_dependencies()[:-1]]
+        direction = [each.tlm_value for each in self.get_dependencies()[: self._count]]
         z_dot = self._arrays([each.tlm_value for each in self.get_outputs()]).z
         with self._linearised(inputs):
             wanted = self._wanted(relevant_dependencies)
@@ -117,11 +121,11 @@ class EquilibriumBlock(Block):
     @contextmanager
     def _data_from_the_tape(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
         """Lend the tape's values to the user's Functions, Constants and mesh, which the compiled forms refer to."""
-        if self.get_dependencies()[-1].is_control_dependent:
+        if any(each.is_control_dependent for each in self.get_dependencies()[self._count :]):
             raise NotImplementedError("the mesh depends on a control, but there are no shape derivatives")
         holders = [*self._sensitivity.data, *self._untaped]
         originals = _values_of(holders)
-        _assign(holders, [*_values_of(inputs[:-1]), *self._untaped_values])
+        _assign(holders, [*_values_of(inputs[: self._count]), *self._untaped_values])
         try:
             yield
         finally:
@@ -130,7 +134,7 @@ class EquilibriumBlock(Block):
     @contextmanager
     def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
         _require_converged(self._result)
-        for variable in self.get_dependencies()[:-1]:
+        for variable in self.get_dependencies()[: self._count]:
             obstacle = self._sensitivity.obstacles.get(variable.output)
             if variable.is_control_dependent and obstacle:
                 raise NotImplementedError(f"there is no derivative through {obstacle}")
@@ -149,8 +153,8 @@ class EquilibriumBlock(Block):
             yield
 
     def _wanted(self, relevant: Relevant) -> list[int]:
-        """Return the numbers of the data whose derivatives are asked for. The last dependency is the mesh."""
-        return [index for index, _ in relevant if index < len(self._sensitivity.data)]
+        """Return the numbers of the data whose derivatives are asked for. The meshes come after the data."""
+        return [index for index, _ in relevant if index < self._count]
 
     def _arrays(self, per_output: Sequence[Any]) -> Seed:
         """Join what pyadjoint holds for the outputs, where None stands for zero."""
