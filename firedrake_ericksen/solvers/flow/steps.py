@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from firedrake.petsc import PETSc
 
-from ...geometry.names.boundaries import resolve
+from ...geometry.names.boundaries import resolve_boundaries
 from ...model.discrete.discretisation import Discretisation
 from ...model.problem_data import ProblemData
 from ...model.state import State
@@ -28,7 +28,7 @@ class LinearSettings:
 
 def anchored_boundaries(problem: ProblemData) -> list[Any]:
     """Return all the strong anchoring's boundaries, as `DirichletBC` takes them."""
-    return [part for each in problem.anchoring for part in resolve(problem.mesh, each.where)]
+    return [part for each in problem.anchoring for part in resolve_boundaries(problem.mesh, each.where)]
 
 
 class DirectorStep(ABC):
