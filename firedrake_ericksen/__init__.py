@@ -7,15 +7,21 @@ Firedrake.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .support import installation as _installation
+from .support import process as _process
+
 if TYPE_CHECKING:
     from .api import *  # noqa: F403
 
 __version__ = "0.3.0"
 
+_process.make_partitions_repeatable()
+
 
 def __getattr__(name: str) -> Any:
     if name == "__all__" or not name.startswith("_"):
-        import_module(".support.installation", __name__).check_firedrake()
+        _installation.check_firedrake()
+        _process.keep_kernels_by_instruction_set()
         api = import_module(".api", __name__)
         if name == "__all__" or name in api.__all__:
             return getattr(api, name)

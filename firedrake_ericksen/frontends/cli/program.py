@@ -29,8 +29,10 @@ def main() -> None:
     sys.argv[:] = map(as_utf8, sys.argv)  # PETSc reads them as it starts
     with brief_messages():
         from ...support.installation import check_firedrake
+        from ...support.process import keep_kernels_by_instruction_set
 
         check_firedrake()
+        keep_kernels_by_instruction_set()
         from . import commands
 
         getattr(commands, options.command)(options)
