@@ -22,10 +22,10 @@ def keep_kernels_by_instruction_set() -> None:
     PyOP2 compiles with -march=native, and the key holds only those words. On a cluster with a shared home, an older
     node would load the kernels of a newer one.
     """
-    from pyop2.configuration import configuration
+    from firedrake import parameters
 
     digest = hashlib.sha256(_instruction_set().encode()).hexdigest()[:16]
-    configuration["cflags"] += f" -DINSTRUCTION_SET_{digest}"
+    parameters["pyop2_options"]["cflags"] += f" -DINSTRUCTION_SET_{digest}"
 
 
 def _instruction_set() -> str:

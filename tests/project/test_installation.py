@@ -15,7 +15,7 @@ from packaging.utils import canonicalize_name
 from firedrake_ericksen.support.installation import NEWEST_TRIED_FIREDRAKE, OLDEST_FIREDRAKE
 
 from support.paths import ROOT
-from support.processes import OVERSUBSCRIBE, environment
+from support.processes import OVERSUBSCRIBE, environment, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 TOOLS = "bash", "cksum", "cmp", "cut", "dirname", "env", "flock", "grep", "id", "mkdir", "rm", "tail", "tee", "touch"
@@ -157,3 +157,28 @@ def test_the_versions_agree_with_the_metadata_and_the_build():
     (declared,) = (each for each in map(Requirement, PROJECT["dependencies"]) if each.name == "firedrake")
     assert str(declared.specifier) == ">={}.{}".format(*OLDEST_FIREDRAKE)
     assert "firedrake=={}.{}.".format(*NEWEST_TRIED_FIREDRAKE) in (ROOT / "environment/compiled.txt").read_text()
+
+
+ON_A_PROCESSOR = """
+import pathlib, sys
+import firedrake as fd
+import firedrake_ericksen as fe
+from firedrake_ericksen.support import process
+process.CPU_INFO = pathlib.Path(sys.argv[1])
+problem = fe.EricksenProblem(fd.UnitIntervalMesh(2), 1.0, director_dim=2)
+problem.energy(problem.state())
+"""
+
+
+@pytest.mark.slow
+def test_no_kernel_is_shared_with_another_instruction_set(tmp_path):
+    def kernels_after_a_run(cpu_info):
+        (tmp_path / "cpuinfo").write_text(cpu_info)
+        variables = {**environment(), "PYOP2_CACHE_DIR": str(tmp_path / "cache")}
+        done = run("-c", ON_A_PROCESSOR, tmp_path / "cpuinfo", env=variables)
+        assert done.returncode == 0, done.stderr
+        return len(list((tmp_path / "cache").rglob("*.so")))
+
+    count = kernels_after_a_run("cpu MHz : 2000\nflags : sse2 avx2 avx512f\n")
+    assert kernels_after_a_run("cpu MHz : 3000\nflags : sse2 avx2 avx512f\n") == count > 0
+    assert kernels_after_a_run("cpu MHz : 2000\nflags : sse2 avx2\n") == 2 * count
