@@ -101,9 +101,13 @@ def _remark(applies: Mask, words: str) -> str:
 
 def _region_table(mesh: UnwrappedMesh, arrays: MeshArrays, names: Names) -> Iterator[str]:
     yield _row("id", "cells", "size", "centre", "region")
-    for each, label in _labels(arrays.regions, names).items():
-        cells = mesh.cells[arrays.regions.get(each, [])]
-        yield _row(each, *_measured(mesh, cells), label)
+    labels = _labels(arrays.regions, names)
+    for each, label in labels.items():
+        members = arrays.regions.get(each, np.arange(0))
+        sharing = [other for other, cells in arrays.regions.items() if other != each and np.isin(cells, members).any()]
+        if sharing:
+            label += f" (overlaps {', '.join(labels[other] or f'id {other}' for other in sharing)})"
+        yield _row(each, *_measured(mesh, mesh.cells[members]), label.strip())
 
 
 def _labels(members: dict[int, np.ndarray], names: Names) -> dict[int, str]:

@@ -31,6 +31,8 @@ def present_number(value: Any, *, zero: Any = None) -> float | None:
 
     One of those scalars may be taken for `zero`.
     """
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, Real):
         return float(value)
     if not isinstance(value, ufl.core.expr.Expr) or value.ufl_shape:
@@ -119,7 +121,9 @@ def recheck(owner: object) -> None:
 
 
 def as_list(value: Any) -> list[Any]:
-    """Return one name or id, or several, as a list."""
+    """Return one name or id, or several, as a list. An array gives plain numbers and strings."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 

@@ -1,8 +1,11 @@
 """The builders, and anchoring along normals."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from firedrake import MeshHierarchy, UnitCubeMesh, UnitIntervalMesh, UnitSquareMesh, assemble, dx
+from netgen import occ
 
 from firedrake_ericksen import (
     Ellipsoid,
@@ -14,7 +17,10 @@ from firedrake_ericksen import (
     boundary_names,
     box_mesh,
     cylinder_mesh,
+    layered_mesh,
     name_boundaries,
+    region_mesh,
+    region_names,
 )
 
 from support.problems import G
@@ -86,6 +92,51 @@ def test_impossible_particles(build, particles, message):
         build(cell_size=0.3, particles=particles)
 
 
+def cube(corner, side=0.2):
+    return occ.Box(tuple(corner), tuple(np.add(corner, side)))
+
+
+@pytest.mark.parallel([1, 2])
+def test_netgens_solids_are_particles_and_keep_their_names():
+    janus = cube((0.1, 0.1, 0.1))
+    janus.name = "janus"
+    janus.faces.Max(occ.Z).name = "cap"
+    rod = occ.Cylinder((0.6, 0.6, 0.3), occ.Z, 0.2, 0.4)
+    mesh = box_mesh(cell_size=0.5, particles=[janus, rod, Sphere((0.2, 0.75, 0.75), 0.12)])
+    assert [area(mesh, name) for name in ("janus", "cap", "walls")] == pytest.approx([0.24, 0.04, 6])
+    assert area(mesh, "particle_2") == pytest.approx(2 * np.pi * 0.2 * 0.6, rel=0.03)
+    assert area(mesh, "particles") == pytest.approx(area(mesh, "on_boundary") - 6)
+    assert anchored_directors(mesh, ("cap", "inward"))[1][:, 2] == pytest.approx(1)
+    assert region_names(mesh) == {}
+    assert janus.name == "janus" and {face.name for face in janus.faces} == {None, "cap"}
+
+
+@pytest.mark.parametrize(
+    "build", [partial(box_mesh, periodic="xy"), partial(cylinder_mesh, base=(0, 0, 0)), partial(ball_mesh, 1.2)]
+)
+def test_a_solid_in_each_container_and_across_a_seam(build):
+    mesh = build(cell_size=0.6, particles=cube((-0.05, -0.05, 0.4)))
+    assert area(mesh, "particle_1") == pytest.approx(0.24)
+
+
+@pytest.mark.parametrize(
+    ("particles", "error", "message"),
+    [
+        ([cube((0.4, 0.4, 0.8))], ValueError, "touches the wall"),
+        ([cube((2, 2, 2))], ValueError, "outside"),
+        ([cube((-1, -1, -1), 3)], ValueError, "outside"),
+        ([cube((0.2, 0.2, 0.2)) + cube((2, 2, 2))], ValueError, "outside"),
+        ([cube((0.2, 0.2, 0.2)), cube((0.4, 0.2, 0.2))], ValueError, "overlap or touch"),
+        ([cube((0.2, 0.2, 0.2), 0.6), Sphere((0.5, 0.5, 0.5), 0.1)], ValueError, "overlap or touch"),
+        ([occ.Rectangle(1, 1).Face()], TypeError, "without a volume"),
+        ([(0.5, 0.5, 0.5)], TypeError, "not tuple"),
+    ],
+)
+def test_impossible_solids(particles, error, message):
+    with pytest.raises(error, match=message):
+        box_mesh(cell_size=0.5, particles=particles)
+
+
 def test_rods_may_lie_closer_than_their_bounding_spheres():
     rods = [Ellipsoid((0.5, y, 0.5), (0.25, 0.15, 0.15)) for y in (0.3, 0.7)]
     assert len(boundary_names(box_mesh(cell_size=0.5, particles=rods))["particles"]) == 2
@@ -113,3 +164,14 @@ def test_normals_of_concentric_spheres_agree():
     for inner, sign in (("normal", 1), ("outward", -1)):
         points, n = anchored_directors(mesh, ("wall", "normal"), ("particles", inner))
         assert n == pytest.approx(sign * unit(points))
+
+
+def test_numpys_numbers_and_arrays_serve_as_lengths_and_ids():
+    mesh = layered_mesh({"glass": np.float32(1), "lc": np.array(2)}, np.array(4.0), cell_size=np.array(1.0))
+    (top,) = boundary_names(mesh)["top"]
+    name_boundaries(mesh, {"lid": np.array(top)})
+    for where in (np.array(top), np.array([top], dtype=float), np.array(["lid"])):
+        assert area(mesh, where) == pytest.approx(4)
+    assert assemble(1 * dx(region_mesh(mesh, np.array(region_names(mesh)["lc"], dtype=float)))) == pytest.approx(8)
+    with pytest.raises(ValueError, match=r"unknown boundary 1\.5\."):
+        area(mesh, np.array([1.5]))

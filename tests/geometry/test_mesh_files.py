@@ -176,6 +176,7 @@ def test_cells_are_oriented(name, tmp_path):
     [
         ("my cell.geo", "gmsh -3 'my cell.geo' -o 'my cell.msh'"),
         ("cell.xdmf", "meshio convert --output-format gmsh22 cell.xdmf cell.msh"),
+        ("cell.unv", "gmsh -0 cell.unv -o cell.msh"),
         ("cell.VTU", "meshio convert --output-format gmsh22 cell.VTU cell.msh"),
     ],
 )

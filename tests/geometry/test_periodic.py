@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from firedrake import (
+    COMM_SELF,
     Constant,
     MeshHierarchy,
     PeriodicRectangleMesh,
@@ -16,6 +17,7 @@ from firedrake import (
     as_vector,
     assemble,
     cos,
+    ds,
     dx,
     sin,
 )
@@ -26,12 +28,14 @@ from firedrake_ericksen import (
     Ellipsoid,
     EnergyMinimizer,
     EricksenProblem,
+    Material,
     PlanarAnchoring,
     Sphere,
     StrongAnchoring,
     boundary_measure,
     boundary_names,
     box_mesh,
+    layered_mesh,
     load_run,
     plot_state,
     read_mesh,
@@ -42,6 +46,8 @@ from firedrake_ericksen import (
 )
 from firedrake_ericksen.analysis.snapshot import analyse
 from firedrake_ericksen.figures.surfaces import particle_facets
+from firedrake_ericksen.geometry.arrays.mesh_arrays import MeshArrays
+from firedrake_ericksen.geometry.readers.to_gmsh import Group, gmsh_text
 from firedrake_ericksen.geometry.refinement.refine import refine, uniform_refinements
 from firedrake_ericksen.geometry.refinement.transfer import move_values
 from firedrake_ericksen.geometry.seams import cell_corners
@@ -286,3 +292,68 @@ def test_a_refined_periodic_box_follows_its_particle():
 def test_a_surface_in_space_is_not_analysed_as_if_it_were_flat(action, folder):
     with pytest.raises(ValueError, match="a surface in space"):
         action(uniform(UnitIcosahedralSphereMesh(1)), folder)
+
+
+def grid_file(path, sides, counts, change=lambda points: points):
+    """Write a grid without periodic links. Its bottom has the id 1 and its top the id 2."""
+    mesh = layered_mesh({"lc": sides[-1]}, sides[:-1], cell_size=np.divide(sides, counts), comm=COMM_SELF)
+    arrays = MeshArrays.gather(mesh)
+    groups = [Group(arrays.facets[boundary_names(mesh)[name][0]], id_) for id_, name in enumerate(["bottom", "top"], 1)]
+    path.write_text(gmsh_text(change(arrays.points), [Group(arrays.cells, 1), *groups]))
+    return path
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(("axes", "walls"), [("", 22), ("x", 10), ("zx", 6), ("xyz", 0)])
+def test_sides_that_match_are_glued_along_the_given_axes(axes, walls, tmp_path):
+    mesh = read_mesh(grid_file(tmp_path / "box.msh", (1, 2, 3), (3, 3, 3)), periodic=axes)
+    assert (assemble(1 * dx(mesh)), assemble(1 * ds(mesh))) == pytest.approx((6, walls))
+    assert periods(mesh) == pytest.approx(np.diag([1, 2, 3])[["xyz".index(axis) for axis in sorted(axes)]])
+
+
+def test_a_narrow_strip_that_is_glued_by_its_axis_switches_like_a_wide_cell(tmp_path):
+    """The tilt in the middle is that of Frank's equations in 1D. With free sides it would be 16 degrees."""
+    mesh = read_mesh(grid_file(tmp_path / "strip.msh", (0.1, 1), (4, 120)), periodic="x")
+    anchoring = [StrongAnchoring([1, 2], n=(np.cos(np.radians(5)), np.sin(np.radians(5)), 0))]
+    cell = Material.named("5CB").problem(mesh, length_unit=1e-6, anchoring=anchoring, electrodes={1: 0, 2: 1})
+    middle = sample_line(untested(cell).solve(), (0.05, 0.5), (0.05, 0.5), 2).n[0]
+    assert np.degrees(np.arcsin(abs(middle[1]))) == pytest.approx(44.8, abs=0.1)
+
+
+def test_axes_choose_among_a_files_own_periods(tmp_path):
+    """The sheared sides are not flat across x, so only the file knows that period."""
+    path = strip(tmp_path / "strip.msh", ACROSS + ALONG, shear=0.4)
+    with pytest.warns(RuntimeWarning, match="They are halved"):
+        assert measures(read_mesh(path, periodic="x")) == pytest.approx((3, 2))
+    with pytest.raises(ValueError, match="periodic along y"):
+        read_mesh(path, periodic="y")
+
+
+def one_node_moved(points):
+    return points + 0.05 * np.isclose(points, (1, 0.5)).all(axis=1)[:, None] * (0, 1)
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(
+    ("change", "periodic", "message"),
+    [
+        (one_node_moved, "x", r"sides x = 0 and x = 1 do not match: the facet at \([01], 0\.[3-6]"),
+        (lambda points: points @ [(1, 1), (-1, 1)], "x", "no flat sides"),
+        (lambda points: points, "xz", "2D, so its periodic axes"),
+        (lambda points: points, "False", "periodic axes"),
+        (lambda points: points, ["x"], "string of axes"),
+    ],
+)
+def test_sides_that_do_not_match_are_refused(change, periodic, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        read_mesh(grid_file(tmp_path / "square.msh", (1, 1), (4, 4), change), periodic=periodic)
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_step_file_is_meshed_so_that_its_sides_match(tmp_path):
+    assert measures(read_mesh(MESHES / "cell.step", cell_size=0.6, periodic="xy")) == pytest.approx((1, 2))
+    occ.Rectangle(2, 1).Face().WriteStep(str(tmp_path / "flat.step"))
+    assert measures(read_mesh(tmp_path / "flat.step", cell_size=0.4, periodic="x")) == pytest.approx((2, 4))
+    (occ.Box((0, 0, 0), (1, 1, 1)) - occ.Box((0, 0, 0), (0.5, 1, 0.5))).WriteStep(str(tmp_path / "step.step"))
+    with pytest.raises(ValueError, match="do not match"):
+        read_mesh(tmp_path / "step.step", cell_size=0.6, periodic="x")

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
+from itertools import product
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...numerics.arrays import Array, normalised
-from ...support.checks import positive
+from ...support.checks import as_list, positive
 
 CLEARANCE = 1e-3
 """A gap below this fraction of a particle's size counts as contact."""
@@ -75,6 +77,19 @@ class Ellipsoid:
         moved.centre = self.centre + shift
         return moved
 
+    def _solid(self, name: str) -> Any:
+        """Return an OCC solid whose surface has this name."""
+        from netgen import occ
+
+        centre = tuple(self.centre)
+        first, second, _ = self.axes
+        if np.ptp(self.semi_axes) == 0:
+            solid = occ.Sphere(centre, self.semi_axes[0])
+        else:
+            solid = occ.Ellipsoid(occ.Axes(centre, n=tuple(first), h=tuple(second)), *self.semi_axes)
+        solid.faces.name = name
+        return solid
+
     def _normals(self, points: Array) -> Array:
         return np.linalg.solve(self._shape, (points - self.centre).T).T
 
@@ -122,3 +137,67 @@ class Sphere(Ellipsoid):
 
     def __init__(self, centre: Sequence[float], radius: float, *, name: str | None = None) -> None:
         super().__init__(centre, [positive(radius, "radius")] * 3, name=name)
+
+
+class NetgenSolid:
+    """A particle of any shape, which a container handles like an `Ellipsoid`. Its centre is that of its box."""
+
+    def __init__(self, shape: Any) -> None:
+        self._shape = shape
+        self.name: str | None = next((each.name for each in shape.solids if each.name), None)
+        self.face_names: list[str] = list(dict.fromkeys(face.name for face in shape.faces if face.name))
+        low, high = np.array([[corner[axis] for axis in range(3)] for corner in shape.bounding_box])
+        self.centre = (low + high) / 2
+        self._half_widths = (high - low) / 2
+        self._shift = np.zeros(3)
+
+    def _moved(self, shift: Array) -> "NetgenSolid":
+        moved = copy(self)
+        moved.centre = self.centre + shift
+        moved._shift = self._shift + shift
+        return moved
+
+    def _solid(self, name: str) -> Any:
+        """Return a copy whose faces have this name, followed by a slash and their own if they have one."""
+        solid = self._shape.Move(tuple(self._shift))
+        # Or the liquid crystal would inherit it.
+        solid.solids.name = None
+        for face in set(solid.faces):
+            face.name = f"{name}/{face.name}" if face.name else name
+        return solid
+
+
+Particle: TypeAlias = Ellipsoid | NetgenSolid
+
+
+def as_particles(given: Any) -> list[Particle]:
+    """Return one particle or several as a list, with Netgen's solids wrapped."""
+    from netgen import occ
+
+    particles: list[Particle] = []
+    for each in [given] if isinstance(given, occ.TopoDS_Shape) else as_list(given):
+        if isinstance(each, Ellipsoid):
+            particles.append(each)
+        elif isinstance(each, occ.TopoDS_Shape) and len(each.solids):
+            particles.append(NetgenSolid(each))
+        else:
+            what = "a shape without a volume" if isinstance(each, occ.TopoDS_Shape) else type(each).__name__
+            raise TypeError(f"a particle must be a Sphere, an Ellipsoid or a solid of netgen.occ, not {what}")
+    return particles
+
+
+def clearance(particle: Particle) -> float:
+    """Return the least gap around a particle."""
+    return CLEARANCE * float(particle._half_widths.min())
+
+
+def touch(first: Particle, second: Particle) -> bool:
+    """Tell whether two particles overlap or touch."""
+    if isinstance(first, Ellipsoid) and isinstance(second, Ellipsoid):
+        return first._touches(second)
+    gap = clearance(first) + clearance(second)
+    if (np.abs(first.centre - second.centre) > first._half_widths + second._half_widths + gap).any():
+        return False
+    # OpenCascade's distance is 0 within a solid, but not within a compound of them.
+    pairs = product(first._solid("first").solids, second._solid("second").solids)
+    return any(one.Distance(other) < gap for one, other in pairs)

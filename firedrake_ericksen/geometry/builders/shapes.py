@@ -1,6 +1,7 @@
 """Containers with named boundaries, with or without particles in them."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -8,7 +9,7 @@ from mpi4py import MPI
 
 from ...numerics.arrays import Array, Mask, lengths
 from ...support.checks import positive
-from .containers import Container, Seam, particle_solid
+from .containers import Container, Seam
 from .particles import Ellipsoid, Sphere, point
 
 BOX_FACES = (("left", "right"), ("front", "back"), ("bottom", "top"))
@@ -20,7 +21,7 @@ def box_mesh(
     upper: Sequence[float] = (1, 1, 1),
     *,
     cell_size: float,
-    particles: Iterable[Ellipsoid] = (),
+    particles: Iterable[Ellipsoid | Any] = (),
     particle_cell_size: float | None = None,
     periodic: str = "",
     comm: MPI.Comm = fd.COMM_WORLD,
@@ -37,8 +38,8 @@ def box_mesh(
     cell_size
         The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
     particles
-        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
-        of them.
+        What to cut out: each a `Sphere`, an `Ellipsoid` or a solid of `netgen.occ`. Each one's surface has its own
+        name, and "particles" are all of them.
     particle_cell_size
         A smaller size on the particles, from which the cells grow gradually.
     periodic
@@ -59,7 +60,7 @@ def box_mesh(
         outside, or has a name that is taken; if it grazes a periodic face or is wider than a period; if a solve on so
         many cells could not fit in memory; or if Netgen cannot mesh the shape.
     TypeError
-        If a size is not a number.
+        If a size is not a number, or a particle is no solid.
 
     Examples
     --------
@@ -85,7 +86,7 @@ def box_mesh(
 
     seams = [Seam(axis, BOX_FACES[axis], low[axis], high[axis]) for axis in range(3) if not walled[axis]]
     container = Container(solid, contains, groups={"sides": BOX_FACES[0] + BOX_FACES[1]}, seams=seams)
-    return container.mesh(list(particles), cell_size, particle_cell_size, comm)
+    return container.mesh(particles, cell_size, particle_cell_size, comm)
 
 
 def cylinder_mesh(
@@ -94,7 +95,7 @@ def cylinder_mesh(
     base: Sequence[float] = (0, 0, 0),
     *,
     cell_size: float,
-    particles: Iterable[Ellipsoid] = (),
+    particles: Iterable[Ellipsoid | Any] = (),
     particle_cell_size: float | None = None,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> fd.MeshGeometry:
@@ -111,8 +112,8 @@ def cylinder_mesh(
     cell_size
         The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
     particles
-        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
-        of them.
+        What to cut out: each a `Sphere`, an `Ellipsoid` or a solid of `netgen.occ`. Each one's surface has its own
+        name, and "particles" are all of them.
     particle_cell_size
         A smaller size on the particles, from which the cells grow gradually.
     comm
@@ -130,7 +131,7 @@ def cylinder_mesh(
         outside, or has a name that is taken; if a solve on so many cells could not fit in memory; or if Netgen cannot
         mesh the shape.
     TypeError
-        If a size is not a number.
+        If a size is not a number, or a particle is no solid.
     """
     from netgen import occ
 
@@ -148,7 +149,7 @@ def cylinder_mesh(
         return (lengths(radial(points)) < radius) & (above_base > 0) & (above_base < height)
 
     container = Container(solid, contains, normals={"side": radial})
-    return container.mesh(list(particles), cell_size, particle_cell_size, comm)
+    return container.mesh(particles, cell_size, particle_cell_size, comm)
 
 
 def ball_mesh(
@@ -156,7 +157,7 @@ def ball_mesh(
     centre: Sequence[float] = (0, 0, 0),
     *,
     cell_size: float,
-    particles: Iterable[Ellipsoid] = (),
+    particles: Iterable[Ellipsoid | Any] = (),
     particle_cell_size: float | None = None,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> fd.MeshGeometry:
@@ -171,8 +172,8 @@ def ball_mesh(
     cell_size
         The size of the cells, which is Netgen's `maxh`. They are smaller where a surface is strongly curved.
     particles
-        The `Sphere` and `Ellipsoid` particles to cut out. Each one's surface has its own name, and "particles" are all
-        of them.
+        What to cut out: each a `Sphere`, an `Ellipsoid` or a solid of `netgen.occ`. Each one's surface has its own
+        name, and "particles" are all of them.
     particle_cell_size
         A smaller size on the particles, from which the cells grow gradually.
     comm
@@ -190,12 +191,12 @@ def ball_mesh(
         outside, or has a name that is taken; if a solve on so many cells could not fit in memory; or if Netgen cannot
         mesh the shape.
     TypeError
-        If a size is not a number.
+        If a size is not a number, or a particle is no solid.
     """
     ball = Sphere(centre, radius)
 
     def contains(points: Array) -> Mask:
         return lengths(points - ball.centre) < radius
 
-    container = Container(particle_solid(ball, "wall"), contains, normals={"wall": ball._normals})
-    return container.mesh(list(particles), cell_size, particle_cell_size, comm)
+    container = Container(ball._solid("wall"), contains, normals={"wall": ball._normals})
+    return container.mesh(particles, cell_size, particle_cell_size, comm)

@@ -1,7 +1,7 @@
 """Boundaries by name or id."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Real
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -76,10 +76,10 @@ def resolve_boundaries(mesh: fd.MeshGeometry, where: Where) -> list[Any]:
     ids = boundary_ids(mesh)
     resolved: list[Any] = []
     for part in as_list(where):
-        if isinstance(part, tuple | list):
-            resolved.append(tuple(resolve_boundaries(mesh, part)))
-        elif isinstance(part, Integral) and int(part) in ids:
-            resolved.append(int(part))
+        if isinstance(part, tuple | list | np.ndarray):
+            resolved.append(tuple(resolve_boundaries(mesh, as_list(part))))
+        elif isinstance(part, Real) and part in ids:
+            resolved.append(int(float(part)))
         elif part == WHOLE_BOUNDARY:
             resolved.append(part)
         elif isinstance(part, str) and composed(part) in names:

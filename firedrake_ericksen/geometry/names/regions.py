@@ -1,6 +1,6 @@
 """The volume regions of a mesh (areas in 2D), by name or id."""
 
-from numbers import Integral
+from numbers import Real
 
 import firedrake as fd
 import numpy as np
@@ -89,8 +89,8 @@ def resolve_regions(mesh: fd.MeshGeometry, where: Where) -> list[int]:
     known = f"The known regions are {listed}" if ids else "The mesh has none: in Gmsh, make them physical groups"
     resolved = set()
     for part in as_list(where):
-        if isinstance(part, Integral) and int(part) in ids:
-            resolved.add(int(part))
+        if isinstance(part, Real) and part in ids:
+            resolved.add(int(float(part)))
         elif isinstance(part, str) and composed(part) in names:
             with_cells = ids.intersection(names[composed(part)])
             if not with_cells:

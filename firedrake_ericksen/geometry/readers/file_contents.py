@@ -13,7 +13,8 @@ from tempfile import TemporaryDirectory
 
 GZIP_MARK = b"\x1f\x8b"
 STANDARD_OUTPUT = 1
-"""Its file descriptor, to which C++ writes whatever `sys.stdout` is."""
+STANDARD_ERROR = 2
+"""Their file descriptors, to which C++ writes whatever `sys.stdout` and `sys.stderr` are."""
 
 
 def contents(path: Path) -> bytes:
@@ -54,15 +55,16 @@ def temporary_copy(content: bytes, name: str) -> Iterator[Path]:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Keep the chatter of the C++ readers off the standard output."""
+def silenced(descriptor: int = STANDARD_OUTPUT) -> Iterator[None]:
+    """Keep the chatter of the C++ readers off the standard output, or the standard error."""
     sys.stdout.flush()
-    original = os.dup(STANDARD_OUTPUT)
+    sys.stderr.flush()
+    original = os.dup(descriptor)
     with open(os.devnull, "w") as void:
-        os.dup2(void.fileno(), STANDARD_OUTPUT)
+        os.dup2(void.fileno(), descriptor)
     try:
         yield
     finally:
         ctypes.CDLL(None).fflush(None)
-        os.dup2(original, STANDARD_OUTPUT)
+        os.dup2(original, descriptor)
         os.close(original)

@@ -2,15 +2,18 @@
 
 import shlex
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 
 import firedrake as fd
+import numpy as np
 from mpi4py import MPI
 
 from ...support.checks import PathName
 from ...support.parallel import shared_errors
 from ...support.warnings import warn
 from ..arrays.distribution import arrays_on_root, distribute
+from ..arrays.matching_sides import with_matching_sides
 from ..arrays.mesh_arrays import MeshArrays
 from .file_contents import silenced
 from .gmsh_files import read_gmsh
@@ -19,10 +22,12 @@ from .step_files import STEP_SUFFIXES, mesh_step
 
 GMSH_SUFFIXES = (".msh", ".msh1", ".msh2", ".msh22", ".msh3", ".msh4", ".msh40", ".msh41")
 READERS = {".vol": read_netgen} | dict.fromkeys(GMSH_SUFFIXES, read_gmsh)
+MESHIO_SUFFIXES = (".xdmf", ".xmf", ".vtu", ".vtk", ".med", ".mesh", ".inp")
+"""The formats on which `to_gmsh.py` has been tried."""
 
 
 def read_mesh(
-    path: PathName, *, cell_size: float | None = None, periodic: bool = True, comm: MPI.Comm = fd.COMM_WORLD
+    path: PathName, *, cell_size: float | None = None, periodic: bool | str = True, comm: MPI.Comm = fd.COMM_WORLD
 ) -> fd.MeshGeometry:
     """Read a mesh with the names of its boundaries and regions.
 
@@ -36,7 +41,8 @@ def read_mesh(
     cell_size
         Netgen's `maxh`, for a STEP file and only for that.
     periodic
-        Join the sides that the file says are periodic. With False they are boundaries like the others.
+        True joins the sides that the file says are periodic, and with False they are boundaries like the others. Axes,
+        such as "xy", join the opposite sides across those and no others, whatever the file says. They must match.
     comm
         The ranks that share the mesh.
 
@@ -51,8 +57,8 @@ def read_mesh(
         If there is no such file.
     ValueError
         If the format is unknown or the file is damaged; if it has no cells, degenerate ones or others than simplices,
-        or is only a surface or a curve in space; if it is periodic by anything but translations; or if `cell_size` is
-        given for a mesh, or is missing or unusable for a STEP file.
+        or is only a surface or a curve in space; if it is periodic by anything but translations, or its sides across a
+        `periodic` axis do not match; or if `cell_size` is given for a mesh, or is missing or unusable for a STEP file.
 
     Warns
     -----
@@ -60,6 +66,8 @@ def read_mesh(
         If the file lacks some partitions of its mesh, if faces of a STEP file bound no solid, or if edges that reach
         around a period are halved.
     """
+    if not (periodic is None or isinstance(periodic, str | Integral | np.bool_)):
+        raise ValueError(f"periodic must be True, False or a string of axes, such as 'x' or 'xy', not {periodic!r}")
     path = Path(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     try:
@@ -67,7 +75,7 @@ def read_mesh(
             if not path.is_file():
                 raise FileNotFoundError(f"there is no mesh file {path}")
         if suffix in STEP_SUFFIXES:
-            return mesh_step(path, cell_size, comm)
+            return mesh_step(path, cell_size, periodic if isinstance(periodic, str) else "", comm)
         if suffix not in READERS:
             raise ValueError(_way_to_convert(path, suffix))
         if cell_size is not None:
@@ -77,7 +85,7 @@ def read_mesh(
         raise ValueError(f"cannot use {path}: {error}") from None
 
 
-def _read_cells(path: Path, suffix: str, periodic: bool, comm: MPI.Comm) -> fd.MeshGeometry:
+def _read_cells(path: Path, suffix: str, periodic: bool | str, comm: MPI.Comm) -> fd.MeshGeometry:
     def read() -> MeshArrays:
         with silenced():
             return READERS[suffix](path)
@@ -88,6 +96,10 @@ def _read_cells(path: Path, suffix: str, periodic: bool, comm: MPI.Comm) -> fd.M
         warn(f"{path} {warning}")
     if not periodic:
         arrays = replace(arrays, twins=arrays.twins[:0])
+    elif isinstance(periodic, str):
+        with shared_errors(comm):
+            if comm.rank == 0:
+                arrays = with_matching_sides(arrays, periodic)
     mesh = distribute(arrays, comm)
     given = comm.allreduce(len(arrays.cells))
     cells = comm.allreduce(mesh.cell_set.size)
@@ -102,6 +114,13 @@ def _way_to_convert(path: Path, suffix: str) -> str:
     known = "the known formats are Gmsh (.msh), Netgen (.vol, .vol.gz) and STEP (.step, .stp)"
     if suffix in (".geo", ".geo_unrolled"):
         return f"it is a Gmsh script, and scripts are not run. Mesh it with: gmsh -3 {source} -o {target}"
-    if suffix in (".xdmf", ".xmf", ".vtu", ".vtk"):
-        return f"{known}. Convert it with: meshio convert --output-format gmsh22 {source} {target}"
-    return known
+    if suffix == ".unv":
+        return f"{known}. This converts it with its groups: `gmsh -0 {source} -o {target}`"
+    if suffix not in MESHIO_SUFFIXES:
+        return known
+    converter = shlex.quote(str(Path(__file__).with_name("to_gmsh.py")))
+    return (
+        f"{known}. After `pip install meshio h5py`, this converts it with the labels of its regions and boundaries: "
+        f"`python {converter} {source} {target}`. A plain `meshio convert --output-format gmsh22 {source} {target}` "
+        "drops them, unless they are in an array named gmsh:physical"
+    )

@@ -9,10 +9,14 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ...numerics.vertices import Vertices
+from ...support.checks import positive
 from ...support.parallel import shared_errors
 from ...support.warnings import warn
-from ..builders.meshing import measure_of, mesh_shape, pieces_of
+from ..arrays.matching_sides import axis_numbers, require_closed
+from ..builders.meshing import CELLS_IN_A_PERIOD, measure_of, mesh_shape, pieces_of
 from ..names.regions import NETGENS_BLANK
+from ..seams import gather_mesh
 from .file_contents import contents, silenced, temporary_copy
 
 STEP_SUFFIXES = (".step", ".stp")
@@ -27,8 +31,8 @@ SAME_MEASURE = 1e-7
 """Parts do not overlap if gluing changes their volume by less than this share, which is OpenCascade's precision."""
 
 
-def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeometry:
-    """Mesh the solids of a STEP file, or its faces if it is flat, each as a region."""
+def mesh_step(path: Path, cell_size: float | None, periodic: str, comm: MPI.Comm) -> fd.MeshGeometry:
+    """Mesh the solids of a STEP file, or its faces if it is flat, each as a region. It repeats along some axes."""
     from netgen import occ
 
     if cell_size is None:
@@ -44,7 +48,33 @@ def mesh_step(path: Path, cell_size: float | None, comm: MPI.Comm) -> fd.MeshGeo
         shape = _joined(parts, dimension)
     if loose_faces:
         warn(f"{path} has faces that bound no solid ({len(loose_faces)}), which are left out")
-    return mesh_shape(shape, dimension, cell_size, comm)
+    axes = axis_numbers(periodic, dimension)
+    if not axes:
+        return mesh_shape(shape, dimension, cell_size, comm)
+    for axis in axes:
+        period = _identify_sides(shape, dimension, axis)
+        cell_size = min(positive(cell_size, "the cell size"), period / CELLS_IN_A_PERIOD)
+    mesh = mesh_shape(shape, dimension, cell_size, comm, periodic=True)
+    whole = gather_mesh(Vertices(mesh))
+    with shared_errors(comm):
+        if whole is not None:
+            require_closed(whole, axes)
+    return mesh
+
+
+def _identify_sides(shape: Any, dimension: int, axis: int) -> float:
+    """Have Netgen give the same mesh to the faces that are one extent apart along an axis, and return that extent."""
+    from netgen import occ
+    from netgen.meshing import IdentificationType
+
+    # Flat sides have vertices, which unlike the bounding box are exact.
+    extent = float(np.ptp([vertex.p[axis] for vertex in shape.vertices]))
+    if extent <= BOX_MARGIN:
+        raise ValueError(f"it cannot be periodic along {'xyz'[axis]}, since it has no flat sides there")
+    sides = shape.faces if dimension == 3 else shape.edges
+    translation = occ.gp_Trsf.Translation(tuple(extent * np.eye(3)[axis]))
+    sides.Identify(sides, "xyz"[axis], IdentificationType.PERIODIC, translation)
+    return extent
 
 
 def _read_shape(path: Path) -> Any:

@@ -130,11 +130,15 @@ def _mapping(value: Any, name: str, example: str) -> Mapping[str, Any]:
     return value
 
 
+def _is_a_list(value: Any) -> bool:
+    return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
 def _extents(size: Any) -> Array:
     """Return the length of the cell along each axis in its plane."""
     if size is None:
         return np.empty(0)
-    given = size if isinstance(size, tuple | list | np.ndarray) else [size]
+    given = size if _is_a_list(size) else [size]
     if len(given) > 2:
         raise ValueError(f"size is the extent in the plane of the cell, so it has at most two numbers, not {size}")
     return np.array([positive(each, "size") for each in given])
@@ -192,7 +196,7 @@ def _check_names(names: list[Any], kind: str, taken: list[str]) -> None:
 
 def _cell_sizes(cell_size: Any, layers: list[str], directions: int) -> tuple[list[float], list[float]]:
     """Return the size along each axis in the plane, and that across each layer."""
-    by_axis = isinstance(cell_size, tuple | list | np.ndarray)
+    by_axis = _is_a_list(cell_size)
     if by_axis and len(cell_size) != directions + 1:
         raise ValueError(f"cell_size must have one entry for each of the {directions + 1} axes, not {cell_size}")
     across = cell_size[-1] if by_axis else cell_size
