@@ -51,6 +51,11 @@ class GatheredMesh(UnwrappedMesh):
         """The sides of the bounding box."""
         return np.ptp(self.bounds, axis=0)
 
+    @cached_property
+    def cell_widths(self) -> Array:
+        """The median extent of the cells along each axis."""
+        return np.array([np.median(np.ptp(column[self.cells], axis=1)) for column in self.points.T])
+
     def corners(self, cells: np.ndarray) -> Array:
         """Return the corners of some cells, with as many components as the mesh has dimensions."""
         return self.points[:, : self.dimension][cells]

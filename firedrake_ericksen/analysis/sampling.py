@@ -123,13 +123,17 @@ def slice_points(mesh: GatheredMesh, axis: str, position: float | None, resoluti
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(axis_number(axis))
 
 
-def grid_lines(mesh: GatheredMesh, resolution: int, axes: Sequence[int] = (0, 1, 2)) -> list[Array]:
+def grid_lines(mesh: GatheredMesh, resolution: int, axes: Sequence[int]) -> list[Array]:
     """Return coordinates along x, y and z, about equally spaced, with `resolution` on the longest of `axes`."""
     longest = mesh.extents[list(axes)].max() or mesh.size
     spacing = longest / (whole_number(resolution, "resolution", least=2) - 1)
     intervals = np.maximum(np.round(mesh.extents / spacing), 1)
     counts = np.where(mesh.extents > 0, intervals + 1, 1)
-    total = counts[list(axes)].prod()
-    if total * BYTES_PER_SAMPLE > memory_of_this_node():
-        raise ValueError(f"a resolution of {resolution} gives {total:.1e} points, which do not fit in memory")
+    require_room_for(counts[list(axes)].prod(), resolution)
     return [np.linspace(low, high, int(count)) for low, high, count in zip(*mesh.bounds, counts, strict=True)]
+
+
+def require_room_for(samples: float, resolution: object) -> None:
+    """Refuse a resolution that gives more samples than fit in memory."""
+    if samples * BYTES_PER_SAMPLE > memory_of_this_node():
+        raise ValueError(f"a resolution of {resolution} gives {samples:.1e} points, which do not fit in memory")

@@ -286,6 +286,7 @@ class Material:
         ValueError
             If the material has no refractive indices, or `micrograph` refuses the lengths or the set-up.
         """
+        keywords.setdefault("resolution", None)
         return self.micrograph(source, wavelength, **keywords).mean
 
 

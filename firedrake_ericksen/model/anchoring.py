@@ -12,6 +12,7 @@ from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, Vector, as_expression
 from ..support.conventions import NORMAL_DIRECTIONS, ORDERED
 from ..support.warnings import warn
+from .director.given import director_values
 from .director.kinds import DirectorKind
 
 
@@ -25,9 +26,10 @@ class StrongAnchoring:
     s
         The degree of orientation, in (0, 1). By default it is that of the bulk, 0.75.
     n
-        The director, which is normalised at the vertices. Only its values on `where` matter. It may also be the
-        surface's normal: "inward" (into the liquid crystal, so out of a particle), "outward", or "normal", which
-        chooses the sign on each surface so that facing plates agree.
+        The director, which is normalised at the vertices. Only its values on `where` matter. A line field from
+        another mesh is interpolated as n x n. It may also be the surface's normal: "inward" (into the liquid crystal,
+        so out of a particle), "outward", or "normal", which chooses the sign on each surface so that facing plates
+        agree.
 
     Raises
     ------
@@ -90,15 +92,6 @@ def scalar_values(vertices: Vertices, value: Scalar, name: str) -> Array:
     return vertices.evaluate(expression)
 
 
-def director_values(vertices: Vertices, value: Vector, components: int, name: str) -> Array:
-    """Evaluate what must be a vector with this many components at the vertices."""
-    expression = as_expression(value, name)
-    if expression.ufl_shape != (components,):
-        hint = ". For a 3D director on this mesh, pass director_dim=3" if expression.ufl_shape == (3,) else ""
-        raise ValueError(f"{name} must have {components} components, but has the shape {expression.ufl_shape}{hint}")
-    return vertices.evaluate(expression)
-
-
 def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring], kind: DirectorKind) -> AnchoredValues:
     """Evaluate and check the anchoring as it is now. Where two boundaries meet, the later one wins."""
     source = np.full(vertices.owned, -1)
@@ -108,7 +101,7 @@ def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring],
     s = np.zeros(vertices.owned)
     n = np.zeros((vertices.owned, kind.dimension))
     length = np.ones(vertices.owned)
-    directors = _directors(vertices, anchoring, masks, kind.dimension)
+    directors = _directors(vertices, anchoring, masks, kind)
     for index, each in enumerate(anchoring):
         held = source == index
         if not vertices.any(held):
@@ -124,18 +117,19 @@ def evaluate_anchoring(vertices: Vertices, anchoring: Sequence[StrongAnchoring],
 
 
 def _directors(
-    vertices: Vertices, anchoring: Sequence[StrongAnchoring], masks: Sequence[Mask], components: int
+    vertices: Vertices, anchoring: Sequence[StrongAnchoring], masks: Sequence[Mask], kind: DirectorKind
 ) -> dict[int, Array]:
     """Return the director that each anchoring gives, by its position in the list and not yet normalised."""
 
     def normals(where: Where, signs: Array | float) -> Array:
-        return padded(vertex_normals(vertices, where, signs))[:, :components]
+        return padded(vertex_normals(vertices, where, signs))[:, : kind.dimension]
 
     directors = {}
     unsigned = {}
     for index, each in enumerate(anchoring):
         if not isinstance(each.n, str):
-            directors[index] = director_values(vertices, each.n, components, f"the anchored director on {each.where!r}")
+            name = f"the anchored director on {each.where!r}"
+            directors[index] = director_values(vertices, each.n, kind, name, masks[index])
         elif each.n == "normal":
             unsigned[index] = each.where
         else:

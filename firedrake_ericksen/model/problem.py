@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from copy import copy
+from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import firedrake as fd
@@ -13,19 +16,22 @@ from ..geometry.names.region_meshes import tie_to_whole
 from ..geometry.overview import prepare_mesh
 from ..numerics.arrays import Array, dots, normalised
 from ..numerics.vertices import Vertices
-from ..support.checks import Scalar, Vector, as_expression, coefficient, positive
+from ..support.checks import PathName, Scalar, Vector, as_expression, coefficient, positive
 from ..support.warnings import recording_warnings
-from .anchoring import StrongAnchoring, director_values, scalar_values
+from .anchoring import AnchoredValues, StrongAnchoring, scalar_values
 from .cores.choice import choose_kind
-from .director.kinds import ORIENTED, director_kind
+from .director.given import director_values, foreign_vector
+from .director.kinds import ORIENTED
 from .discrete.discretisation import Discretisation
 from .discrete.fields import Fields
 from .electric.electrostatics import Electrostatics
-from .energy.terms import FrankElasticity, Term
+from .energy.terms import FrankElasticity, Term, WeakAnchoring
 from .energy.users_terms import warn_if_meant_for_a_vector
 from .energy.wells import SplitPotential
 from .problem_data import ProblemData
 from .starts.default import StartBuilder
+from .starts.regular_grid import RegularGrid, start_on
+from .starts.vti_file import read_vti
 from .state import State, joined, require_state, state_from_arrays
 
 
@@ -124,6 +130,8 @@ class EricksenProblem(ProblemData):
             raise TypeError("each term must be a function (s, n) -> form; StrongAnchoring belongs in anchoring")
         if sum(isinstance(term, FrankElasticity) for term in self.terms) > 1:
             raise ValueError("FrankElasticity replaces the one-constant energy, so it can be given only once")
+        for term in self.terms:
+            _require_own_easy_axis(term, self.mesh)
         # The anchored values and the forms check their own data as they are made.
         discrete = Discretisation(self)
         _ = discrete.anchored
@@ -193,7 +201,7 @@ class EricksenProblem(ProblemData):
         return fd.assemble(sum(self.energy_forms(state.s, n, phi, kind=kind.name).values()))
 
     @no_annotations
-    def state(self, s: Scalar | None = None, n: Vector | None = None, *, blend: bool = False) -> State:
+    def state(self, s: Scalar | None = None, n: Vector | PathName | None = None, *, blend: bool = False) -> State:
         """Make a state that satisfies the anchoring.
 
         The fields are interpolated, n is normalised, and the anchoring overwrites both. A field that is left out is
@@ -204,7 +212,9 @@ class EricksenProblem(ProblemData):
         s
             The degree of orientation: a number, a UFL expression or a Function.
         n
-            The director, of any length: a tuple, a UFL expression or a Function, also one on another mesh.
+            The director, of any length: a tuple, a UFL expression or a Function, also one on another mesh. Or a
+            regular grid of directors or Q-tensors, of which n x n is interpolated: the name of a .vti file, or a NumPy
+            array that is indexed by the mesh's axes and spans its bounding box. A grid's order serves for a missing s.
         blend
             Spread the mismatch with the anchoring smoothly inward. The gradient flow never recovers from a jump at
             the boundary, since it only lengthens the director.
@@ -217,34 +227,49 @@ class EricksenProblem(ProblemData):
         Raises
         ------
         ValueError
-            If a field has the wrong shape, s is not finite, or n is zero or NaN on a whole cell.
+            If a field has the wrong shape, s is not finite, or n is zero or NaN on a whole cell. Also if a grid is
+            damaged, has no directors, or does not cover the mesh.
+        FileNotFoundError
+            If there is no such .vti file.
         """
         discrete = Discretisation(self)
         vertices = discrete.vertices
         anchored = discrete.anchored
         builder = StartBuilder(vertices, anchored)
-        order = builder.automatic_s() if s is None else scalar_values(vertices, s, "s")
+        order, given = (None, None) if n is None else _given_director(vertices, anchored, n)
+        if s is not None:
+            order = scalar_values(vertices, s, "s")
+        elif order is None:
+            order = builder.automatic_s()
         vertices.refuse(~np.isfinite(order) & ~anchored.mask, "s is NaN or infinite")
-        if n is None:
-            director = builder.automatic_director()
-        else:
-            director = builder.unit_director(self._director_values(vertices, n))
+        director = builder.automatic_director() if given is None else builder.unit_director(given)
         if blend:
             order, director = builder.blend(np.where(np.isfinite(order), order, anchored.s), director)
         order, director = anchored.impose(order, director)
         phi = _solved_phi(discrete, order, normalised(director))
         return state_from_arrays(vertices, order, director, self.line_field, phi)
 
-    def _director_values(self, vertices: Vertices, n: Vector) -> Array:
-        """Evaluate a director. Between the vertices of another mesh, only n x n of a line field has a meaning."""
-        is_foreign = isinstance(n, fd.Function) and n.function_space().mesh() is not self.mesh
-        if not (self.line_field and is_foreign):
-            return director_values(vertices, n, self.director_dim, "the director n")
-        tensor = director_kind(self.director_dim, True)
-        source = Vertices(ufl.domain.extract_unique_domain(n))
-        field = tensor.embed(normalised(director_values(source, n, self.director_dim, "the director n")))
-        _, director = tensor.nearest(vertices.evaluate(source.function(field)))
-        return director
+
+def _given_director(vertices: Vertices, anchored: AnchoredValues, n: Vector | PathName) -> tuple[Array | None, Array]:
+    """Return the s that comes with a director from a grid, if any, and that director at the vertices."""
+    if isinstance(n, str | PathLike):
+        if not str(n).lower().removesuffix(".gz").endswith(".vti"):
+            raise ValueError(f"the director n can be the name of a .vti file, but not {str(n)!r}")
+        return start_on(vertices, anchored, partial(read_vti, Path(n)), str(n))
+    if isinstance(n, np.ndarray) and n.ndim > 1:
+        return start_on(vertices, anchored, partial(RegularGrid.spanning, n, vertices.bounds), "the array n")
+    return None, director_values(vertices, n, anchored.kind, "the director n", ~anchored.mask)
+
+
+def _require_own_easy_axis(term: Term, mesh: fd.MeshGeometry) -> None:
+    """Refuse what no form can hold. A copy on this mesh would not follow the user's later changes."""
+    if not isinstance(term, WeakAnchoring) or isinstance(term.easy_axis, str):
+        return
+    if foreign_vector(term.easy_axis, mesh) is not None:
+        raise ValueError(
+            f"the easy axis on {term.where!r} lives on another mesh. Move it to this one, whatever its signs, with "
+            "EricksenProblem(mesh, 1, director_dim=len(axis), line_field=True).state(n=axis).n"
+        )
 
 
 def _is_term(candidate: object) -> bool:

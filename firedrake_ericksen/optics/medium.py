@@ -67,8 +67,7 @@ def through_the_mesh(medium: Medium, pixels: Array, layers: int | None, factors:
 
     if layers is None:
         # With layers thicker than the cells, two halvings could agree by both missing a wall or the turns of a helix.
-        cell_depth = np.median(np.ptp(snapshot.points[snapshot.cells, along], axis=1))
-        least = np.maximum(stretches.length / cell_depth, FREE_SAMPLES / len(ray))
+        least = np.maximum(stretches.length / snapshot.cell_widths[along], FREE_SAMPLES / len(ray))
         of_stretches = jones.in_enough_layers(plates, least, factors)
     else:
         of_stretches = jones.in_layers(plates, len(ray), layers, factors)

@@ -17,6 +17,16 @@ from . import white_light
 from .medium import Medium, through_a_slab, through_the_mesh
 from .set_up import Filters, Light
 
+RESOLUTIONS = [11, 21, 41, 81, 161]
+"""Each halves the pixels of the one before."""
+
+SAME_MEAN = 1e-4
+"""If every second pixel gives the mean as nearly as this, they are fine enough. The layers are less exact than this."""
+
+DARK_SHARE = 0.01
+BLACK = 1e-7
+"""A contrast needs the light of a dark cell to this share of itself, unless there is no light to speak of."""
+
 NOTEBOOK_PIXELS = 400
 """Along the longer side of a micrograph in a notebook, where one pixel for each ray would be too small to see."""
 
@@ -87,7 +97,7 @@ def crossed_polarisers(
     reference_s: float = ORDERED,
     ordinary_index: float = 1.5,
     thickness: float | None = None,
-    resolution: int = 161,
+    resolution: int | None = 161,
     layers: int | None = None,
     analyser_angle: float | None = None,
     plate_retardation: float = 0.0,
@@ -122,7 +132,7 @@ def crossed_polarisers(
     thickness
         The depth of the sample, for light along an axis that a 1D or 2D mesh lacks.
     resolution
-        The pixels along the longer side.
+        The pixels along the longer side. None takes as few as the `mean` needs, and at most 161.
     layers
         The layers between each entry of a ray into the liquid crystal and its exit. By default each ray halves its
         layers until its light has settled, which aims at an error below 0.005 in the intensity.
@@ -158,10 +168,33 @@ def crossed_polarisers(
 
     def render(snapshot: Snapshot) -> Micrograph:
         medium = Medium(snapshot, axis, light.wavenumber, ordinary_index, birefringence, reference_s)
-        pixels = slice_points(snapshot, axis, None, resolution)
-        return _image(medium, light, filters, pixels, _given_depth(snapshot, axis, thickness), layers)
+        depth = _given_depth(snapshot, axis, thickness)
+        for count in _resolutions_for_a_mean(snapshot, axis) if resolution is None else [resolution]:
+            image = _image(medium, light, filters, slice_points(snapshot, axis, None, count), depth, layers)
+            if _has_pixels_to_spare(image):
+                break
+        return image
 
     return analyse(source, render)
+
+
+def _resolutions_for_a_mean(snapshot: Snapshot, axis: str) -> list[int]:
+    """Return the `RESOLUTIONS` to try in turn. A single row of rays is cheap, and is sent at once.
+
+    Pixels are no wider than two of the narrowest cells, or they could miss all that a vertex does to the light.
+    """
+    across = axes_across(axis)
+    if max(across) >= snapshot.dimension:
+        return RESOLUTIONS[-1:]
+    narrowest = np.ptp(snapshot.points[:, across][snapshot.cells], axis=1).min()
+    intervals = snapshot.extents[across].max() / (2 * narrowest)
+    return [count for count in RESOLUTIONS[:-1] if count - 1 >= intervals] + RESOLUTIONS[-1:]
+
+
+def _has_pixels_to_spare(image: Micrograph) -> bool:
+    assert image._areas is not None
+    coarser = np.average(image.intensity[::2, ::2], weights=image._areas[::2, ::2])
+    return bool(abs(coarser - image.mean) < np.clip(DARK_SHARE * image.mean, BLACK, SAME_MEAN))
 
 
 def _image(

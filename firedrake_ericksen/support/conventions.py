@@ -14,3 +14,15 @@ COLOURS = "potential", "s", "tilt", "tilt_x", "tilt_y", "tilt_z", "energy"
 
 WHITE = "white"
 """Daylight, in the place of a wavelength."""
+
+SIX_ENTRIES = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
+"""The rows and the columns of xx, yy, zz, xy, xz and yz, in which order Nemaktis and dtmm list a symmetric tensor."""
+
+TURN = "rotation_of_the_mesh"
+"""The array of a .vti file that says how the mesh was turned to put its layers along z."""
+
+LIGHT_FILE = "light.json"
+"""In a run's folder, the optics that the command line was given."""
+
+LAST_RUN = "last"
+"""In a sweep's folder, the run with its last state."""

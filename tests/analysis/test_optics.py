@@ -5,7 +5,15 @@ import pytest
 from firedrake import Constant, IntervalMesh, PeriodicRectangleMesh, RectangleMesh, UnitSquareMesh
 from scipy.spatial import ConvexHull
 
-from firedrake_ericksen import EricksenProblem, State, crossed_polarisers, plot_micrograph, read_mesh, region_mesh
+from firedrake_ericksen import (
+    EricksenProblem,
+    Material,
+    State,
+    crossed_polarisers,
+    plot_micrograph,
+    read_mesh,
+    region_mesh,
+)
 from firedrake_ericksen.figures.charts.micrograph import _set_up
 from firedrake_ericksen.geometry.builders.layered.mesh import layered_mesh
 from firedrake_ericksen.numerics.vertices import Vertices
@@ -111,6 +119,26 @@ def test_the_mean_of_a_sheared_periodic_cell_is_that_of_one_period():
     state = state_with(mesh, lambda x, y: (1, np.tan(np.arcsin(np.sin(np.pi * (x - y / 2)) ** 2) / 2), 0))
     image = crossed_polarisers(state, **LIGHT, thickness=1)
     assert image.mean == pytest.approx(3 / 8 * np.sin(HALF_PHASE) ** 2, abs=0.003)
+
+
+def test_the_transmission_of_a_narrow_column_takes_few_rays():
+    mesh = layered_mesh({"lc": 5}, (0.3, 0.3), cell_size=0.1, periodic="xy")
+    state = state_with(mesh, lambda x, y, z: (np.cos(np.pi * z / 10), np.sin(np.pi * z / 10), 0))
+    assert crossed_polarisers(state, **LIGHT, resolution=None).intensity.size <= 11**2
+    # Gooch and Tarry's.
+    assert Material.named("5CB").transmission(state, length_unit=1e-6) == pytest.approx(0.9468, abs=1e-3)
+
+
+def test_a_mean_misses_neither_a_small_spot_nor_fringes_within_a_cell():
+    keywords = {**LIGHT, "thickness": 1, "resolution": None}
+    spot = state_with(UnitSquareMesh(40, 40), lambda x, y: (1, np.hypot(x - 0.125, y - 0.125) < 0.01, 0))
+    finest = crossed_polarisers(spot, **LIGHT, thickness=1).mean
+    assert finest > 4e-4 and crossed_polarisers(spot, **keywords).mean == pytest.approx(finest, abs=1e-4)
+    wedge = state_with(UnitSquareMesh(1, 1), lambda x, y: (1, 1, 0))
+    wedge.s.dat.data[:] *= Vertices(wedge.mesh).points[:, 0]
+    phase = 2 * HALF_PHASE * 30
+    mean = crossed_polarisers(wedge, **keywords | {"thickness": 30}).mean
+    assert mean == pytest.approx((1 - np.sin(phase) / phase) / 2, abs=2e-4)
 
 
 def test_a_wavelength_in_another_unit_is_not_met_in_silence():
