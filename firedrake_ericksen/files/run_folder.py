@@ -17,6 +17,7 @@ from ..solvers.result import Result, record_of
 from ..solvers.search_record import SearchRecord
 from ..solvers.summary import Summary
 from ..support.checks import PathName
+from ..support.conventions import LIGHT_FILE
 from ..support.parallel import on_root, shared_errors
 from . import atomic, paraview
 from .output_folder import Contents, OutputFolder
@@ -166,7 +167,12 @@ def forget_run(folder: Path) -> None:
 def forget_views(folder: Path) -> None:
     """Remove the snapshots and exports of a run that has been replaced."""
     paraview.forget_files(folder)
-    for name in (STATE_FIGURE, HISTORY_FIGURE, MICROGRAPH, ISOSURFACE, GRID, REPORT, ANIMATION):
+    forget_reports(folder)
+
+
+def forget_reports(folder: Path) -> None:
+    """Remove what `ericksen` has drawn, exported and remembered for a state that has been replaced."""
+    for name in (STATE_FIGURE, HISTORY_FIGURE, MICROGRAPH, ISOSURFACE, GRID, REPORT, ANIMATION, LIGHT_FILE):
         (folder / name).unlink(missing_ok=True)
 
 

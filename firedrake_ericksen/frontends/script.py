@@ -1,8 +1,10 @@
 """The command line and the output that the demos share, for users' scripts too."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,9 @@ class Script:
         The choices for --solver, of "flow" and "minimizer". The first is the default.
     own_options
         Numbers that the script lets the user change, with their defaults: `{"kappa": 0.2}` adds --kappa.
+    arguments
+        The words to parse, such as `["--quick"]`. By default they are those of the command line, and in a notebook
+        there are none.
 
     Attributes
     ----------
@@ -60,8 +65,12 @@ class Script:
         *,
         solvers: Sequence[str] = ("flow", "minimizer"),
         own_options: dict[str, float] | None = None,
+        arguments: Sequence[str] | None = None,
     ) -> None:
-        options = _parser(description, solvers, own_options or {}).parse_args()
+        if arguments is None:
+            arguments = [] if _is_a_notebook() else sys.argv[1:]
+        words = shlex.split(arguments) if isinstance(arguments, str) else list(map(str, arguments))
+        options = _parser(description, solvers, own_options or {}).parse_args(words)
         if not fd.PETSc.Options().hasName("options_left"):
             fd.PETSc.Options()["options_left"] = "no"  # or PETSc lists our own options as misspelt
         self.options = options
@@ -69,7 +78,8 @@ class Script:
         self.output = options.output or on_root(fd.COMM_WORLD, lambda: _default_output(options))
         self._folder_keywords = {"folder": self.output, "resume": options.resume, "overwrite": options.overwrite}
         self._keep: Sequence[int] = ()
-        self._messages = brief_messages()
+        # A notebook shows errors itself, and takes SystemExit for an attempt to end its kernel.
+        self._messages = nullcontext() if _is_a_notebook() else brief_messages()
 
     def __enter__(self) -> "Script":
         """Within the block, an error in the input ends the script with one line and not with a traceback.
@@ -198,6 +208,13 @@ def _parser(description: str | None, solvers: Sequence[str], own_options: dict[s
     return parser
 
 
+def _is_a_notebook() -> bool:
+    """Tell whether the command line is that of a Jupyter kernel. Under `%run` it is the script's own."""
+    program = Path(sys.argv[0])
+    return program.stem.endswith("kernel_launcher") or program.parent.name == "ipykernel"
+
+
 def _default_output(options: argparse.Namespace) -> Path:
-    """Return a folder that is named after the script."""
-    return default_folder(Path(sys.argv[0]).stem, existing=options.resume or options.overwrite)
+    """Return a folder that is named after the script. An interactive session has none."""
+    name = "notebook" if _is_a_notebook() else Path(sys.argv[0]).stem or "script"
+    return default_folder(name, existing=options.resume or options.overwrite)

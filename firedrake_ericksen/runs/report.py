@@ -27,6 +27,8 @@ from ..solvers.summary import Summary
 from ..support.checks import PathName
 from ..support.conventions import WHITE
 from ..support.tables import as_text, html_list, html_table
+from .sweeps.folder import saved_table
+from .sweeps.table import sweep_html
 
 MOST_ROWS = 200
 """In one table, so that the page has a bounded size."""
@@ -127,7 +129,7 @@ def write_page(
     defects = defects_of(snapshot, threshold)
     warnings = [*_warnings(summary)[:MOST_ROWS], coarseness_warning(snapshot, defects)]
     hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
-    sections = {
+    sections = _sweep_section(summary) | {
         "Results": html_table(summary.facts()),
         "Warnings": html_list(filter(None, warnings)) or "<p>None.</p>",
         "Defects": _defect_table(snapshot, defects),
@@ -142,6 +144,15 @@ def write_page(
     path.parent.mkdir(parents=True, exist_ok=True)
     # A name may hold bytes that were no text.
     atomic.write_text(path, page.encode(errors="replace").decode())
+
+
+def _sweep_section(summary: Summary) -> dict[str, str]:
+    """Return the section that begins the page of a sweep's last state, and none for any other run."""
+    sweep = saved_table(summary)
+    if sweep is None:
+        return {}
+    more = f"These are the first of {len(sweep.rows)} rows. " if len(sweep.rows) > MOST_ROWS else ""
+    return {"Sweep": sweep_html(sweep, summary, MOST_ROWS) + _note(f"{more}All that follows is of the last state.")}
 
 
 def _section(name: str, content: str) -> str:

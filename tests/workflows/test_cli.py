@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -10,12 +11,22 @@ from subprocess import PIPE
 import numpy as np
 import pytest
 
-from firedrake_ericksen import EnergyMinimizer, GradientFlow, load_run, read_mesh, region_names, sample_line, save_run
+from firedrake_ericksen import (
+    EnergyMinimizer,
+    GradientFlow,
+    Script,
+    load_run,
+    read_mesh,
+    region_names,
+    sample_line,
+    save_run,
+)
 from firedrake_ericksen.frontends.cli import build_parser, main
 from firedrake_ericksen.frontends.cli.from_options import problem_from
 from firedrake_ericksen.model.record import Record
 from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
 
+from support.grids import read_image, write_image
 from support.paths import DATA, MESHES
 from support.problems import G, point_defect
 from support.processes import environment, run
@@ -273,6 +284,73 @@ def test_a_device_in_si_units(ericksen, tmp_path):
     )
     assert "mean transmission" in ericksen(f"report step {light} --analyser-angle 45 --plate-retardation 137e-9")
     assert "no viscosity" in ericksen(f"{cell} --elastic 6e-12,4e-12,8e-12 --permittivity 18,7 --until 1", status=1)
+
+
+PLANAR = "solve cell.msh --material 5CB --length-unit 1e-6 --anchor bottom=1,0 --anchor top=1,0 --output run"
+
+
+def transmission_in(printed):
+    return float(re.search(r"transmission: (.*)", printed)[1])
+
+
+def test_report_and_resume_remember_the_light_of_solve(ericksen, tmp_path):
+    (tmp_path / "cell.msh").write_text(thin_cell(4))
+    bright = np.sin(np.pi * 0.18 * 5 / 0.55) ** 2
+    ericksen(f"{PLANAR} --wavelength 550e-9 --polariser-angle 45")
+    assert "already holds" in ericksen(f"{PLANAR} --wavelength 400e-9", status=1)
+    for line, expected in [
+        ("report run --analyser-angle 45", 1 - bright),
+        ("resume run", bright),
+        ("report run", bright),
+    ]:
+        assert transmission_in(ericksen(line)) == pytest.approx(expected, abs=1e-3)
+    (tmp_path / "run" / "light.json").write_text('{"folder": 1}')
+    assert "light.json is damaged" in ericksen("report run", status=1)
+    ericksen(f"{PLANAR} --overwrite")
+    assert "needs a --wavelength" in ericksen("report run --analyser-angle 45", status=2)
+
+
+def test_the_report_of_a_sweep(ericksen, tmp_path):
+    (tmp_path / "cell.msh").write_text(thin_cell(4))
+    solve = f"{PLANAR} --electrode bottom=0 --sweep top=0:0.4:3 --wavelength 550e-9 --polariser-angle 45"
+    table = ericksen(solve).partition("The output")[0]
+    printed = ericksen("report run --vti 3,5 --axis y")
+    assert table in printed and transmission_in(printed) == pytest.approx(
+        np.sin(np.pi * 0.18 * 5 / 0.55) ** 2, abs=1e-3
+    )
+    assert '<section id="sweep">' in (tmp_path / "run" / "report.html").read_text()
+    assert read_image(tmp_path / "run" / "grid.vti")[0].GetDimensions() == (3, 1, 5)
+    ericksen(f"{solve} --overwrite")
+    assert not (tmp_path / "run" / "report.html").exists()
+
+
+def test_a_start_from_a_grid_chooses_the_state(ericksen, tmp_path):
+    """A whole turn between parallel plates costs 2 pi^2 s^2, and a director in the plane cannot unwind it."""
+    (tmp_path / "cell.msh").write_text(thin_cell(60))
+    angles = np.linspace(0, 2 * np.pi, 30).reshape(1, -1, 1)
+    n = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
+    write_image(tmp_path / "turn.vti", {"n": n}, (0, 0, 0), (1, 5 / 29, 1))
+    solve = "solve cell.msh --kappa 1 --c-dw 500 --anchor bottom=1,0 --anchor top=1,0 --stay-in-basin --no-stability"
+    ericksen(f"{solve} --start turn.vti --output run")
+    assert load_run("run").energy == pytest.approx(2 * np.pi**2 * 0.75**2 * 500 / 5, rel=0.01)
+    assert "no file none.vti" in ericksen(f"{solve} --start none.vti", status=1)
+
+
+def test_periodic_axes(ericksen, tmp_path):
+    (tmp_path / "cell.msh").write_text(thin_cell(4))
+    assert "periodic by (0, 5)" in ericksen("info cell.msh --periodic y")
+    assert "not allowed with" in ericksen("info cell.msh --periodic y --no-periodic", status=2)
+
+
+@pytest.mark.parametrize("kernel", [["/x/ipykernel_launcher.py", "-f", "k.json"], ["ipykernel/__main__.py", "--f=k"]])
+def test_a_script_in_a_notebook(kernel, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", kernel)
+    with Script("a demo") as script:
+        assert not script.quick and script.output.as_posix() == "output/notebook"
+    with pytest.raises(FileNotFoundError), Script(arguments=["--quick"]) as script:
+        assert script.quick
+        load_run("nowhere")
 
 
 def thin_cell(layers):

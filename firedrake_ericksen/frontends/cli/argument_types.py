@@ -2,8 +2,10 @@
 
 import argparse
 import math
+from pathlib import Path
 
 from ...support.conventions import NORMAL_DIRECTIONS, WHITE
+from ..options import count
 
 
 def number(text: str) -> float:
@@ -37,6 +39,29 @@ def plane(text: str) -> tuple[str, float]:
     if axis not in ("x", "y", "z") or not position:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form AXIS=POSITION, such as z=0.5")
     return axis, number(position)
+
+
+def axes(text: str) -> str:
+    """Parse some of x, y and z, with or without commas."""
+    letters = text.replace(",", "")
+    if not letters or set(letters) - set("xyz"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not one or more axes, such as x or xy")
+    return letters
+
+
+def start(text: str) -> tuple[float, ...] | Path:
+    """Parse a direction, or the name of a .vti file."""
+    if text.lower().endswith(".vti"):
+        return Path(text)
+    if "," not in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither X,Y[,Z] nor a .vti file")
+    return vector(text)
+
+
+def counts(text: str) -> int | tuple[int, ...]:
+    """Parse N, or NX,NY[,NZ]."""
+    numbers = tuple(count(part) for part in text.split(","))
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def vector(text: str) -> tuple[float, ...]:

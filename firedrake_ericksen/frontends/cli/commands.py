@@ -1,7 +1,8 @@
 """The commands of the `ericksen` program, each a few calls of the library."""
 
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -26,6 +27,7 @@ from ...files.run_folder import (
     ISOSURFACE,
     MICROGRAPH,
     REPORT,
+    STATE,
     STATE_FIGURE,
     load_for_analysis,
 )
@@ -37,14 +39,17 @@ from ...optics.micrograph import Micrograph, crossed_polarisers
 from ...runs.checkpoints.saving import resume_without_script, solve_with_checkpoints
 from ...runs.equilibria import save_equilibria
 from ...runs.report import NOMINAL_BIREFRINGENCE, write_page
+from ...runs.sweeps.folder import LAST_STATE, saved_table
 from ...runs.sweeps.sweep import sweep
 from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ...solvers.result import Result, record_of, summary_of
 from ...solvers.summary import Summary
+from ...support.conventions import LAST_RUN
 from ...support.parallel import on_root, shared_errors
 from ..messages import say
 from ..options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
 from .from_options import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
+from .remembered_light import remember_light
 
 Observed: TypeAlias = Mapping[str, Callable[[Any], float]]
 """Numbers by their names, as functions of a Result or of its snapshot."""
@@ -59,19 +64,35 @@ def solve(options: Namespace) -> None:
     start = start_from(problem, options)
     folder = options.output or on_root(problem.mesh.comm, lambda: _default_folder(options))
     if options.sweep:
-        _sweep(problem, voltage, start, folder, observed, options)
+        with _remembering_the_light(options, folder / LAST_RUN):
+            _sweep(problem, voltage, start, folder, observed, options)
     elif options.equilibria:
         found = save_equilibria(problem, folder, overwrite=options.overwrite, **minimizer_keywords(options))
         for number, (result, its_folder) in enumerate(found, 1):
             say(f"State {number} of {len(found)}:")
+            on_root(fd.COMM_WORLD, partial(remember_light, options, its_folder))
             _summarise(result, its_folder, observed)
     else:
         films = [Film()] if options.animate else []
-        keywords = checkpoint_keywords(options)
-        result = solve_with_checkpoints(solver, start, folder, overwrite=options.overwrite, callbacks=films, **keywords)
+        keywords = {"overwrite": options.overwrite, "callbacks": films, **checkpoint_keywords(options)}
+        with _remembering_the_light(options, folder):
+            result = solve_with_checkpoints(solver, start, folder, **keywords)
         for film in films:
             film.plot(folder / ANIMATION)
         _summarise(result, folder, observed)
+
+
+@contextmanager
+def _remembering_the_light(options: Namespace, run: Path) -> Iterator[None]:
+    """Keep the optics with the run that the block saves, also if a signal stops it. A refused solve leaves no trace."""
+    try:
+        yield
+    except (SystemExit, KeyboardInterrupt):
+        # Not collective, since a second Ctrl-C stops each rank wherever it is.
+        if fd.COMM_WORLD.rank == 0 and (run / STATE).is_file():
+            remember_light(options, run)
+        raise
+    on_root(fd.COMM_WORLD, partial(remember_light, options, run))
 
 
 def _default_folder(options: Namespace) -> Path:
@@ -115,13 +136,16 @@ def resume(options: Namespace) -> None:
         observed = observed_in(saved)
         return limit_keywords(options) | ({} if saved.time is None else {"observe": observed})
 
-    result = resume_without_script(options.folder, solver_keywords, checkpoint_keywords(options))
+    with _remembering_the_light(options, options.folder):
+        result = resume_without_script(options.folder, solver_keywords, checkpoint_keywords(options))
     _summarise(result, options.folder, observed_in(result))
 
 
 def report(options: Namespace) -> None:
-    """Print a run's results and defects, draw its figures, and write its page."""
-    loaded = load_for_analysis(options.folder)
+    """Print a run's results and defects, draw its figures, and write its page. A sweep shows its last state."""
+    folder = options.folder
+    is_a_sweep = on_root(fd.COMM_WORLD, lambda: (folder / LAST_STATE).is_file() and not (folder / STATE).exists())
+    loaded = load_for_analysis(folder / LAST_RUN if is_a_sweep else folder)
     with shared_errors(fd.COMM_WORLD):
         if loaded is not None:
             summary, snapshot = loaded
@@ -131,17 +155,20 @@ def report(options: Namespace) -> None:
 def _report(summary: Summary, snapshot: Snapshot, options: Namespace) -> None:
     """Do all that `report` does after loading, on the calling rank."""
     folder = options.folder
-    for part in summary.parameters.values():
-        for key, value in part.items():
+    curve = saved_table(summary)
+    for name in ("problem", "solver"):
+        for key, value in summary.parameters.get(name, {}).items():
             if value:
                 say(f"{key}: {value}")
+    if curve is not None:
+        say(curve, "The last state:")
     image = None
     if options.wavelength is not None:
         image = _micrograph(snapshot, options)
         say(f"mean transmission: {image.mean:.4f}")
         plot_micrograph(image, folder / MICROGRAPH, comm=MPI.COMM_SELF)
     if options.vti is not None:
-        export_vti(snapshot, folder / GRID, options.vti)
+        export_vti(snapshot, folder / GRID, options.vti, axis=options.axis or "z")
     style = {"slices": options.slice, "colour": options.colour, "zoom": dict(options.zoom or ())}
     pictures = _describe(summary, snapshot, folder, {}, options.threshold, **style)
     write_page(summary, snapshot, folder / REPORT, folder.resolve().name, pictures, image, options.threshold)

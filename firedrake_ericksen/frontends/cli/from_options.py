@@ -29,7 +29,7 @@ from ..options import accuracy_keywords, material_keywords, optics_keywords
 
 def mesh_from(options: Namespace) -> fd.MeshGeometry:
     """Return the mesh of the file, or the chosen regions of it."""
-    mesh = read_mesh(options.mesh, cell_size=options.cell_size, periodic=not options.no_periodic)
+    mesh = read_mesh(options.mesh, cell_size=options.cell_size, periodic=options.periodic or not options.no_periodic)
     if not options.region:
         return mesh
     names = region_names(mesh)
@@ -148,7 +148,9 @@ def _filled(vector: tuple[float, ...], components: int) -> tuple[float, ...]:
 
 def start_from(problem: EricksenProblem, options: Namespace) -> State | None:
     """Return the start, or None for the automatic one."""
-    return None if options.start is None else problem.state(n=_filled(options.start, problem.director_dim))
+    if isinstance(options.start, tuple):
+        return problem.state(n=_filled(options.start, problem.director_dim))
+    return None if options.start is None else problem.state(n=options.start)
 
 
 def minimizer_keywords(options: Namespace) -> dict[str, Any]:

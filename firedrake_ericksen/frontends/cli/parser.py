@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ... import __version__
 from ...support.conventions import COLOURS, ORDERED
-from ..options import Parser, add_checkpoint_options, count
+from ..options import Parser, add_checkpoint_options
 from . import argument_types as types
 
 SOLVE_DESCRIPTION = """Find the equilibrium on a mesh.
@@ -35,8 +35,8 @@ def build_parser() -> Parser:
     info = commands.add_parser("info", help="list the boundaries and the regions of a mesh")
     for command in (solve, info):
         _add_mesh_options(command)
-    for command in (resume, report):
-        command.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
+    resume.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
+    report.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, or a sweep's")
     solve.add_argument("--output", type=Path, metavar="DIR", help="default: a new folder in output/")
     solve.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
     _add_model_options(solve)
@@ -64,7 +64,9 @@ def _add_mesh_options(parser: Parser) -> None:
         metavar="NAME",
         help="the liquid crystal, by name or id; may be repeated (default: the whole mesh)",
     )
-    add("--no-periodic", action="store_true", help="do not join the file's periodic sides")
+    seams = parser.add_mutually_exclusive_group().add_argument
+    seams("--no-periodic", action="store_true", help="do not join the file's periodic sides")
+    seams("--periodic", type=types.axes, metavar="AXES", help="join the opposite sides across these axes, such as xy")
 
 
 def _add_model_options(parser: Parser) -> None:
@@ -156,7 +158,12 @@ def _add_transmission_options(parser: Parser) -> None:
 def _add_solver_options(parser: Parser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--solver", choices=("minimizer", "flow"), default="minimizer", help="default: minimizer")
-    add("--start", type=types.vector, metavar="X,Y[,Z]", help="a uniform start (default: a few that the data suggest)")
+    add(
+        "--start",
+        type=types.start,
+        metavar="X,Y[,Z]|FILE.vti",
+        help="a uniform start, or one from a grid (default: a few that the data suggest)",
+    )
     add("--tol", type=types.number, help="default 1e-6, for the flow times longest side^(dimension - 2)")
     add("--stay-in-basin", action="store_true", help="minimizer: find the local minimum near the start")
     add("--no-stability", action="store_true", help="minimizer: do not test for a saddle")
@@ -169,7 +176,9 @@ def _add_report_options(parser: Parser) -> None:
     parser.add_argument(
         "--threshold", type=types.number, metavar="S", help="defects are where s < S (default 0.3 max s)"
     )
-    parser.add_argument("--vti", type=count, metavar="N", help="write grid.vti, with N points on the longest side")
+    parser.add_argument(
+        "--vti", type=types.counts, metavar="N", help="write grid.vti, with N points on the longest side, or NX,NY,NZ"
+    )
     add = parser.add_argument_group("the figure of the state").add_argument
     add("--colour", choices=COLOURS, help="default: the first of potential, s, tilt and energy that varies")
     add("--slice", type=types.plane, action="append", metavar="AXIS=AT", help="a plane in 3D; may be repeated")

@@ -10,6 +10,7 @@ from ..messages import brief_messages, warn_of_unused_petsc_options
 from ..options import CHECKPOINTS, MATERIAL_DATA, OPTICS, Parser
 from .argument_types import as_utf8
 from .parser import build_parser
+from .remembered_light import recall_light
 
 DEVICE_OPTIONS = *MATERIAL_DATA, "length_unit", "electrode", "dielectric", "sweep", "wavelength"
 MODEL_OPTIONS = "kappa", "c_dw", "frank", "q0", "anisotropy", "director_dim"
@@ -23,6 +24,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.command == "solve":
         _refuse_an_unclear_solve(parser, options)
+    if options.command in ("resume", "report"):
+        with brief_messages():
+            recall_light(options)
     _refuse_idle_options(parser, options)
     # Or PETSc lists our own options as misspelt ones of its own.
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
@@ -92,7 +96,8 @@ def _needs(options: Namespace) -> list[_Need]:
         _Need(["tau_n", "tau_s"], "--solver flow", flow),
         _Need([*equilibrium_options, *MODES], "--solver minimizer", not flow),
         _Need(["start", "no_stability", *CHECKPOINTS], "a single solve, not --equilibria", not has("equilibria")),
-        _Need(OPTICS, "a --wavelength", has("wavelength")),
+        _Need([name for name in OPTICS if name != "axis"], "a --wavelength", has("wavelength")),
+        _Need(["axis"], "a --wavelength or --vti", has("wavelength", "vti")),
         _Need(["length_unit"], "a --wavelength", options.command != "report" or has("wavelength")),
     ]
 

@@ -3,23 +3,27 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from itertools import takewhile
+
+import numpy as np
 
 from ...files import paraview
 from ...files.output_folder import Contents, OutputFolder
-from ...files.run_folder import STATE, forget_views, load_run, write_checkpoint
+from ...files.run_folder import STATE, forget_reports, forget_views, load_run, write_checkpoint
 from ...model.record import Datum
 from ...solvers.continuation.route import Route
 from ...solvers.result import Result
 from ...solvers.solver import Solver
+from ...solvers.summary import Summary
+from ...support.conventions import LAST_RUN
 from ...support.parallel import on_root
 from ...support.tables import Row
 from ..checkpoints.resuming import adopt
-from .table import Event, Sweep
+from .table import Event, Sweep, SweepTable
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"
-LAST = "last"
-LAST_STATE = f"{LAST}/{STATE}"
+LAST_STATE = f"{LAST_RUN}/{STATE}"
 SWEEP = Contents("a sweep", (LAST_STATE, TABLE))
 
 RECORD_KEY = "sweep"
@@ -48,9 +52,13 @@ class SweepRecord:
         data = parameters.pop(RECORD_KEY, None)
         if data is None:
             return None, saved
+        return cls.from_json(data), replace(saved, parameters=parameters)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Datum]) -> "SweepRecord":
+        """Read what `attached_to` has written."""
         events = [_event_from_json(each) for each in data["events"]]
-        record = cls(data["name"], tuple(data["observed"]), data["rows"], events)
-        return record, replace(saved, parameters=parameters)
+        return cls(data["name"], tuple(data["observed"]), data["rows"], events)
 
     def attached_to(self, result: Result) -> Result:
         """Return a copy of the result that is for saving only, and has this record too."""
@@ -77,6 +85,17 @@ class SweepRecord:
         return None
 
 
+def saved_table(summary: Summary) -> SweepTable | None:
+    """Return the rows and events of the sweep whose last state has this summary, or None for any other run."""
+    if RECORD_KEY not in summary.parameters:
+        return None
+    record = SweepRecord.from_json(summary.parameters[RECORD_KEY])
+    # A row begins with the Constant's components and any path, of which the route goes along the one that varies most.
+    keys = takewhile(lambda key: key != "direction", record.rows[0])
+    along = max(keys, key=lambda key: np.ptp([row[key] for row in record.rows]))
+    return SweepTable(record.name, along, record.observed, record.rows, record.events)
+
+
 def _event_from_json(data: Mapping[str, Datum]) -> Event:
     event = Event(**data)
     return replace(event, value=tuple(data["value"])) if isinstance(data["value"], list) else event
@@ -98,9 +117,9 @@ class SweepFolder:
         refusal = f"cannot resume {self.path}"
         if not self._output.has(LAST_STATE):
             raise FileNotFoundError(f"{refusal}: its last state, {LAST_STATE}, is gone")
-        record, saved = SweepRecord.split_off(load_run(self.path / LAST, comm=self._comm))
+        record, saved = SweepRecord.split_off(load_run(self.path / LAST_RUN, comm=self._comm))
         if record is None:
-            raise ValueError(f"{refusal}: {self.path / LAST} is a run, but not the last state of a sweep")
+            raise ValueError(f"{refusal}: {self.path / LAST_RUN} is a run, but not the last state of a sweep")
         difference = record.difference(route, observed)
         if difference is not None:
             raise ValueError(f"{refusal}: {difference}")
@@ -111,12 +130,13 @@ class SweepFolder:
 
     def save(self, sweep: Sweep) -> None:
         """Save after a row."""
-        last = self.path / LAST
+        last = self.path / LAST_RUN
         record = SweepRecord(sweep.name, sweep.observed, sweep.rows, sweep.events)
         on_root(self._comm, lambda: last.mkdir(exist_ok=True))
         write_checkpoint(record.attached_to(sweep.result), last)
         self.saved_rows = len(sweep.rows)
         on_root(self._comm, lambda: forget_views(last))
+        on_root(self._comm, lambda: forget_reports(self.path))
         sweep.write_csv(self.path / TABLE)
         if on_root(self._comm, lambda: time.monotonic() - self._last_plot > SECONDS_BETWEEN_PLOTS):
             sweep.plot(self.path / PLOT)
@@ -126,4 +146,4 @@ class SweepFolder:
         """Bring table and plot up to date, and write the last state for ParaView."""
         sweep.write_csv(self.path / TABLE)
         sweep.plot(self.path / PLOT)
-        paraview.write_fields(sweep.result.state, self.path / LAST)
+        paraview.write_fields(sweep.result.state, self.path / LAST_RUN)

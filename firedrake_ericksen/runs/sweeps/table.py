@@ -11,6 +11,7 @@ from ...figures.labels import literally
 from ...files import atomic
 from ...solvers.continuation.route import Value, spelled
 from ...solvers.result import Result, summary_of
+from ...solvers.summary import Summary
 from ...support.checks import PathName
 from ...support.parallel import on_root
 from ...support.tables import Row, aligned, html_list, html_table, table
@@ -78,29 +79,14 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """The rows and the events of a sweep, the same on every rank. It prints as a table, and `sweep[key]` is a column.
-
-    Attributes
-    ----------
-    name, along
-        The Constant's name, and the key of the column that the others are drawn against.
-    observed
-        The keys of the user's own columns.
-    rows
-        A dictionary for each value.
-    events
-        Where stability was lost or the state jumped, in order.
-    result
-        The equilibrium at the last value.
-    """
+class SweepTable:
+    """A `Sweep` without its last state, which a report reads from a saved one. The attributes are described there."""
 
     name: str
     along: str
     observed: tuple[str, ...]
     rows: list[Row]
     events: list[Event]
-    result: Result = field(repr=False)
 
     def __getitem__(self, key: str) -> np.ndarray:
         """Return a column.
@@ -128,6 +114,58 @@ class Sweep:
     def __str__(self) -> str:
         """Return the table, and a line for each event."""
         return "\n".join([aligned(self._cells()), *self._sentences()])
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return table(self.rows, LABELS, {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"})
+
+    def _sentences(self) -> list[str]:
+        return [event.describe(self.name) for event in self.events]
+
+    def _drawn(self, last: Summary, path: PathName | None, columns: tuple[str, ...]) -> Picture:
+        panels = {}
+        for key in columns or self._default_columns():
+            panels[self._axis_label(key, last)] = self[key].round(TILT_DECIMALS) if key == "mean_tilt" else self[key]
+        marks = [(event.kind, event.position, event.row) for event in self.events]
+        figure = sweep_figure(literally(self.along), self[self.along], self["direction"], panels, marks)
+        return finished(figure, path)
+
+    def _default_columns(self) -> list[str]:
+        present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
+        return [*self.observed, *present]
+
+    def _axis_label(self, key: str, last: Summary) -> str:
+        label = AXIS_LABELS.get(key, literally(key))
+        if key == "capacitance" and last.joules is not None:
+            label += f" (F{last.per_extent})".replace("^2", "²")
+        return label
+
+
+def sweep_html(sweep: SweepTable, last: Summary, most_rows: int | None = None) -> str:
+    """Return the plot, the events and the table. The units are those of the `last` state."""
+    headings, *rows = sweep._cells()
+    image = image_tag(sweep._drawn(last, None, ()), "the sweep")
+    return image + html_list(sweep._sentences()[:most_rows]) + html_table(rows[:most_rows], headings)
+
+
+@dataclass(frozen=True)
+class Sweep(SweepTable):
+    """The rows and the events of a sweep, the same on every rank. It prints as a table, and `sweep[key]` is a column.
+
+    Attributes
+    ----------
+    name, along
+        The Constant's name, and the key of the column that the others are drawn against.
+    observed
+        The keys of the user's own columns.
+    rows
+        A dictionary for each value.
+    events
+        Where stability was lost or the state jumped, in order.
+    result
+        The equilibrium at the last value.
+    """
+
+    result: Result = field(repr=False)
 
     def write_csv(self, path: PathName) -> None:
         """Write the rows. The column "events" has those that lie between a row and the one before.
@@ -170,36 +208,10 @@ class Sweep:
         KeyError
             If the sweep has no such column.
         """
-        return on_root(self.result.state.mesh.comm, lambda: self._drawn(path, columns))
+        return on_root(self.result.state.mesh.comm, lambda: self._drawn(summary_of(self.result), path, columns))
 
     def _repr_html_(self) -> str:
-        headings, *rows = self._cells()
-        image = image_tag(self._drawn(None, ()), "the sweep")
-        return image + html_list(self._sentences()) + html_table(rows, headings)
-
-    def _cells(self) -> list[tuple[str, ...]]:
-        return table(self.rows, LABELS, {"corrected_energy": ".7g", "mean_tilt": ".2f", self.along: ".6g"})
-
-    def _sentences(self) -> list[str]:
-        return [event.describe(self.name) for event in self.events]
+        return sweep_html(self, summary_of(self.result))
 
     def _events_before(self, row: int) -> str:
         return "; ".join(f"{event.kind} at {event.position:.5g}" for event in self.events if event.row == row)
-
-    def _drawn(self, path: PathName | None, columns: tuple[str, ...]) -> Picture:
-        panels = {}
-        for key in columns or self._default_columns():
-            panels[self._axis_label(key)] = self[key].round(TILT_DECIMALS) if key == "mean_tilt" else self[key]
-        marks = [(event.kind, event.position, event.row) for event in self.events]
-        figure = sweep_figure(literally(self.along), self[self.along], self["direction"], panels, marks)
-        return finished(figure, path)
-
-    def _default_columns(self) -> list[str]:
-        present = [key for key in AXIS_LABELS if any(row.get(key) is not None for row in self.rows)]
-        return [*self.observed, *present]
-
-    def _axis_label(self, key: str) -> str:
-        label = AXIS_LABELS.get(key, literally(key))
-        if key == "capacitance" and self.result.joules is not None:
-            label += f" (F{summary_of(self.result).per_extent})".replace("^2", "²")
-        return label
