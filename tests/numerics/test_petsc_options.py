@@ -1,7 +1,7 @@
 """Multigrid on a MeshHierarchy, matrix types and Python preconditioners, as a Firedrake user expects them."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -18,8 +18,9 @@ from firedrake import (
     dx,
 )
 
-from firedrake_ericksen import EnergyMinimizer, EricksenProblem, GradientFlow, StrongAnchoring
+from firedrake_ericksen import Dynamics, EnergyMinimizer, EricksenProblem, GradientFlow, StrongAnchoring
 
+from support.devices import cell, tilt
 from support.problems import G, around, point_defect, square_problem
 from support.results import column, distance
 
@@ -292,3 +293,22 @@ def test_the_command_line_counts_as_the_parameters_do(views):
     finally:
         for key in given:
             del options[key]
+
+
+@pytest.mark.parametrize("make", [EnergyMinimizer, partial(Dynamics, until=0.01, tol=1e-4)])
+def test_a_direct_solver_for_the_potential_follows_its_matrix(make):
+    direct = {"phi": {"ksp_type": "preonly", "pc_type": "lu"}}
+    result = make(cell(3.0, cells=50), solver_parameters=direct).solve()
+    expected = make(cell(3.0, cells=50)).solve()
+    assert result.converged and tilt(result) > 45
+    assert (result.energy, result.capacitance) == pytest.approx((expected.energy, expected.capacitance), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"ksp_type": "preonly"}, {"ksp_type": "richardson", "ksp_max_it": 2, "ksp_convergence_test": "skip"}],
+)
+def test_a_solve_for_the_potential_that_tests_no_residual_is_tested(options):
+    parameters = {"phi": {"pc_type": "jacobi", **options}}
+    with pytest.raises(ConvergenceError, match=r"-ericksen_phi_\* failed: \w+ left a relative residual"):
+        EnergyMinimizer(cell(3.0, cells=50), solver_parameters=parameters).solve()

@@ -1,5 +1,7 @@
 """Solves with a scalar matrix like the Laplacian's, for each column of an array."""
 
+from collections.abc import Callable
+from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,6 +25,8 @@ GAMGS_OWN_OPTIONS = "pc_gamg_", "pc_mg_", "mg_"
 
 ALIKE = 0.1
 """Two matrices share their levels if the vertices that their diagonals hold differ by no more than this share."""
+
+MakeSolver: TypeAlias = Callable[[PETSc.Mat], LinearSolver]
 
 _COARSENINGS: WeakKeyDictionary[Vertices, list[tuple[Mask, list[Transfer]]]] = WeakKeyDictionary()
 """Not kept on the mesh, where a solve's iterations would depend on what had been solved before."""
@@ -71,9 +75,23 @@ class EllipticSolver:
         if _selects_the_cycle(given, by_default=accelerator.is_on() and is_multigrid):
             # Only a Krylov method or a monitor multiplies by the matrix once the cycle is made.
             keeps_matrix = bool(rtol or given)
-            self._backend = _AllColumns(vertices, *options.select(solve, method | CYCLE), keeps_matrix=keeps_matrix)
+            make_solver = self._maker(options, solve, method | CYCLE)
+            self._backend = _AllColumns(vertices, make_solver, keeps_matrix=keeps_matrix)
         else:
-            self._backend = _ColumnByColumn(Hierarchy(vertices, fixed), *options.select(solve, method | preset))
+            self._backend = _ColumnByColumn(self._maker(options, solve, method | preset, Hierarchy(vertices, fixed)))
+
+    def _maker(
+        self, options: SolverOptions, solve: str, preset: Parameters, hierarchy: Hierarchy | None = None
+    ) -> MakeSolver:
+        parameters, prefix = options.select(solve, preset)
+        is_approximate = not self._rtol
+
+        def make(matrix: PETSc.Mat) -> LinearSolver:
+            solver = LinearSolver(matrix, parameters, prefix, hierarchy=hierarchy)
+            solver.is_approximate = is_approximate
+            return solver.configure()
+
+        return make
 
     def update(self, stiffness: PETSc.Mat, diagonal: Array | float = 0.0, *, keep_preconditioner: bool = False) -> None:
         """Take a copy of a new matrix."""
@@ -122,9 +140,8 @@ def _selects_the_cycle(given: Parameters, *, by_default: bool) -> bool:
 class _ColumnByColumn:
     """One of PETSc's own solves for each column."""
 
-    def __init__(self, hierarchy: Hierarchy, parameters: Parameters, prefix: str) -> None:
-        self._hierarchy = hierarchy
-        self._options = parameters, prefix
+    def __init__(self, make_solver: MakeSolver) -> None:
+        self._make_solver = make_solver
         self._solver: LinearSolver | None = None
 
     @property
@@ -133,7 +150,7 @@ class _ColumnByColumn:
 
     def take(self, matrix: PETSc.Mat, held: Mask) -> None:
         if self._solver is None:
-            self._solver = LinearSolver(matrix, *self._options, hierarchy=self._hierarchy).configure()
+            self._solver = self._make_solver(matrix)
 
     def forget_preconditioner(self) -> None:
         if self._solver is not None:
@@ -157,9 +174,9 @@ class _ColumnByColumn:
 class _AllColumns:
     """The cycle, within one KSP for each number of columns. A residual is relative to that of all columns."""
 
-    def __init__(self, vertices: Vertices, parameters: Parameters, prefix: str, *, keeps_matrix: bool) -> None:
+    def __init__(self, vertices: Vertices, make_solver: MakeSolver, *, keeps_matrix: bool) -> None:
         self._vertices = vertices
-        self._options = parameters, prefix
+        self._make_solver = make_solver
         self._keeps_matrix = keeps_matrix
         self._system = ScalarSystem(vertices.comm, vertices.owned)
         self._solvers: dict[int, LinearSolver] = {}
@@ -203,8 +220,7 @@ class _AllColumns:
 
     def _solver_for(self, columns: int) -> LinearSolver:
         if columns not in self._solvers:
-            operator = self._system.operator(columns)
-            self._solvers[columns] = LinearSolver(operator, *self._options).configure()
+            self._solvers[columns] = self._make_solver(self._system.operator(columns))
         return self._solvers[columns]
 
     def _make_the_cycle(self) -> None:

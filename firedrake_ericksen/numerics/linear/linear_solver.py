@@ -27,6 +27,9 @@ from .presets import Parameters
 SMALL_DIAGONAL = 1e-4
 """PETSc takes a pivot below 2e-14 for zero. A larger diagonal leaves ten digits of room, and saves a scaled copy."""
 
+DIRECT_RESIDUAL = 1e-6
+"""A solve that PETSc has not checked, as with `ksp_type preonly`, must leave a smaller relative residual."""
+
 
 def failed_solve(prefix: str, cause: str) -> ConvergenceError:
     """Return the error for a linear solve that went wrong."""
@@ -77,6 +80,8 @@ class KrylovSolver(ABC):
         Set this to have the next solve rebuild the preconditioner.
     right_side, solution
         The vectors on which `run` works.
+    is_approximate
+        Set this if the solve only preconditions, so that any residual will do.
     """
 
     def __init__(
@@ -90,6 +95,7 @@ class KrylovSolver(ABC):
         self._options = petsctools.OptionsManager(with_gamg_safeguard(parameters, prefix), prefix)
         self.solution, self.right_side = matrix.createVecs()
         self.needs_setup = True
+        self.is_approximate = False
         with self._options.inserted_options():
             for key in MATRIX_TYPES:  # We have honoured them, so PETSc must not list them as unused.
                 PETSc.Options(prefix).getString(key, "")
@@ -110,17 +116,17 @@ class KrylovSolver(ABC):
 
     def run(self, guess: Array | None = None) -> None:
         """Solve from the vector `right_side`, which may be overwritten, into the vector `solution`."""
-        reason = self._attempt(guess)
-        if reason < 0 and not self.needs_setup:
-            # A smoother's old bounds on the eigenvalues can make it indefinite for the present matrix.
+        failure = self._attempt(guess)
+        if failure and not self.needs_setup:
+            # Old factors do not invert the present matrix, and a smoother's old bounds can make it indefinite.
             self.needs_setup = True
-            reason = self._attempt(guess)
+            failure = self._attempt(guess)
         self.needs_setup = False
-        if reason < 0:
-            raise failed_solve(self.prefix, f"{KSPReasons[reason]} after {self.ksp.getIterationNumber()} iterations")
+        if failure:
+            raise failed_solve(self.prefix, failure)
 
-    def _attempt(self, guess: Array | None) -> int:
-        """Return PETSc's reason for stopping."""
+    def _attempt(self, guess: Array | None) -> str | None:
+        """Solve, and return what has gone wrong, if anything."""
         self.ksp.setInitialGuessNonzero(guess is not None)
         if guess is not None:
             self.solution.array[:] = guess.reshape(-1)
@@ -128,7 +134,27 @@ class KrylovSolver(ABC):
         with naming_the_solve(self.prefix), self._surroundings():
             self.ksp.solve(self.right_side, self.solution)
         self.iterations += self.ksp.getIterationNumber()
-        return self.ksp.getConvergedReason()
+        reason = self.ksp.getConvergedReason()
+        if reason < 0:
+            return f"{KSPReasons[reason]} after {self.ksp.getIterationNumber()} iterations"
+        is_unchecked = reason == PETSc.KSP.ConvergedReason.CONVERGED_ITS
+        return self._check_the_residual() if is_unchecked and not self.is_approximate else None
+
+    def _check_the_residual(self) -> str | None:
+        operator, _ = self.ksp.getOperators()
+        residual = self.right_side.duplicate()
+        with naming_the_solve(self.prefix):
+            operator.mult(self.solution, residual)
+        residual.axpy(-1.0, self.right_side)
+        left = residual.norm()
+        initial = self.right_side.norm()
+        residual.destroy()
+        if left <= DIRECT_RESIDUAL * initial:
+            return None
+        return (
+            f"{self.ksp.getType()} left a relative residual of {left / initial:.1e}; use a Krylov method that tests "
+            "its convergence"
+        )
 
 
 class LinearSolver(KrylovSolver):

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..matrices import multiply
-from .linear_solver import KrylovSolver, failed_solve
+from .linear_solver import KrylovSolver
 
 MEMORY = 6
 """The number of past solves from which a guess is made."""
@@ -17,9 +16,6 @@ LONGEST_LIFE = 200
 
 RIDGE = 1e-13
 """Keeps the fit regular where the past right sides, scaled to unit length, are dependent but for rounding."""
-
-PREONLY_RESIDUAL = 1e-6
-"""A preconditioner that leaves a larger relative residual is no direct solver."""
 
 
 class SequenceSolver:
@@ -79,15 +75,4 @@ class SequenceSolver:
     def _solve_afresh(self, right_side: Array) -> Array:
         solution = self.solver.solve(right_side)
         self.solver.needs_setup = True
-        if self.solver.ksp.getType() == "preonly":
-            self._check(solution, right_side)
         return solution
-
-    def _check(self, solution: Array, right_side: Array) -> None:
-        """Raise if the residual is large. PETSc does not look at the outcome of `ksp_type preonly`."""
-        residual = right_side - multiply(self.solver.matrix, solution)
-        squares = np.array([np.vdot(residual, residual), np.vdot(right_side, right_side)])
-        left, initial = self._comm.allreduce(squares)
-        if not left <= PREONLY_RESIDUAL**2 * initial:
-            cause = f"preonly left a relative residual of {np.sqrt(left / initial):.1e}; use a Krylov method"
-            raise failed_solve(self.solver.prefix, cause)
