@@ -172,7 +172,7 @@ def _meetings(flat: Array, heights: Array) -> tuple[Array, Array]:
     crosses = ((heights[1:] > 0) != (heights[:-1] > 0)) & ~within
     shares = heights[:-1][crosses] / (heights[:-1] - heights[1:])[crosses]
     crossings = segments[crosses, 0] + shares[:, None] * (segments[crosses, 1] - segments[crosses, 0])
-    is_closed = np.allclose(flat[0], flat[-1]) and np.isclose(heights[0], heights[-1])
+    is_closed = np.linalg.norm([*(flat[-1] - flat[0]), heights[-1] - heights[0]]) < MARGIN * steps.mean()
     if not is_closed:
         # A line that ends on a wall stops just short of the plane in that wall.
         touching = [end for end in (0, -1) if abs(heights[end]) < steps[end] / 2 and not (crosses | within)[end]]

@@ -99,15 +99,12 @@ class _Dispatcher:
 
     Parameters
     ----------
-    degree, bases
+    bases
         As for a `Loop`.
     """
 
-    def __init__(
-        self, forms: Mapping[str, ufl.Form], degree: int | None = None, bases: fd.Function | None = None
-    ) -> None:
+    def __init__(self, forms: Mapping[str, ufl.Form], bases: fd.Function | None = None) -> None:
         self._forms = forms
-        self._degree = degree
         self._bases = bases
         self._is_on = accelerator.is_on()
         self._is_viewed = accelerator.is_viewed()
@@ -146,7 +143,7 @@ class _Dispatcher:
             by_name = _grouped(group, lambda each: each.name)
             forms = [ufl.Form([each.integral for each in some]) for some in by_name.values()]
             try:
-                loops.append((list(by_name), Loop(forms, self._degree, self._bases)))
+                loops.append((list(by_name), Loop(forms, self._bases)))
             except UnsupportedError as refusal:
                 if len(group) > 1:
                     pending += [[each] for each in group]
@@ -213,16 +210,13 @@ class VectorAssembler:
 
     Parameters
     ----------
-    degree
-        That of the quadrature, for integrals that name none.
     name
         What -ericksen_accelerator_view calls the form.
     """
 
-    def __init__(self, form: ufl.Form, degree: int | None = None, *, name: str = "a linear form") -> None:
+    def __init__(self, form: ufl.Form, *, name: str = "a linear form") -> None:
         self.name = name
-        self._degree = degree
-        self._dispatcher = _Dispatcher({name: form}, degree)
+        self._dispatcher = _Dispatcher({name: form})
         self._rows = fd.Function(form.arguments()[0].function_space())
 
     def __call__(self) -> Array:
@@ -247,7 +241,7 @@ class VectorAssembler:
 
     @cached_property
     def _by_firedrake(self) -> list[FiredrakeAssembler]:
-        integrals = [with_named_rule(each.integral, self._degree) for each in self._shares.left]
+        integrals = [with_named_rule(each.integral) for each in self._shares.left]
         # Where Firedrake must guess a rule, it sees the integral alone.
         groups = [[each] for each in integrals if not names_its_rule(each)]
         groups.append([each for each in integrals if names_its_rule(each)])

@@ -91,7 +91,7 @@ def test_both_ways_take_the_same_rule_where_none_is_exact(dimension, without_our
 
     def assemble():
         product = multiply(MatrixAssembler(derivative(force, u))(), u.dat.data_ro)
-        vectors = VectorAssembler(force)(), VectorAssembler(force, degree=1)(), product
+        vectors = VectorAssembler(force)(), VectorAssembler(derivative(u**5 * dx(degree=1), u))(), product
         return np.concatenate([[FunctionalAssembler({"E": energy})()["E"]], *vectors])
 
     ours = assemble()

@@ -1,10 +1,12 @@
 """Our own loops over cells against Firedrake's assembly of the same forms."""
 
+import operator
+
 import firedrake as fd
 import numpy as np
 import pytest
 from firedrake import Constant, Function, FunctionSpace, VectorFunctionSpace, derivative, ds, dx, grad, inner
-from ufl import And, Not, Or, atan2, conditional, eq, ge, le, max_value, min_value, ne
+from ufl import And, Not, Or, atan2, conditional, eq, ge, gt, le, lt, max_value, min_value, ne
 
 from firedrake_ericksen import (
     DoubleWell,
@@ -130,6 +132,25 @@ def test_functions_conditions_and_data_of_a_users_term(without_firedrake):
     switch = conditional(Or(And(ge(x, 0.4), le(y, 0.7)), Not(x > 0.1)), by_cell, 2.0)
     switch += conditional(eq(c[0], 0.3), 1.0, 5.0) + conditional(ne(c[1], 0.6), 7.0, x)
     check_value_and_gradient(switch * density * dx(degree=3) + inner(u, fd.FacetNormal(mesh)) ** 3 * ds((1, 4)), u)
+
+
+@pytest.mark.parametrize("compare", [lt, le, gt, ge, eq, ne])
+def test_comparisons_of_equal_and_of_unequal_numbers(without_firedrake, compare):
+    left = Constant(0.0)
+    form = conditional(compare(left, Constant(1.0)), 1.0, 0.0) * dx(fd.UnitIntervalMesh(1))
+    assembler = FunctionalAssembler({"holds": form})
+    for value in (0.0, 1.0, 2.0):
+        left.assign(value)
+        assert assembler()["holds"] == getattr(operator, compare.__name__)(value, 1.0)
+
+
+def test_forms_that_share_their_data_in_another_way_do_not_share_a_kernel(without_firedrake):
+    measure = dx(fd.UnitIntervalMesh(1))
+    two = Constant(2.0)
+    five = Constant(5.0)
+    for repeated in (two, five):
+        assembler = FunctionalAssembler({"ratio": two / five * measure, "repeated": repeated * measure})
+        assert assembler() == pytest.approx({"ratio": 0.4, "repeated": float(repeated)})
 
 
 def test_a_form_follows_its_data_and_its_mesh(without_firedrake):

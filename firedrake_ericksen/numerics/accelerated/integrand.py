@@ -38,7 +38,7 @@ def node_count(element: Any) -> int | None:
     if basis.is_macroelement() or basis.space_dimension() != len(corners):
         return None
     (values,) = basis.tabulate(0, corners).values()
-    return len(corners) if np.allclose(values, np.eye(len(corners))) else None
+    return len(corners) if np.allclose(values, np.eye(len(corners)), atol=1e-12) else None
 
 
 class CellIntegrals:
@@ -65,14 +65,14 @@ class CellIntegrals:
         self._partials = [Derivative(dict(zip(self._reference, each, strict=True))) for each in self._slopes]
         self._known: dict[tuple, tuple[Expr, Value]] = {}
 
-    def __call__(self, integral: ufl.Integral, degree: int | None = None) -> Value:
-        """Return the integral by the rule that it names, or else by Firedrake's of this degree or the estimated one."""
+    def __call__(self, integral: ufl.Integral) -> Value:
+        """Return the integral by the rule that it names, or else by Firedrake's of the estimated degree."""
         integrand = apply_algebra_lowering(integral.integrand())
         if integral.integral_type() == "cell":
-            points, weights = _rule(integrand, integral.metadata(), self._dimension, degree)
+            points, weights = _rule(integrand, integral.metadata(), self._dimension)
             measure: Value = self._volume_ratio
         else:
-            points, weights = _rule(integrand, integral.metadata(), self._dimension - 1, degree)
+            points, weights = _rule(integrand, integral.metadata(), self._dimension - 1)
             points = np.column_stack([1 - points.sum(axis=1), points])
             measure = self._volume_ratio * self._outward_length
         values = at_points(self._value(integrand, (), {}), self._reference, points.tolist())
@@ -209,7 +209,7 @@ def _cofactor(matrix: Rows, row: int, column: int) -> Value:
     return -minor if (row + column) % 2 else minor
 
 
-def _rule(integrand: Expr, metadata: Mapping[str, Any], dimension: int, degree: int | None) -> tuple[Any, Any]:
+def _rule(integrand: Expr, metadata: Mapping[str, Any], dimension: int) -> tuple[Any, Any]:
     """Return the points and weights that Firedrake would take for the integral `with_named_rule`."""
     parameters = set(metadata) - {"quadrature_degree", "quadrature_rule"}
     if parameters:
@@ -218,7 +218,7 @@ def _rule(integrand: Expr, metadata: Mapping[str, Any], dimension: int, degree: 
         return np.zeros((1, 0)), np.ones(1)
     rule = metadata.get("quadrature_rule", "default")
     if isinstance(rule, str):
-        degree = metadata.get("quadrature_degree", degree)
+        degree = metadata.get("quadrature_degree")
         if degree is None:
             degree = estimated_degree(integrand)
         rule = make_quadrature(ufc_simplex(dimension), degree, rule)

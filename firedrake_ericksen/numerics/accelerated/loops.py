@@ -30,8 +30,6 @@ class Loop:
 
     Parameters
     ----------
-    degree
-        That of the quadrature, for integrals that name none.
     bases
         A P1 Function whose matrices take the unknowns at each vertex to the arguments' components.
 
@@ -41,9 +39,8 @@ class Loop:
         If the forms must be left to Firedrake.
     """
 
-    def __init__(self, forms: Sequence[ufl.Form], degree: int | None = None, bases: fd.Function | None = None) -> None:
+    def __init__(self, forms: Sequence[ufl.Form], bases: fd.Function | None = None) -> None:
         self._forms = forms
-        self._degree = degree
         self._bases = bases
         self._integral = forms[0].integrals()[0]
         self._mesh = self._integral.ufl_domain()
@@ -85,7 +82,7 @@ class Loop:
         order = tuple(tuple(map(data.index, some)) for some in terminals)
         # A signature does not hold the shape of a Constant.
         shapes = tuple(each.ufl_shape for each in data)
-        return data, (signatures, order, shapes, self._degree)
+        return data, (signatures, order, shapes)
 
     def _nodes_of(self, field: fd.Function | fd.Argument) -> np.ndarray:
         """Return the nodes of each cell that this rank owns. Those of a facet come after the vertex opposite to it."""
@@ -151,7 +148,7 @@ class Loop:
         integrate = CellIntegrals(self._mesh, fields)
         results = []
         for form in self._forms:
-            results.append(sum((integrate(each, self._degree) for each in form.integrals()), 0.0))
+            results.append(sum(map(integrate, form.integrals()), 0.0))
         if arguments:
             # The form is linear in the test function, so its rows are its gradient.
             results = gradient(results[0], unknowns[0])
