@@ -178,13 +178,15 @@ def _load_mesh(file: fd.CheckpointFile, name: str, record: dict[str, Any]) -> fd
 
 
 def _reads_stale_ghosts(mesh: fd.MeshGeometry) -> bool:
-    """Tell whether a cell has a ghost node although Firedrake computes on it before the ghosts have arrived.
+    """Tell whether a cell or a facet has a ghost node although Firedrake computes on it before the ghosts have arrived.
 
-    That can happen to a `Submesh` in its saved distribution, whose cells keep their order but are classified anew.
+    Firedrake computes early on the first `core_size` entities. A `Submesh` orders its entities by the classes that they
+    have in its parent. A checkpoint keeps that order, but counts the classes anew, and so may count too many as core.
     """
     space = mesh.coordinates.function_space()
-    nodes = space.cell_node_list[: mesh.cell_set.core_size]
-    return any(mesh.comm.allgather(bool((nodes >= space.node_set.size).any())))
+    maps = space.cell_node_map(), space.exterior_facet_node_map(), space.interior_facet_node_map()
+    early_nodes = [each.values_with_halo[: each.iterset.core_size] for each in maps]
+    return any(mesh.comm.allgather(any((nodes >= space.node_set.size).any() for nodes in early_nodes)))
 
 
 # CheckpointFile unpickles its tables of names and evaluates the names of elements. In our files these are plain data.
