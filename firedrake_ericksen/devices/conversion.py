@@ -13,6 +13,7 @@ from ..geometry.names.region_meshes import chosen_regions, region_mesh, tie_to_w
 from ..geometry.names.regions import region_ids, region_names, resolve_regions
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Electrostatics, Volts
+from ..model.electric.waveform import Waveform
 from ..model.energy.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
@@ -153,7 +154,8 @@ class Conversion:
             flexoelectric = [_scaled(each, factor) for each in material.flexoelectric]
         electrostatics = Electrostatics(factor * epsilon_0, permittivity, electrodes, dielectrics, flexoelectric)
         for where, volts in electrostatics.electrodes.items():
-            ranges.VOLTAGE.check(volts, f"the voltage of {where!r}")
+            largest = float(np.abs(volts.volts).max()) if isinstance(volts, Waveform) else volts
+            ranges.VOLTAGE.check(largest, f"the voltage of {where!r}")
         return electrostatics
 
 

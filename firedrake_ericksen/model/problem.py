@@ -147,7 +147,7 @@ class EricksenProblem(ProblemData):
                 warn_if_meant_for_a_vector(term, s, n)
 
     def at(self, time: Scalar) -> "EricksenProblem":
-        """Choose the time at which voltages that are lists of steps are read. It is 0 for the problem itself.
+        """Choose the time at which voltages that are tables are read. It is 0 for the problem itself.
 
         Parameters
         ----------

@@ -12,7 +12,8 @@ from ufl.core.expr import Expr
 
 from ..support.checks import is_uniform, positive, present_number
 from .anchoring import StrongAnchoring
-from .electric.electrostatics import Electrostatics, is_list_of_steps
+from .electric.electrostatics import Electrostatics
+from .electric.waveform import Waveform
 from .energy.terms import term_name
 from .energy.wells import DoubleWell
 from .problem_data import ProblemData
@@ -27,6 +28,8 @@ Datum: TypeAlias = Any
 
 def describe(value: Any, clock: Expr | None = None) -> Datum:
     """Return a parameter as JSON data. One that depends on a `clock` is taken at the time 0."""
+    if isinstance(value, Waveform):
+        return value.to_json()
     if isinstance(value, Mapping):
         return {key: describe(entry, clock) for key, entry in value.items()}
     if isinstance(value, tuple | list | np.ndarray):
@@ -105,15 +108,11 @@ class ElectricRecord:
 
     @classmethod
     def of(cls, electrostatics: Electrostatics, clock: Expr | None = None) -> "ElectricRecord":
-        """Record the electric data. A list of steps stays one."""
-        voltages = {
-            where: given if is_list_of_steps(given) else electrostatics.electrodes[where]
-            for where, given in electrostatics.given.items()
-        }
+        """Record the electric data."""
         return cls(
             vacuum=describe(electrostatics.vacuum),
             permittivity=describe([electrostatics.parallel, electrostatics.perpendicular], clock),
-            electrodes=describe(list(voltages.items()), clock),
+            electrodes=describe(list(electrostatics.electrodes.items()), clock),
             dielectrics=describe(list(electrostatics.dielectrics.items()), clock),
             flexoelectric=describe(electrostatics.flexoelectric, clock),
         )
@@ -212,7 +211,7 @@ class ProblemRecord:
             "line_field": self.line_field,
         }
         if self.electrostatics is not None:
-            data["electrostatics"] = asdict(self.electrostatics)
+            data["electrostatics"] = dict(vars(self.electrostatics))  # `asdict` would copy long tables
         if self.units:
             data["units"] = dict(self.units.data)
         if self.viscosity != 1:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from firedrake import (
+    BoxMesh,
     Constant,
     Function,
     FunctionSpace,
@@ -87,6 +88,22 @@ def test_a_pair_with_narrow_cores_finds_its_places(line_field, turns, charge):
     pair = find_defects(result)
     assert [(each.charge, each.resolved) for each in pair] == [(charge, False)] * 2 and result.stable
     assert [np.hypot(*each.position) for each in pair] == pytest.approx([5**-0.25] * 2, abs=1 / 32)
+
+
+@pytest.mark.filterwarnings("ignore:the cores are not resolved")
+def test_a_straight_line_in_space_has_the_corrected_energy_of_its_cross_section():
+    def solved(mesh):
+        x = SpatialCoordinate(mesh)
+        angle = atan2(x[1] - 0.53, x[0] - 0.46) / 2
+        n = (cos(angle), sin(angle), 0)[: len(x)]
+        well = DoubleWell.from_coherence_length(1e-4, 1 / 3)
+        problem = EricksenProblem(mesh, 1 / 3, well, [StrongAnchoring((1, 2, 3, 4), n=n)], line_field=True)
+        return EnergyMinimizer(problem, stay_in_basin=True, check_stability=False).solve(problem.state(n=n))
+
+    section = solved(UnitSquareMesh(8, 8))
+    line = solved(BoxMesh(8, 8, 2, 1, 1, 0.25))
+    assert line.missing_energy > line.energy
+    assert line.corrected_energy / 0.25 == pytest.approx(section.corrected_energy, rel=0.05)
 
 
 @pytest.mark.slow

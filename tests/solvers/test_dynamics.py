@@ -61,6 +61,7 @@ def test_switching_times(twisted, on, off):
     assert (result.time, float(clock), result.converged) == (0.14, 0.14, True) and result.unit_length_error < 1e-13
     times, changes = column(result, "time"), np.diff(column(result, "energy"))
     (jump,) = np.flatnonzero(np.isclose(times, 0.1, rtol=1e-12, atol=0))
+    assert result.warnings == ()
     assert changes[jump] > 0 and np.delete(changes, jump).max() < 1e-11
 
 
@@ -104,6 +105,7 @@ def test_a_short_pulse_after_a_long_rest_is_not_missed(shape):
     )
     result = Dynamics(problem, time=clock, tol=1e-3, observe={"tilt": tilt}).solve(until=1.0)
     assert column(result, "tilt").max() > 45 and result.iterations < 150
+    assert result.warnings == ()
 
 
 def test_a_result_goes_on_from_its_own_time():
@@ -189,6 +191,32 @@ def test_a_cell_without_pretilt_is_said_to_be_balanced_on_a_saddle():
         Dynamics(cell(3.0, pretilt=0, cells=40), tol=1e-3).solve(until=0.001)
 
 
+@pytest.mark.parametrize(("tol", "until"), [(1e-3, 1e-3), (1e-3, 5e-3), (1e-3, 2e-2), (1e-5, 1e-3)])
+def test_a_cell_with_a_pretilt_is_not(tol, until):
+    assert Dynamics(cell(3.0, cells=50), tol=tol).solve(until=until).warnings == ()
+
+
+def test_a_ramp_that_passes_the_threshold_in_the_middle_of_a_run_is_warned_of():
+    ramp = {"linear": [(0, 0), (0.5, 2), (1, 0)]}
+    with pytest.warns(RuntimeWarning, match=r"at the time 0\.[2-7]\d* the state is balanced on a saddle"):
+        Dynamics(cell(ramp, pretilt=0, cells=40), tol=1e-3).solve(until=1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::firedrake_ericksen.ResolutionWarning", "ignore:at the time")
+@pytest.mark.parametrize(("skew", "is_balanced"), [(0, True), (0.1, False)])
+def test_a_wall_between_pixels_that_only_rounding_could_twist(skew, is_balanced):
+    """The wall becomes unstable while the cell is still switching."""
+    pixels = {"on": ("lc bottom", (0.25, 7.75)), "off": ("lc bottom", (8.25, 15.75)), "ito": "top"}
+    sizes = 0.125, {"oxide": 0.25, "lc": 0.125}
+    mesh = layered_mesh({"oxide": 1, "lc": 3}, 16, cell_size=sizes, electrodes=pixels, periodic="x")
+    rubbed = [StrongAnchoring(["lc bottom", "top"], n=(1, np.radians(3), np.radians(skew)))]
+    data = {"electrodes": {"ito": 0, "off": 0, "on": 3}, "dielectrics": {"oxide": 3.9}}
+    problem = Material.named("5CB").problem(mesh, length_unit=1e-6, anchoring=rubbed, **data)
+    result = Dynamics(problem, tol=1e-3).solve(until=0.016)
+    assert any("balanced on a saddle" in each for each in result.warnings) == is_balanced
+
+
 def test_the_default_start_is_the_cell_at_rest():
     result = Dynamics(cell(3.0, twisted=True), observe={"tilt": tilt}).solve(until=1e-4)
     assert result.history[0]["tilt"] == pytest.approx(1.962, abs=2e-3)
@@ -208,7 +236,7 @@ def test_a_run_that_comes_to_rest_on_a_saddle_says_so():
         anchoring = [StrongAnchoring(["lc bottom", "lc top"], n="normal")]
         return Material.named("MBBA").problem(mesh, length_unit=1e-6, anchoring=anchoring, **data)
 
-    with pytest.warns(RuntimeWarning, match="at the time 0.2 the state is balanced on a saddle"):
+    with pytest.warns(RuntimeWarning, match=r"at the time 0\.0[4-9]\d* the state is balanced on a saddle"):
         end = Dynamics(cell(), tol=3e-3).solve(until=0.2)
     lower = EnergyMinimizer(cell()).solve(end)
     assert lower.stable and lower.energy < end.energy - 1e-3 * abs(end.energy)

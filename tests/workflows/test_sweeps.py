@@ -17,6 +17,7 @@ from firedrake_ericksen import (
     DoubleWell,
     EnergyMinimizer,
     EricksenProblem,
+    ExternalField,
     FrankElasticity,
     StrongAnchoring,
     WeakAnchoring,
@@ -78,6 +79,16 @@ def test_a_small_sudden_turn_is_found_and_is_a_jump_if_it_does_not_go_back(is_ju
     (found,) = [each for each in branch.follow(np.ones(1)) if isinstance(each, Transition)]
     assert found.is_jump == is_jump
     assert (found.value[0], found.turn) == pytest.approx((0.6, 4), rel=1e-4)
+
+
+@pytest.mark.parametrize(("middle", "half_width"), [(5.3, 0.3), (9.1, 0.05)])
+def test_a_window_of_instability_between_two_values(middle, half_width):
+    """The field exceeds its threshold, by at most 2%, only within the window."""
+    value = Constant(0.0)
+    anisotropy = S * np.pi**2 * (1.02 - 0.02 * ((value - Constant(middle)) / Constant(half_width)) ** 2)
+    problem = cell([StrongAnchoring("on_boundary", S, (0, 1, 0))], [ExternalField(anisotropy, (1, 0, 0))])
+    (event,) = sweep(problem, value, [middle - 4 * half_width, 12]).events
+    assert (event.kind, event.position) == ("continuous", pytest.approx(middle - half_width, abs=0.005))
 
 
 def test_a_pretilt_leaves_no_event():

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -22,8 +21,10 @@ from ...support.warnings import warn
 from ..anchoring import scalar_values
 from ..energy.invariants import invariants
 from ..energy.terms import flexoelectric_density
+from .waveform import Waveform, is_a_table
 
-Volts: TypeAlias = Scalar | Sequence[tuple[float, float]]
+Table: TypeAlias = Sequence[tuple[float, float]] | np.ndarray
+Volts: TypeAlias = Scalar | Table | Mapping[str, Table]
 
 
 class Electrostatics:
@@ -37,8 +38,7 @@ class Electrostatics:
     vacuum
         eps_0, in the model's units.
     electrodes
-        The voltage of each surface of the whole mesh. It may also be a list of (time, voltage), for a voltage that is
-        zero at first and steps to each value at its time.
+        The voltage of each surface of the whole mesh. It may also be a table, as `Waveform` describes.
     dielectrics
         The relative permittivity of each other region of the whole mesh.
     flexoelectric
@@ -46,10 +46,10 @@ class Electrostatics:
 
     Attributes
     ----------
-    given
-        The voltages as the user has given them.
     electrodes
-        The same as expressions. A list of steps has its value at the time 0, unless `at` has chosen another.
+        Each voltage as an expression or a `Waveform`.
+    time
+        When the waveforms are read: at 0, unless `at` has chosen another time.
     """
 
     _SIGNS = ("parallel", "positive"), ("perpendicular", "positive")
@@ -72,18 +72,16 @@ class Electrostatics:
         self.dielectrics = {
             where: as_expression(each, f"the permittivity of {where!r}") for where, each in dielectrics.items()
         }
-        self.given = dict(electrodes)
-        self.electrodes = {where: _voltage(where, volts, fd.Constant(0.0)) for where, volts in electrodes.items()}
+        self.electrodes = {where: _voltage(where, volts) for where, volts in electrodes.items()}
+        self.time: Scalar = 0.0
+        self._given = [self.electrodes[where] if is_a_table(volts) else volts for where, volts in electrodes.items()]
         if len(electrodes) == 1 and not flexoelectric and present_number(*self.electrodes.values()) is not None:
             warn("a single electrode makes no field: add the one that its voltage is measured against")
 
     def at(self, time: Expr) -> "Electrostatics":
-        """Return a copy whose lists of steps follow this time."""
+        """Return a copy whose waveforms follow this time."""
         later = copy(self)
-        later.electrodes = {
-            where: _voltage(where, self.given[where], time) if is_list_of_steps(self.given[where]) else voltage
-            for where, voltage in self.electrodes.items()
-        }
+        later.time = time
         return later
 
     def grounded(self) -> "Electrostatics":
@@ -91,6 +89,21 @@ class Electrostatics:
         grounded = copy(self)
         grounded.electrodes = dict.fromkeys(self.electrodes, fd.Constant(0.0))
         return grounded
+
+    @property
+    def waveforms(self) -> list[Waveform]:
+        """The voltages that are tables."""
+        return [voltage for voltage in self.electrodes.values() if isinstance(voltage, Waveform)]
+
+    @property
+    def expressions(self) -> dict[Any, Expr]:
+        """The other voltages, by their electrodes."""
+        return {where: voltage for where, voltage in self.electrodes.items() if not isinstance(voltage, Waveform)}
+
+    def present_voltage(self, where: Where) -> Scalar:
+        """Return the voltage of an electrode, with a table read at the `time`."""
+        voltage = self.electrodes[where]
+        return float(voltage(present_number(self.time))) if isinstance(voltage, Waveform) else voltage
 
     def forms(self, mesh: fd.MeshGeometry, s: Expr, n: Expr, phi: Expr) -> dict[str, ufl.Form]:
         """Return the parts "electric", and where there are any "flexoelectric" and "dielectric"."""
@@ -132,32 +145,19 @@ class Electrostatics:
 
     def driven(self) -> list[int]:
         """Return the numbers of the last electrode and, unless all share it, of those with the same voltage."""
-        *others, last = self.given.values()
+        *others, last = self._given
         wired_to_it = [
             number
             for number, volts in enumerate(others)
-            if volts is last or (isinstance(volts, int | float | list) and volts == last)
+            if volts is last or (isinstance(volts, int | float | Waveform) and volts == last)
         ]
         if len(wired_to_it) == len(others):
             return [len(others)]
         return [*wired_to_it, len(others)]
 
 
-def is_list_of_steps(volts: Volts) -> bool:
-    """Tell whether a voltage is given as pairs (time, volts)."""
-    return isinstance(volts, list | tuple)
-
-
-def _voltage(where: Where, volts: Any, time: Expr) -> Expr:
-    if not is_list_of_steps(volts):
-        return coefficient(volts, f"the voltage of {where!r}")
-    steps = np.array([each if np.shape(each) == (2,) else (np.nan, np.nan) for each in volts], dtype=float)
-    if not (len(steps) and np.isfinite(steps).all() and all(a < b for a, b in pairwise(steps[:, 0]))):
-        raise ValueError(f"the steps of {where!r} must be pairs (time, volts) at increasing times, not {volts!r}")
-    voltage = fd.Constant(0.0)
-    for since, value in steps.tolist():
-        voltage = ufl.conditional(time >= fd.Constant(since), fd.Constant(value), voltage)
-    return voltage
+def _voltage(where: Where, volts: Any) -> Expr | Waveform:
+    return Waveform.of(volts, repr(where)) if is_a_table(volts) else coefficient(volts, f"the voltage of {where!r}")
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class Electrodes:
         volts = np.zeros(vertices.owned)
         source = np.full(vertices.owned, -1)
         for index, (where, mask) in enumerate(zip(names, self.masks, strict=True)):
-            values = scalar_values(vertices, self.data.electrodes[where], f"the voltage of {where!r}")
+            values = scalar_values(vertices, self.data.present_voltage(where), f"the voltage of {where!r}")
             vertices.refuse(mask & ~np.isfinite(values), f"the voltage of {where!r} is NaN or infinite")
             clash = mask & (source >= 0) & ~np.isclose(values, volts, rtol=1e-9, atol=1e-12)
             if vertices.any(clash):

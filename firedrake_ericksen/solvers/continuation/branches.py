@@ -10,6 +10,7 @@ from ...model.director.kinds import director_kind
 from ...numerics.arrays import Array, lengths
 from ...numerics.vertices import Vertices
 from ..result import Result
+from ..stability.lowest_mode import ZERO_EIGENVALUE
 
 LARGEST_TURN = 10.0
 """In degrees, in one step. A descent that goes no further has not left its basin."""
@@ -28,6 +29,12 @@ GROWTH = 4.0
 """Two shares of the span, and the most by which a step exceeds the last.
 
 Steps are bounded even where nothing seems to change, since the director may make a whole turn between two equal states.
+"""
+
+OVERSHOOT = 1.2
+"""A step ends at most this many times as far as the lowest eigenvalue, going on as it has, would take to reach zero.
+
+So it lands in a window of instability that lies ahead, and does not cross it.
 """
 
 PRECISION = 1e-4
@@ -97,6 +104,7 @@ class Branch:
         self._last_threshold = np.full_like(first.value, np.inf)
         self._last_step = FIRST_STEP * span / GROWTH
         self._speed = 0.0
+        self._way_to_zero = np.inf
 
     def follow(self, target: Array) -> Iterator[Equilibrium | Transition]:
         """Go straight to a value, and yield each equilibrium and each transition on the way."""
@@ -124,6 +132,7 @@ class Branch:
             if self.here.is_a_minimum and not is_smooth:
                 yield from self._transition(reached)
             self.has_changed |= turn > 0 or reached.result.energy != self.here.result.energy
+            self._way_to_zero = self._extrapolated_zero(reached, step) if is_smooth else np.inf
             self.here = reached
             self._last_step = step
             self._speed = turn / step if is_smooth else 0.0
@@ -134,7 +143,16 @@ class Branch:
         return max(PRECISION * min(self._span, max(size, NEAR_ZERO * self._span)), 100 * float(np.spacing(size)))
 
     def _looks_too_long(self, step: float) -> bool:
-        return step > min(LONGEST_STEP * self._span, GROWTH * self._last_step) or self._speed * step > LARGEST_TURN
+        longest = min(LONGEST_STEP * self._span, GROWTH * self._last_step, OVERSHOOT * self._way_to_zero)
+        return step > longest or self._speed * step > LARGEST_TURN
+
+    def _extrapolated_zero(self, reached: Equilibrium, step: float) -> float:
+        """Return how far beyond a step the lowest eigenvalue would vanish, if it is falling and is not zero yet."""
+        before = self.here.result.lowest_eigenvalue
+        after = reached.result.lowest_eigenvalue
+        if before is None or after is None or not ZERO_EIGENVALUE / self._vertices.diameter**2 < after < before:
+            return np.inf
+        return step * after / (before - after)
 
     def _distance(self, first: Equilibrium, second: Equilibrium, *, beyond_hops: bool = False) -> float:
         """Return the largest turn in degrees. A line field counts as a tensor, since its kind may differ."""

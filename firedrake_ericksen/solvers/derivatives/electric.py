@@ -30,12 +30,12 @@ class ElectricSensitivity:
         self._solver = solver
         self._adjoint = fd.Function(vertices.space)
         self.lagrangian_parts = [-fd.derivative(form, solver.phi, self._adjoint) for form in solver.forms]
-        voltages = list(electrodes.data.electrodes.values())
+        voltages = electrodes.data.expressions.values()
         self.data = list(dict.fromkeys(each for voltage in voltages for each in extract_coefficients(voltage)))
         self.constants = [each for voltage in voltages for each in extract_firedrake_constants(voltage)]
         self._densities: list[tuple[fd.Function, Array]] = []
-        for index, voltage in enumerate(voltages):
-            if extract_coefficients(voltage):
+        for index, (where, voltage) in enumerate(electrodes.data.electrodes.items()):
+            if where in electrodes.data.expressions and extract_coefficients(voltage):
                 # As an integral over cells with vertex quadrature, which serves electrodes on inner surfaces too.
                 density = fd.Function(vertices.space)
                 overwritten = np.any(electrodes.masks[index + 1 :], axis=0)

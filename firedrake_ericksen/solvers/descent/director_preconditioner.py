@@ -9,11 +9,11 @@ from ...numerics.linear.elliptic_solver import EllipticSolver
 from ...numerics.linear.options import SolverOptions
 
 TOLERATED_ANISOTROPY = 60.0
-"""Local terms that are stiffer one way than the other by less than this, in 1 / diameter^2, are taken for isotropic."""
+"""Local terms that are stiffer one way than the other by less than this, in the unit below, are taken for isotropic."""
 
 CONFINEMENT = 15.0
 """The soft matrix lets all directors turn together for free, which a curved wall forbids. This is that turn's cost in
-1 / diameter^2, and brings the largest eigenvalue for a droplet from 14 to below 2."""
+that unit, and brings the largest eigenvalue for a droplet from 14 to below 2."""
 
 
 class DirectorPreconditioner:
@@ -35,15 +35,18 @@ class DirectorPreconditioner:
         self._stiff_axes: Array | None = None
         self._projectors: Array | None = None
 
-    def take_local_terms(self, blocks: Array, elastic_constant: float) -> None:
-        """Take the matrices B with which the local terms are like s^2 n . B n / 2."""
+    def take_local_terms(self, blocks: Array, unit: Array) -> None:
+        """Take the matrices B with which the local terms are like s^2 n . B n / 2.
+
+        The `unit` is the diagonal of a curvature that is too small to matter, such as 1 / diameter^2.
+        """
         vertices = self._vertices
         values, axes = np.linalg.eigh(blocks)
         # The curvatures at the easy axis, which is where the director is heading.
         self._curvatures = (values[:, [1, -1]] - values[:, :1]) * self._free[:, None]
         soft, stiff = (vertices.sum(column) for column in self._curvatures.T)
-        anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * elastic_constant * vertices.energy_scale
-        self._confinement = CONFINEMENT * elastic_constant * vertices.weights / vertices.diameter**2
+        anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * vertices.sum(unit)
+        self._confinement = CONFINEMENT * unit
         self._stiff_axes = axes[:, :, -1] if anisotropic else None
         self._projectors = None
 

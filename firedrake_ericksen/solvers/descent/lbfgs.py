@@ -4,6 +4,7 @@ PETSc's TAO has L-BFGS too, but cannot take a step along a manifold.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -124,8 +125,18 @@ class QuasiNewton:
         return landscape.tangential(values, vector)
 
 
+def energy_residual(point: Point, direction: Array, slope: float) -> float:
+    """Return sqrt(g . H^-1 g / scale), from the quasi-Newton direction's slope."""
+    return float(np.sqrt(abs(slope) / point.scale))
+
+
 class Descent:
     """Goes downhill step by step, until the residual is below `tol` or no step lowers the energy.
+
+    Parameters
+    ----------
+    residual
+        Measures how far a point is from the minimum, given the next direction and the slope along it.
 
     Attributes
     ----------
@@ -133,10 +144,17 @@ class Descent:
         The lowest so far. After a call of `advance` it has its residual, even if it is still the start.
     """
 
-    def __init__(self, landscape: Landscape, start: Point, tol: float) -> None:
+    def __init__(
+        self,
+        landscape: Landscape,
+        start: Point,
+        tol: float,
+        residual: Callable[[Point, Array, float], float] = energy_residual,
+    ) -> None:
         self.point = start
         self._landscape = landscape
         self._tol = tol
+        self._residual = residual
         self._model = QuasiNewton(landscape)
         self._has_begun = False
         self._is_stuck = False
@@ -172,7 +190,7 @@ class Descent:
         self._landscape.update_preconditioner(values, starting=starting)
         self._direction = self._model.direction(values, self._gradient)
         self._slope = self._landscape.vertices.dot(self._gradient, self._direction)
-        self.point = replace(self.point, residual=float(np.sqrt(abs(self._slope) / self.point.scale)))
+        self.point = replace(self.point, residual=self._residual(self.point, self._direction, self._slope))
 
     def _line_search(self) -> tuple[Point, Array] | None:
         """Backtrack to a sufficient decrease, and return the point with its gradient."""

@@ -1,5 +1,7 @@
 """The problem's own energy, on fields with unit directors."""
 
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -28,6 +30,17 @@ TOLERATED_CHANGE = 0.3
 
 FEW_CELLS = 0.1
 """A variation over a few cells feels about this share of the stiffness matrix's diagonal."""
+
+
+LEAST_DRAG = 1e-9
+"""As a share of the mass, which keeps the matrices regular in a very long time step."""
+
+
+class Drag(NamedTuple):
+    """The diagonals that a time step adds to the Hessian: for s and, times s^2, for n."""
+
+    of_s: Array
+    of_n: Array
 
 
 class UnitLengthLandscape:
@@ -103,10 +116,14 @@ class UnitLengthLandscape:
                 self.rebuild_preconditioner(values)
 
     @PETSc.Log.EventDecorator("EricksenPreconditionerSetup")
-    def rebuild_preconditioner(
-        self, values: Array, order_drag: Array | float = 0.0, director_drag: Array | float = 0.0
-    ) -> None:
-        """Make the preconditioner anew. The drags are the diagonals of a time step, for s and, times s^2, for n."""
+    def rebuild_preconditioner(self, values: Array, drag: Drag | None = None) -> None:
+        """Make the preconditioner anew.
+
+        A mass matrix keeps it regular, but makes soft modes seem as stiff as the cell. A time step has its `drag` for
+        that, and must see them as soft as they are.
+        """
+        mass = self.mass if drag is None else LEAST_DRAG * self.mass
+        order_drag, director_drag = drag or (0.0, 0.0)
         fields = self.fields
         scales = self.discrete.scales
         has_new_data = self._preconditioned_weight is None
@@ -115,10 +132,10 @@ class UnitLengthLandscape:
         if has_new_data and fields.has_local_terms:
             _, n = split(values)
             in_bulk, on_surfaces = fields.assemble_local_stiffness(scales.order, n)
-            self._director_solver.take_local_terms(in_bulk + on_surfaces, scales.typical)
+            self._director_solver.take_local_terms(in_bulk + on_surfaces, scales.typical * mass)
 
         fields.load(values)
-        diagonal = fields.order_stiffness() + self.mass + order_drag
+        diagonal = fields.order_stiffness() + mass + order_drag
         if has_new_data or self._order_matrix_is_stale(diagonal):
             stiffness = self._order_matrix()
             self._order_diagonal = diagonal
@@ -127,7 +144,7 @@ class UnitLengthLandscape:
 
         stiffness = self._director_matrix()
         stiffness.scale(scales.typical)
-        self._director_solver.update(stiffness, self._preconditioned_weight, scales.typical * self.mass + director_drag)
+        self._director_solver.update(stiffness, self._preconditioned_weight, scales.typical * mass + director_drag)
 
     def _order_matrix_is_stale(self, diagonal: Array) -> bool:
         """Tell whether the matrix for s is out of date, for smooth variations or for those over a few cells."""

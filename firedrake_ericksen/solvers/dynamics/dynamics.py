@@ -1,13 +1,12 @@
 """The director's motion in physical time, without flow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from typing import Any, Self
 
 import firedrake as fd
 import numpy as np
 from pyadjoint import annotate_tape, no_annotations, stop_annotating
-from ufl.core.expr import Expr
 
 from ...model.discrete.discretisation import Discretisation
 from ...model.problem import EricksenProblem
@@ -20,15 +19,15 @@ from ..minimizer.energy_minimizer import EnergyMinimizer
 from ..monitor import Callbacks, Monitor
 from ..result import Result, record_of
 from ..solver import Solver
-from .signals import set_clocks
-from .time_loop import StepControl, TimeLoop
+from .time_loop import Clocks, StepControl, TimeLoop
 
 
 class Dynamics(Solver):
     """Integrates gamma s^2 dn/dt = -(dE/dn)_tangential and gamma / 3 ds/dt = -dE/ds, with |n| = 1 at the vertices.
 
     The method is BDF2, of second order, with a step that follows the tolerance. While the data are constant, the
-    energy falls in every step. Steps end at jumps of the data, and the method starts afresh there.
+    energy falls in every step. Steps end at jumps of the data, and the method starts afresh there. No change of
+    the data that lasts a thousandth of the run is missed.
 
     Parameters
     ----------
@@ -41,7 +40,10 @@ class Dynamics(Solver):
     tol
         The error that a step may make in n, in radians at any vertex.
     step, max_step
-        A fixed step, in the place of `tol`, or a bound on the steps that it chooses.
+        A fixed step, in the place of `tol`, or a bound on the steps that it chooses. Data such as f(x - v t), whose
+        course cannot be sampled, make that bound a thousandth of the run unless you give one.
+    breakpoints
+        Times at which the data change, however briefly. A step ends at each, and the method starts afresh.
     observe
         Functions that take the Result so far and return a number, by name. Each adds a column to the history.
     max_iterations
@@ -56,8 +58,10 @@ class Dynamics(Solver):
     TypeError
         If `time` is no scalar Constant.
     ValueError
-        If the problem has no viscosity, or a time, a step or `tol` is not positive.
+        If the problem has no viscosity, a time, a step or `tol` is not positive, or a breakpoint is no number.
     """
+
+    _clocks: Clocks
 
     def __init__(
         self,
@@ -72,6 +76,7 @@ class Dynamics(Solver):
         max_iterations: int = 1_000_000,
         solver_parameters: Mapping[str, Any] | None = None,
         options_prefix: str | None = "ericksen_",
+        breakpoints: Iterable[float] = (),
     ) -> None:
         super().__init__(problem)
         if problem.viscosity is None:
@@ -84,13 +89,13 @@ class Dynamics(Solver):
         self._control = StepControl(
             positive(tol, "tol"),
             None if step is None else positive(step, "step"),
-            np.inf if max_step is None else positive(max_step, "max_step"),
+            None if max_step is None else positive(max_step, "max_step"),
+            _times(breakpoints),
         )
         self.max_iterations = whole_number(max_iterations, "max_iterations")
         self._observe = dict(observe or {})
         self._options = SolverOptions(solver_parameters, options_prefix, ("n", "s", "phi"))
         self._origin = 0.0
-        self._clocks: list[Expr] = []
 
     def solve(
         self,
@@ -136,14 +141,14 @@ class Dynamics(Solver):
         return self._for_a_run(origin, record_of(earlier).solver.data.get("until"))
 
     def _for_a_run(self, origin: float, until: float | None) -> Self:
-        """Return a copy for one run, whose problem reads its lists of steps on a clock of its own."""
+        """Return a copy for one run, whose problem reads its tables on a clock of its own."""
         run = copy(self)
         clock = fd.Constant(origin)
         run.problem = self.problem.at(clock)
         run.until = until
         run._origin = origin
-        run._clocks = [clock] if self.time is None else [clock, self.time]
-        set_clocks(run._clocks, origin)
+        run._clocks = Clocks(clock, self.time)
+        run._clocks.set(origin)
         return run
 
     @no_annotations
@@ -162,8 +167,9 @@ class Dynamics(Solver):
             "until": self.until,
             "tol": control.tol,
             "step": control.fixed,
-            "max_step": control.longest if control.longest < np.inf else None,
+            "max_step": control.longest,
             "time": None if self.time is None else VARIES,
+            **({"breakpoints": list(control.breakpoints)} if control.breakpoints else {}),
         }
 
     def _solve(self, discrete: Discretisation, start: State, monitor: Monitor) -> Result:
@@ -180,3 +186,13 @@ class Dynamics(Solver):
         with stop_annotating(), fd.PETSc.Log.Event("EricksenDynamics"):
             loop = TimeLoop(discrete, self._options, monitor, self._clocks, self._control, self._observe)
             return loop.run(start, origin, self.until, self.max_iterations)
+
+
+def _times(breakpoints: Any) -> tuple[float, ...]:
+    try:
+        times = np.array(list(breakpoints), dtype=float)
+    except (TypeError, ValueError):
+        times = np.array([np.nan])
+    if times.ndim != 1 or not np.isfinite(times).all():
+        raise ValueError(f"breakpoints must be a list of times, not {breakpoints!r}")
+    return tuple(np.unique(times).tolist())

@@ -1,7 +1,6 @@
 """One run in time: choosing the steps, and recording them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,14 @@ from ufl.core.expr import Expr
 from ...model.discrete.discretisation import Discretisation
 from ...model.state import State
 from ...numerics.linear.options import SolverOptions
-from ...support.checks import positive
+from ...support.checks import as_expression
 from ...support.parallel import shared_errors
-from ...support.warnings import warn
 from ..descent.landscapes import Landscapes, finish_at, iterate_at, unit_values
 from ..descent.lbfgs import Point
 from ..monitor import Monitor
 from ..result import Result
-from ..stability.eigensolver import EigensolverError, has_eigensolver
-from ..stability.lowest_mode import StabilityTest
-from .signals import Signals, depends_on, set_clocks
+from .saddles import SaddleWatch
+from .signals import Signals, depends_on
 from .time_step import Attempt, Moment, TimeStep
 
 GROWTH = 2.0
@@ -45,23 +42,33 @@ SHORTEST_FIRST_RETRY = 0.01
 LONGEST_RETRY = 0.7
 """Shares of a rejected step. A first step may shrink further than the others, since it was only a guess."""
 
-STANDSTILL = 10
-"""A first step that changes the state this many times less than tol has found it at rest, perhaps on a saddle.
-So has a run whose last speed, kept up for as long again, would add this many times less than it has moved."""
+SAME_TIME = 10 * SHORTEST_STEP
+"""Jumps that are closer than this share of the final time are one."""
 
 SLIVER = 1e-3
 """A step is stretched by up to this share to reach the end of the run."""
 
-TESTED_ENERGY = 1e-3
-"""As a share of the energy's scale. A state this close to the last one tested is spared another eigenvalue solve."""
-
 
 class StepControl(NamedTuple):
-    """The tolerance, the fixed step if there is one, and the longest step."""
+    """The tolerance, the fixed and the longest step if the user has given them, and the user's breakpoints."""
 
     tol: float
     fixed: float | None
-    longest: float
+    longest: float | None
+    breakpoints: tuple[float, ...]
+
+
+class Clocks(NamedTuple):
+    """The Constant at which a run reads its tables, and the user's, on which expressions may depend."""
+
+    of_tables: Expr
+    users: Expr | None
+
+    def set(self, time: float) -> None:
+        """Give both this time."""
+        for clock in self:
+            if clock is not None:
+                clock.dat.data_wo[...] = time
 
 
 class TimeLoop:
@@ -72,7 +79,7 @@ class TimeLoop:
         discrete: Discretisation,
         options: SolverOptions,
         monitor: Monitor,
-        clocks: Sequence[Expr],
+        clocks: Clocks,
         control: StepControl,
         observe: Mapping[str, Callable[[Result], float]],
     ) -> None:
@@ -83,29 +90,31 @@ class TimeLoop:
         self._observe = observe
         self._landscapes = Landscapes(discrete, options)
         self._prefix = options.prefix
-        self._tested_energy = np.nan
         problem = discrete.problem
         anchoring = [part for each in problem.anchoring for part in (each.s, each.n) if not isinstance(part, str)]
-        voltages = problem.electrostatics.electrodes.values() if problem.electrostatics else ()
+        voltages = problem.electrostatics.expressions.values() if problem.electrostatics else ()
         forms = self._landscapes.general.fields.forms.values()
-        self._data = [*anchoring, *voltages, *(each.integrand() for form in forms for each in form.integrals())]
-        self._anchoring_moves = any(depends_on(each, clocks) for each in anchoring)
+        integrands = [each.integrand() for form in forms for each in form.integrals()]
+        self._data = [*anchoring, *voltages, *integrands, as_expression(problem.viscosity, "viscosity")]
+        self._anchoring_moves = any(depends_on(each, clocks.users) for each in anchoring)
 
     def run(self, start: State, origin: float, until: float, max_steps: int) -> Result:
         """Integrate from one time to another. The kind of director is chosen once, at the start."""
         monitor = self._monitor
         problem = self._discrete.problem
-        self._signals = Signals(self._data, self._clocks, problem.mesh, (origin, until))
+        waveforms = problem.electrostatics.waveforms if problem.electrostatics else []
+        breakpoints = self._control.breakpoints
+        self._signals = Signals(self._data, self._clocks.users, waveforms, breakpoints, problem.mesh, (origin, until))
         recorded = start.kind if monitor.history else None
         first = self._landscapes.point(unit_values(self._discrete, start), recorded=recorded)
-        self._stepper = TimeStep(first.landscape, positive(problem.viscosity, "viscosity"))
-        self._first = Moment(origin, first)
+        self._stepper = TimeStep(first.landscape)
         self._until = until
-        self._past = [self._first]
+        self._past = [Moment(origin, first)]
+        self._watch = SaddleWatch(self._past[0], self._prefix)
         self._tau = self._control.fixed or FIRST_STEP * (until - origin)
         self._descent_iterations = 0
         if not monitor.history:
-            self._add_row(self._first, step=None, error=None, descent_iterations=0)
+            self._add_row(self._past[0], step=None, error=None, descent_iterations=0)
 
         obstacle = f"it reached the limit max_iterations={max_steps}"
         while self._past[-1].time < until and not monitor.stop_requested and monitor.iterations < max_steps:
@@ -122,10 +131,12 @@ class TimeLoop:
         control = self._control
         time, point = self._past[-1]
         order = len(self._past)
-        tau = min(self._tau, control.longest)
+        tau = min(self._tau, control.longest or control.fixed or self._signals.longest_step)
         wanted = self._until if time + (1 + SLIVER) * tau >= self._until else time + tau
-        end, data_jump = self._signals.limit(time, wanted)
+        end, data_jump = self._signals.limit(time, wanted, SAME_TIME * self._until)
         self._set_time(end)
+        if self._until - end <= SAME_TIME * self._until:
+            end = self._until
         attempt = self._stepper.advance(self._past, end, control.tol / DESCENT_MARGIN)
         self._descent_iterations += attempt.iterations
         if attempt.point is not None and order > 1 and self._rises_by_itself(point, attempt.point):
@@ -143,9 +154,8 @@ class TimeLoop:
 
     def _accept(self, reached: Moment, attempt: Attempt, data_jump: bool) -> None:
         is_the_end = reached.time >= self._until
-        starts_at_rest = len(self._past) == 1 and attempt.error < self._control.tol / STANDSTILL
-        if starts_at_rest or (is_the_end and self._has_settled(reached)):
-            self._warn_on_a_saddle(reached)
+        if self._watch.after_a_step(self._past[-1], reached, is_the_end=is_the_end):
+            self._stepper.forget_preconditioner()
         step = reached.time - self._past[-1].time
         self._add_row(reached, step=step, error=attempt.error, descent_iterations=self._descent_iterations)
         self._descent_iterations = 0
@@ -154,7 +164,7 @@ class TimeLoop:
         self._monitor.call_back(iterate_at(reached.point), converged=is_the_end)
 
     def _set_time(self, time: float) -> None:
-        set_clocks(self._clocks, time)
+        self._clocks.set(time)
         self._landscapes.take(Discretisation(self._discrete.problem) if self._anchoring_moves else self._discrete)
 
     def _rises_by_itself(self, before: Point, after: Point) -> bool:
@@ -165,30 +175,6 @@ class TimeLoop:
         if self._discrete.vertices.any(np.abs(after.values - before.values)[held] > 1e-14):
             return False
         return abs(before.landscape.evaluate(before.values).energy - before.energy) <= 10 * before.rounding
-
-    def _has_settled(self, last: Moment) -> bool:
-        """Tell whether as long again at the last step's speed would add little to the change of the whole run."""
-
-        def speed_since(earlier: Moment) -> float:
-            change = self._discrete.vertices.max(np.abs(last.point.values - earlier.point.values))
-            return change / (last.time - earlier.time)
-
-        return speed_since(self._past[-1]) < speed_since(self._first) / STANDSTILL
-
-    def _warn_on_a_saddle(self, at_rest: Moment) -> None:
-        """Warn if a state that is at rest, at the start, after a jump or at the end, is a saddle."""
-        time, point = at_rest
-        if abs(point.energy - self._tested_energy) < TESTED_ENERGY * point.scale or not has_eigensolver():
-            return
-        self._tested_energy = point.energy
-        test = StabilityTest(SolverOptions(None, self._prefix, ["stability"]))
-        with suppress(EigensolverError):
-            if not test.at(point).stable:
-                warn(
-                    f"at the time {time:g} the state is balanced on a saddle, so that rounding decides when it leaves. "
-                    "Give the anchoring a pretilt, or the start a small disturbance"
-                )
-        self._stepper.forget_preconditioner()
 
     def _add_row(self, moment: Moment, **columns: float | None) -> None:
         monitor = self._monitor

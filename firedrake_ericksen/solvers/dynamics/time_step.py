@@ -8,9 +8,10 @@ import numpy as np
 
 from ...model.energy.terms import ELASTIC
 from ...model.state import joined, split
-from ...numerics.arrays import Array, normalised
-from ..descent.lbfgs import Descent, Point
-from ..descent.unit_length import UnitLengthLandscape
+from ...numerics.arrays import Array, dots, normalised
+from ...support.checks import positive
+from ..descent.lbfgs import Descent, Point, energy_residual
+from ..descent.unit_length import Drag, UnitLengthLandscape
 
 ORDER_VISCOSITY = 1 / 3
 """That of s over that of n, as in Landau-de Gennes theory."""
@@ -19,7 +20,7 @@ MAX_ITERATIONS = 200
 """Of one step's descent. A step that needs more is tried again shorter, which makes its minimization easier."""
 
 PRECONDITIONER_LIFE = 25
-"""In steps. It is also made anew when the step has changed by a factor of two."""
+"""In steps. It is also made anew when the step over the viscosity has changed by a factor of two."""
 
 FRICTION = "friction"
 """The name of the term that a step adds to the energy."""
@@ -49,14 +50,13 @@ class TimeStep:
     So a step is a `Landscape`.
     """  # noqa: D400
 
-    def __init__(self, landscape: UnitLengthLandscape, viscosity: float) -> None:
+    def __init__(self, landscape: UnitLengthLandscape) -> None:
         self.vertices = landscape.vertices
         self.move = landscape.move
         self.tangential = landscape.tangential
         self.precondition = landscape.precondition
         self._landscape = landscape
         self._fields = landscape.fields
-        self._viscosity = viscosity
         self.forget_preconditioner()
 
     def forget_preconditioner(self) -> None:
@@ -68,7 +68,7 @@ class TimeStep:
         """Try to step from the past states to this time."""
         guess = self._extrapolated(past, time)
         self._set_friction(past, time, guess)
-        descent = Descent(self, self.evaluate(guess), accuracy)
+        descent = Descent(self, self.evaluate(guess), accuracy, self.residual)
         iterations = 0
         while iterations < MAX_ITERATIONS and descent.advance():
             iterations += 1
@@ -100,6 +100,7 @@ class TimeStep:
             self._tau = self._tau * (1 + ratio) / (1 + 2 * ratio)
         s, _ = split(guess)
         viscosities = joined(ORDER_VISCOSITY, np.repeat(s[:, None] ** 2, self._landscape.kind.components, axis=1))
+        self._viscosity = positive(self._landscape.discrete.problem.viscosity, "viscosity")
         self._drag = self._viscosity / self._tau * self.vertices.weights
         self._frictions = self._drag[:, None] * viscosities
 
@@ -126,11 +127,22 @@ class TimeStep:
         friction = self._fields.pull(values, self._frictions * (self._fields.embed(values) - self._target))
         return self._landscape.gradient(values) + self.tangential(values, friction)
 
+    def residual(self, point: Point, direction: Array, slope: float) -> float:
+        """Return the usual residual or, if that is larger, the mean size of the next correction.
+
+        A mode that is much softer than the cell's elasticity holds hardly any energy, but must still move in time.
+        """
+        s, _ = split(point.values)
+        ds, dn = split(direction)
+        squares = ds**2 + s**2 * dots(dn, dn)
+        correction = (self.vertices.dot(self.vertices.weights, squares) / self.vertices.volume) ** 0.5
+        return max(energy_residual(point, direction, slope), correction)
+
     def update_preconditioner(self, values: Array, *, starting: bool = False) -> None:
         """Keep the preconditioner from step to step while it still fits."""
         if starting:
             self._age += 1
-        if self._age > PRECONDITIONER_LIFE or not 0.5 < self._tau / self._preconditioned_tau < 2:
-            self._preconditioned_tau = self._tau
+        if self._age > PRECONDITIONER_LIFE or not 0.5 < self._tau / self._viscosity / self._preconditioned_tau < 2:
+            self._preconditioned_tau = self._tau / self._viscosity
             self._age = 0
-            self._landscape.rebuild_preconditioner(values, ORDER_VISCOSITY * self._drag, self._drag)
+            self._landscape.rebuild_preconditioner(values, Drag(ORDER_VISCOSITY * self._drag, self._drag))
