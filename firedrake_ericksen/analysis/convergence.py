@@ -50,11 +50,15 @@ class ExactSolution:
         Returns
         -------
         dict
-            The absolute "energy_error", and the L2 norms "s_error" and "n_error", as far as these are known.
+            The absolute "energy_error", and the L2 norms "s_error" and "n_error", as far as these are known. A line
+            field takes the signs of the exact director at the vertices.
         """
         errors = {} if self.energy is None else {"energy_error": abs(result.energy - self.energy)}
         x = fd.SpatialCoordinate(result.state.mesh)
-        for name, exact, computed in (("s_error", self.s, result.state.s), ("n_error", self.n, result.state.n)):
+        n = result.state.n
+        if self.n is not None and result.state.line_field:
+            n = fd.Function(n.function_space()).interpolate(fd.conditional(fd.inner(n, self.n(x)) < 0, -n, n))
+        for name, exact, computed in (("s_error", self.s, result.state.s), ("n_error", self.n, n)):
             if exact is not None:
                 difference = computed - exact(x)
                 errors[name] = math.sqrt(

@@ -18,7 +18,14 @@ from firedrake import (
     sin,
 )
 
-from firedrake_ericksen import EricksenProblem, StrongAnchoring, WeakAnchoring, export_vti
+from firedrake_ericksen import (
+    EnergyMinimizer,
+    EricksenProblem,
+    ExactSolution,
+    StrongAnchoring,
+    WeakAnchoring,
+    export_vti,
+)
 from firedrake_ericksen.numerics.vertices import Vertices
 
 from support.grids import write_image
@@ -68,6 +75,14 @@ def test_another_mesh_must_reach_only_where_its_director_is_needed():
         EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring(2, n=given)], line_field=True)
     with pytest.raises(ValueError, match="is zero"):
         EricksenProblem(mesh, 1.0, anchoring=[StrongAnchoring(1, n=0 * given + given - given)], line_field=True)
+
+
+def test_a_line_fields_error_does_not_depend_on_signs():
+    anchoring = [StrongAnchoring("on_boundary", n=(1, 0))]
+    result = EnergyMinimizer(EricksenProblem(UnitSquareMesh(3, 3), 1.0, anchoring=anchoring, line_field=True)).solve()
+    result.state.n.dat.data[::2] *= -1
+    exact = ExactSolution(n=lambda x: as_vector([cos(0.2), sin(0.2)]))
+    assert exact.errors(result)["n_error"] == pytest.approx(2 * np.sin(0.1), rel=1e-4)
 
 
 def test_an_easy_axis_from_another_mesh_is_refused_with_the_way_to_move_it():
@@ -166,6 +181,12 @@ def test_a_director_with_a_sign_gets_smooth_signs_that_suit_its_anchoring(box, f
     exact = sign * tilted(vertices.points)
     problem = EricksenProblem(box.mesh, 1.0, anchoring=[StrongAnchoring(1, n=vertices.function(exact))])
     assert problem.state(n=FORMS[form](on_the_grid())).n.dat.data_ro == pytest.approx(exact, abs=2e-3)
+
+
+def test_a_grid_in_its_own_lattice_units_is_not_met_in_silence(box, tmp_path):
+    path = write_image(tmp_path / "grid.vti", {"n": on_the_grid()}, (0, 0, 0), (1, 1, 1))
+    with pytest.warns(RuntimeWarning, match=r"small part.*covers \[0, 20\].*mesh \[0, 2\]"):
+        box.state(n=path)
 
 
 def test_a_hedgehog_keeps_its_signs_and_half_a_turn_has_none():

@@ -123,17 +123,18 @@ class RegularGrid:
         matrix[last == 0] = 0
         offset = np.where(last == 0, 0, self.to_index[:, 3])
         indices = padded(points) @ matrix.T + offset
-        if ((indices >= -1) & (indices <= last + 1)).all():
-            return indices
         ends = padded(bounds) @ matrix.T + offset
-        if (np.abs(np.ptp(ends, axis=0) - last) <= 1).all():
+        spans = np.ptp(ends, axis=0)
+        corners = np.linalg.pinv(self.to_index[:, :3]) @ (np.column_stack([0 * last, last]) - self.to_index[:, 3:])
+        boxes = f"covers {_box(corners.T @ self.turn)}, but the mesh {_box(bounds)}. Are their units the same?"
+        if ((indices >= -1) & (indices <= last + 1)).all():
+            if spans.any() and (spans <= last / 2).all():
+                self.doubts.append(f"only a small part of the grid is the start: it {boxes}")
+            return indices
+        if (np.abs(spans - last) <= 1).all():
             self.doubts.append("the grid has the size of the mesh but lies elsewhere, and has been moved onto the mesh")
             return indices + last / 2 - ends.mean(axis=0)
-        corners = np.linalg.solve(self.to_index[:, :3], np.column_stack([0 * last, last]) - self.to_index[:, 3:])
-        raise ValueError(
-            f"it covers {_box(corners.T @ self.turn)}, but the mesh {_box(bounds)}. Are their units the same? To "
-            "stretch a grid over the mesh, give its values to problem.state as an array"
-        )
+        raise ValueError(f"it {boxes} To stretch a grid over the mesh, give its values to problem.state as an array")
 
     def _oriented_directors(self, defined: Mask) -> Array:
         """Return directors whose signs agree between neighbours. Each smooth patch keeps most of those that it has."""

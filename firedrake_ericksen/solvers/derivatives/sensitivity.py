@@ -16,6 +16,7 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.analysis import has_type
 
 from ...geometry.names.boundaries import boundary_measure
+from ...model.director.given import foreign_vector
 from ...model.discrete.discretisation import Discretisation
 from ...model.state import joined, split
 from ...numerics.arrays import Array, dots, tangential
@@ -117,6 +118,8 @@ class Sensitivity:
     def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
         """Write rho . g as an integral with vertex quadrature, so that UFL can differentiate the user's expression."""
         vertices = discrete.vertices
+        if foreign_vector(given, vertices.mesh) is not None:
+            raise ValueError("its director lives on another mesh, so move it to this one first")
         held = discrete.anchored.source == index
         surface = boundary_measure(vertices.mesh, self.problem.anchoring[index].where)
         if vertices.mesh.topological_dimension > 1:
