@@ -11,6 +11,9 @@ os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")  # or PETSc lists p
 UNDER_MPIEXEC = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
 ACCELERATOR_OFF = "-ericksen_accelerator false"
 
+# By default `approx` forgives 1e-12, which is more than a capacitance in farads or an energy in joules.
+type(pytest.approx(1.0)).DEFAULT_ABSOLUTE_TOLERANCE = 0
+
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")

@@ -4,7 +4,9 @@ Firedrake guesses one degree for all integrals that it meets on a domain, and an
 integral has its own rule and a derivative has that of its energy, so that it is exact for the discrete energy.
 """
 
+import firedrake as fd
 import ufl
+from tsfc.ufl_utils import compute_form_data
 from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
@@ -33,21 +35,26 @@ def names_its_rule(integral: ufl.Integral) -> bool:
 
 
 def with_named_rule(integral: ufl.Integral, degree: int | None = None) -> ufl.Integral:
-    """Return the integral with this degree or the estimated one, unless it names its rule.
-
-    No estimate replaces Firedrake's where that counts the curvature of cells, or takes a quadrature element's rule.
-    """
+    """Return the integral with this degree or the estimated one, unless it or a quadrature element names its rule."""
     if names_its_rule(integral):
         return integral
     if degree is None:
-        if not _can_be_estimated(ufl.Form([integral])):
+        form = ufl.Form([integral])
+        if any("Quadrature" in each.ufl_element().family() for each in form.coefficients()):
             return integral
-        degree = estimated_degree(integral.integrand())
+        degree = estimated_degree(integral.integrand()) if _is_straight(form) else _degree_on_curved_cells(form)
+        degree = min(degree, fd.parameters["form_compiler"].get("max_quadrature_degree", degree))
     return integral.reconstruct(metadata={**integral.metadata(), "quadrature_degree": degree})
 
 
-def _can_be_estimated(form: ufl.Form) -> bool:
-    for mesh in form.ufl_domains():
-        if not mesh.ufl_cell().is_simplex or mesh.ufl_coordinate_element().embedded_superdegree > 1:
-            return False
-    return not any("Quadrature" in each.ufl_element().family() for each in form.coefficients())
+def _is_straight(form: ufl.Form) -> bool:
+    meshes = form.ufl_domains()
+    return all(
+        mesh.ufl_cell().is_simplex and mesh.ufl_coordinate_element().embedded_superdegree == 1 for mesh in meshes
+    )
+
+
+def _degree_on_curved_cells(form: ufl.Form) -> int:
+    """Ask the form compiler, which takes far longer, but counts the degree of the geometry."""
+    integrals = [each for data in compute_form_data(form).integral_data for each in data.integrals]
+    return max((each.metadata()["estimated_polynomial_degree"] for each in integrals), default=0)

@@ -48,6 +48,7 @@ from firedrake_ericksen.geometry.refinement.refine import refine
 from firedrake_ericksen.geometry.refinement.transfer import extend_to_whole, move_values, restrict_to_part
 from firedrake_ericksen.numerics.vertices import Vertices
 
+from support.partitions import use_partition
 from support.paths import DATA, MESHES
 from support.problems import G
 
@@ -220,7 +221,10 @@ def test_an_interface_does_not_take_the_id_of_an_empty_group():
 
 
 @pytest.mark.parallel([1, 2])
-def test_a_region_that_is_moved_alone_is_saved_and_refined_where_it_is(folder):
+@pytest.mark.parametrize("seed", [0, 9, 10])
+def test_a_region_that_is_moved_alone_is_saved_and_refined_where_it_is(seed, folder, monkeypatch):
+    """With the last two partitions, Firedrake's own loading gives the interface the lengths 3 and 1.75."""
+    use_partition(monkeypatch, seed)
     lc = region_mesh(read_mesh(LC_GLASS), "lc")
     lc.coordinates.dat.data[:] *= 2
     save_run(untested(bent(lc)).solve(), folder)

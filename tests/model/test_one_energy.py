@@ -94,6 +94,23 @@ def test_all_energies_and_derivatives_agree(seed, accelerator, petsc_options):
         assert slope == pytest.approx((above - below) / 2e-4, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_on_curved_cells_too():
+    flat = fd.UnitSquareMesh(3, 3)
+    x, y = fd.SpatialCoordinate(flat)
+    mesh = fd.Mesh(fd.Function(fd.VectorFunctionSpace(flat, "CG", 2)).interpolate(fd.as_vector([x, y + x**2 / 3])))
+    spot = conditional(fd.SpatialCoordinate(mesh)[0] < 0.45, 3.0, 0.0)
+    terms = [lambda s, n: spot * s * n[1] * dx + exp(4 * n[1]) * ds(2)]
+    problem = EricksenProblem(mesh, 1.0, DoubleWell(5.0), [StrongAnchoring(1, n=(1, 0))], terms)
+    minimizer = EnergyMinimizer(problem, tol=1e-9)
+    result = minimizer.solve()
+    stability = minimizer.stability(result)
+    summed = assemble(sum(problem.energy_forms(result.state.s, result.state.n).values()))
+    assert (problem.energy(result.state), summed) == pytest.approx([result.energy] * 2, rel=1e-12)
+    quotient = rayleigh_quotient(problem, result.state, stability.mode)
+    assert quotient == pytest.approx(stability.lowest_eigenvalue, rel=1e-4)
+
+
 @pytest.mark.parallel([1, 3])
 def test_terms_on_overlapping_ids_count_once_each():
     mesh = overlapping_square()

@@ -85,7 +85,7 @@ def equilibrium(solver):
 
 def last_energies(solver):
     result = solver.solve()
-    return (result.history[0]["energy"], result.energy), None
+    return (result.history[0]["energy"], result.energy), 0.0
 
 
 SOLVERS = {
