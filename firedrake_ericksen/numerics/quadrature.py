@@ -48,10 +48,8 @@ def with_named_rule(integral: ufl.Integral, degree: int | None = None) -> ufl.In
 
 
 def _is_straight(form: ufl.Form) -> bool:
-    meshes = form.ufl_domains()
-    return all(
-        mesh.ufl_cell().is_simplex and mesh.ufl_coordinate_element().embedded_superdegree == 1 for mesh in meshes
-    )
+    elements = [mesh.ufl_coordinate_element() for mesh in form.ufl_domains()]
+    return all(each.cell.is_simplex and each.embedded_superdegree == 1 for each in elements)
 
 
 def _degree_on_curved_cells(form: ufl.Form) -> int:

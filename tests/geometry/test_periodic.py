@@ -330,7 +330,7 @@ def test_axes_choose_among_a_files_own_periods(tmp_path):
 
 
 def one_node_moved(points):
-    return points + 0.05 * np.isclose(points, (1, 0.5)).all(axis=1)[:, None] * (0, 1)
+    return points + 0.05 * np.isclose(points, (1, 0.5), atol=1e-8).all(axis=1)[:, None] * (0, 1)
 
 
 @pytest.mark.parallel([1, 2])

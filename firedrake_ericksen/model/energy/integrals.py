@@ -23,7 +23,7 @@ LABELS = {"cell": REGIONS, "exterior_facet": BOUNDARIES, "interior_facet": BOUND
 def unambiguous(forms: Mapping[str, ufl.Form]) -> dict[str, ufl.Form]:
     """Return the same integrals, each with its own rule, and without ids that overlap."""
     forms = {name: _with_named_rules(form) for name, form in forms.items()}
-    ids_by_domain = defaultdict(set)
+    ids_by_domain: dict[tuple[fd.MeshGeometry, str], set[int]] = defaultdict(set)
     for form in forms.values():
         for integral in form.integrals():
             ids_by_domain[_domain(integral)].update(_ids(integral))

@@ -122,6 +122,6 @@ def _turn(image: Any) -> Array:
     if saved is None:
         return np.eye(3)
     turn = vtk_to_numpy(saved).astype(float)
-    if turn.shape != (3, 3) or not np.allclose(turn @ turn.T, np.eye(3)):
+    if turn.shape != (3, 3) or not np.allclose(turn @ turn.T, np.eye(3), atol=1e-8):
         raise ValueError(f"it is damaged: its {TURN} is no rotation")
     return turn
