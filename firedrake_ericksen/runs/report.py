@@ -261,7 +261,8 @@ def _spelled(value: Any) -> str:
         parts = [f"{key} = {_spelled(each)}" for key, each in value.items() if key != "type" and each is not None]
         return (f"{value['type']}: " if "type" in value else "") + ", ".join(parts)
     if isinstance(value, list):
-        return f"({', '.join(map(_spelled, value))})"
+        more = f", and {len(value) - MOST_ROWS} more" if len(value) > MOST_ROWS else ""
+        return f"({', '.join(map(_spelled, value[:MOST_ROWS]))}{more})"
     if isinstance(value, float):
         return f"{value:.6g}"
     return value if isinstance(value, str) else json.dumps(value)

@@ -143,7 +143,8 @@ def test_the_dependencies_are_what_the_package_imports():
     providers = {"slepc4py": ["slepc4py"], "tsfc": ["firedrake"], **metadata.packages_distributions()}
     modules = set(imported_modules()) - sys.stdlib_module_names
     imported = {canonicalize_name(providers.get(module, [module])[0]) for module in modules}
-    assert imported - {"slepc4py"} == {canonicalize_name(Requirement(each).name) for each in PROJECT["dependencies"]}
+    declared = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["convert"]]
+    assert imported - {"slepc4py"} == {canonicalize_name(Requirement(each).name) for each in declared}
 
 
 def test_slepc_comes_from_firedrakes_own_extra():

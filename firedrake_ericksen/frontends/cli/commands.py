@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -50,6 +51,9 @@ from ..messages import say
 from ..options import checkpoint_keywords, default_folder, limit_keywords, optics_keywords
 from .from_options import mesh_from, minimizer_keywords, observed_from, problem_from, solver_from, start_from
 from .remembered_light import remember_light
+
+LONGEST_LINE = 5000
+"""Of a parameter in a report. A voltage may be a table of 100,000 rows."""
 
 Observed: TypeAlias = Mapping[str, Callable[[Any], float]]
 """Numbers by their names, as functions of a Result or of its snapshot."""
@@ -159,7 +163,7 @@ def _report(summary: Summary, snapshot: Snapshot, options: Namespace) -> None:
     for name in ("problem", "solver"):
         for key, value in summary.parameters.get(name, {}).items():
             if value:
-                say(f"{key}: {value}")
+                say(shorten(f"{key}: {value}", LONGEST_LINE, placeholder=" ..."))
     if curve is not None:
         say(curve, "The last state:")
     image = None
