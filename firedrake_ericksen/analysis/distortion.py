@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry.simplices import p1_gradients, signed_volumes
 from ..model.energy.terms import FrankElasticity
-from ..model.record import ProblemRecord, varies
+from ..model.record import Datum, ProblemRecord
 from ..numerics.arrays import Array, dots, normalised
 from ..support.warnings import warn
 from .snapshot import Snapshot
@@ -70,7 +70,7 @@ def stand_ins(problem: ProblemRecord) -> list[str]:
     frank = problem.term(FrankElasticity)
     if frank is None:
         return []
-    return [f"{name} = {value:g}" for name, value in ONE_CONSTANT.items() if varies(frank.data.get(name))]
+    return [f"{name} = {value:g}" for name, value in ONE_CONSTANT.items() if not _is_a_number(frank.data[name])]
 
 
 def warn_of_stand_ins(problem: ProblemRecord) -> None:
@@ -79,7 +79,7 @@ def warn_of_stand_ins(problem: ProblemRecord) -> None:
     if equations:
         warn(
             f"the elastic energy density is computed with {', '.join(equations)} in the model's units, "
-            "since a result does not record a constant that varies in space"
+            "since a result does not record a constant that varies in space cell by cell"
         )
 
 
@@ -87,4 +87,8 @@ def _frank_constants(problem: ProblemRecord) -> dict[str, float]:
     frank = problem.term(FrankElasticity)
     if frank is None:
         return ONE_CONSTANT
-    return ONE_CONSTANT | {name: value for name, value in frank.data.items() if not varies(value)}
+    return ONE_CONSTANT | {name: value for name, value in frank.data.items() if _is_a_number(value)}
+
+
+def _is_a_number(datum: Datum) -> bool:
+    return isinstance(datum, int | float)

@@ -7,21 +7,24 @@ from typing import Any, Protocol
 import firedrake as fd
 import numpy as np
 import ufl
+from pyadjoint import no_annotations
 from scipy.constants import epsilon_0, mu_0
 
-from ..geometry.names.region_meshes import chosen_regions, region_mesh, tie_to_whole, whole_mesh
-from ..geometry.names.regions import region_ids, region_names, resolve_regions
+from ..geometry.names.boundaries import boundary_vertices
+from ..geometry.names.region_meshes import whole_mesh
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Electrostatics, Volts
 from ..model.electric.waveform import Waveform
+from ..model.energy.by_region import Regional, for_each_region
 from ..model.energy.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
-from ..numerics.mesh_cache import MeshCache
 from ..numerics.vertices import Vertices
-from ..support.checks import Scalar, Vector, as_expression, positive
+from ..support.checks import Scalar, Vector, as_expression, positive, values_of
 from ..support.conventions import ORDERED
+from ..support.warnings import recording_warnings, warn
 from . import ranges
+from .layout import liquid_crystal
 
 KAPPA = 1 / 3
 """The value that Landau-de Gennes theory gives."""
@@ -31,11 +34,13 @@ class _MaterialData(Protocol):
     """What is read of a `Material`, whose docstring has the meanings and the units."""
 
     @property
-    def splay(self) -> Scalar: ...
+    def splay(self) -> Regional: ...
     @property
-    def twist(self) -> Scalar: ...
+    def twist(self) -> Regional: ...
     @property
-    def bend(self) -> Scalar: ...
+    def bend(self) -> Regional: ...
+    @property
+    def saddle_splay(self) -> Regional | None: ...
     @property
     def pitch(self) -> Scalar | None: ...
     @property
@@ -67,8 +72,9 @@ class Conversion:
         ranges.LENGTH_UNIT.check(length_unit, "length_unit")
         longest_side = float(np.ptp(Vertices(mesh).bounds, axis=0).max())
         ranges.CELL.check(longest_side * self._length, "the cell's size in metres")
-        constants = material.splay, material.twist, material.bend
-        self._force = float(np.mean([positive(each, "an elastic constant") for each in constants]))
+        constants = *values_of(material.splay), *values_of(material.twist), *values_of(material.bend)
+        name = "an elastic constant, or its value in a region,"
+        self._force = float(np.mean([positive(each, name) for each in constants]))
         energy = self._force * self._length ** (mesh.topological_dimension - 2) / ORDERED**2
         self._units = {"length": self._length, "energy": energy, "elastic_constant": self._force, "material": record}
 
@@ -80,9 +86,24 @@ class Conversion:
         magnetic_field: Vector | None,
     ) -> EricksenProblem:
         """Return the problem. The arguments are those of `Material.problem`, with anchoring and terms in one list."""
-        dielectrics = dielectrics or {}
-        mesh = _liquid_crystal(self._mesh, dielectrics)
-        terms: list[Term] = [self._elasticity()]
+        with recording_warnings() as recorded:
+            problem = self._problem(conditions, electrodes or {}, dielectrics or {}, magnetic_field)
+            _warn_of_a_measured_order(problem)
+        problem._warnings = recorded
+        return problem
+
+    def _problem(
+        self,
+        conditions: list[StrongAnchoring | Term],
+        electrodes: Mapping[Any, Volts],
+        dielectrics: Mapping[Any, Scalar],
+        magnetic_field: Vector | None,
+    ) -> EricksenProblem:
+        material = self._material
+        constants = material.splay, material.twist, material.bend, material.saddle_splay
+        is_by_region = any(isinstance(each, Mapping) for each in constants)
+        mesh = liquid_crystal(self._mesh, list(dielectrics), has_several_regions=is_by_region)
+        terms: list[Term] = [self._elasticity(mesh)]
         terms += [self._term(each, mesh) for each in conditions if not isinstance(each, StrongAnchoring)]
         if magnetic_field is not None:
             terms.append(self._magnetic_term(magnetic_field, mesh))
@@ -103,15 +124,19 @@ class Conversion:
         xi = _scaled(self._material.coherence_length, 1 / self._length)
         return DoubleWell.from_coherence_length(xi, KAPPA)
 
-    def _elasticity(self) -> FrankElasticity:
+    def _elasticity(self, mesh: fd.MeshGeometry) -> FrankElasticity:
+        def converted(constant: Scalar) -> Scalar:
+            return _on_the_region(_scaled(constant, 1 / self._force), mesh, "an elastic constant")
+
         material = self._material
         q0: Scalar = 0.0
         if material.pitch is not None:
             q0 = fd.Constant(2 * np.pi * self._length) / as_expression(material.pitch, "pitch")
-        splay = _scaled(material.splay, 1 / self._force)
-        twist = _scaled(material.twist, 1 / self._force)
-        bend = _scaled(material.bend, 1 / self._force)
-        return FrankElasticity(splay, twist, bend, q0)
+        splay, twist, bend = (
+            for_each_region(converted, each) for each in (material.splay, material.twist, material.bend)
+        )
+        saddle_splay = None if material.saddle_splay is None else for_each_region(converted, material.saddle_splay)
+        return FrankElasticity(splay, twist, bend, q0, saddle_splay=saddle_splay)
 
     def _viscosity(self) -> Scalar | None:
         viscosity = self._material.viscosity
@@ -133,7 +158,9 @@ class Conversion:
         if not isinstance(term, WeakAnchoring | PlanarAnchoring):
             return term
         converted = copy(term)
-        for name in ("strength", "s_strength"):
+        # A measured W is that of Rapini and Papoular, whose energy cannot escape by lowering the order.
+        converted.fixed_s = fd.Constant(ORDERED)
+        for name in ("strength", "s_strength", "azimuthal_strength"):
             strength = getattr(term, name, None)
             if strength is not None:
                 ranges.ANCHORING.check(strength, f"the anchoring {name} on {term.where!r}")
@@ -165,32 +192,23 @@ def _needed(datum: Any, name: str, purpose: str) -> Any:
     return datum
 
 
-def _liquid_crystal(mesh: fd.MeshGeometry, dielectrics: Mapping[Any, Scalar]) -> fd.MeshGeometry:
-    """Return the mesh, or that region of it which is no dielectric."""
-    if chosen_regions(mesh) is not None or (len(region_ids(mesh)) < 2 and not dielectrics):
-        return mesh
-    others = {each for where in dielectrics for each in resolve_regions(mesh, where)}
-    left = [each for each in region_ids(mesh) if each not in others]
-    if not left:
-        raise ValueError("every region is a dielectric, which leaves none for the liquid crystal")
-    names = {name: ids for name, ids in region_names(mesh).items() if others.isdisjoint(ids)}
-    have_one_name = any(set(ids) == set(left) for ids in names.values())
-    if len(left) > 1 and not have_one_name:
-        raise ValueError(
-            f"the regions {', '.join(map(repr, names or left))} have no permittivity, but only one can be the "
-            "liquid crystal. Choose it with region_mesh (--region), or with electrodes make the others dielectrics"
+@no_annotations
+def _warn_of_a_measured_order(problem: EricksenProblem) -> None:
+    """Warn of walls that prescribe another s than that of the bulk, as if s were the order parameter S."""
+    vertices = Vertices(problem.mesh)
+    prescribed = [(each.where, each.s) for each in problem.anchoring]
+    prescribed += [(each.where, each.preferred_s) for each in problem.terms if isinstance(each, WeakAnchoring)]
+    walls = []
+    for where, s in prescribed:
+        on_the_wall = boundary_vertices(vertices, where)
+        if s is not None and vertices.any(on_the_wall & ~np.isclose(vertices.evaluate(s), ORDERED)):
+            walls.append(repr(where))
+    if walls:
+        warn(
+            f"the anchoring on {', '.join(walls)} prescribes another s than {ORDERED}, but s is not the measured order "
+            f"parameter: it is {ORDERED} in the bulk of every material. The difference adds the energy of a layer that "
+            "few meshes resolve, and that may be far above Frank's. Leave s out unless you mean that layer"
         )
-    return _same_cut(mesh, tuple(left)) if others else mesh
-
-
-def _same_cut(mesh: fd.MeshGeometry, ids: tuple[int, ...]) -> fd.MeshGeometry:
-    """Return the same `region_mesh` each time, so that the state of one problem can start another."""
-    # Not kept with what is geometric, since a cut that has been moved along with its whole mesh is still good.
-    cuts: dict[tuple[int, ...], fd.MeshGeometry] = MeshCache.of(mesh).topological(("cuts", mesh.ufl_id()), dict)
-    if ids not in cuts or chosen_regions(cuts[ids]) is None:
-        cuts[ids] = region_mesh(mesh, list(ids))
-        tie_to_whole(cuts[ids])
-    return cuts[ids]
 
 
 def _on_the_region(value: ufl.core.expr.Expr, mesh: fd.MeshGeometry, name: str) -> ufl.core.expr.Expr:

@@ -1,20 +1,24 @@
 """A nematic by its SI data."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 
 from ..analysis.snapshot import Snapshot, Source, dimension_of, problem_of
 from ..model.anchoring import StrongAnchoring
 from ..model.electric.electrostatics import Volts
+from ..model.energy.by_region import Regional, for_each_region
 from ..model.energy.terms import Term
 from ..model.problem import EricksenProblem
-from ..model.record import ProblemRecord, varies
+from ..model.record import ProblemRecord, describe, varies
 from ..optics.micrograph import Micrograph, crossed_polarisers
 from ..solvers.result import Result
-from ..support.checks import Scalar, Vector, as_list
+from ..support.checks import Scalar, Vector, as_list, values_of
 from . import ranges
 from .conversion import Conversion
 
@@ -51,8 +55,8 @@ MATERIALS: dict[str, dict[str, Any]] = {
 }
 
 
+_BY_REGION = {**dict.fromkeys(("splay", "twist", "bend"), ranges.ELASTIC), "saddle_splay": ranges.SADDLE_SPLAY}
 _RANGES = {
-    **dict.fromkeys(("splay", "twist", "bend"), ranges.ELASTIC),
     "pitch": ranges.PITCH,
     "viscosity": ranges.VISCOSITY,
     "magnetic_anisotropy": ranges.SUSCEPTIBILITY,
@@ -72,9 +76,12 @@ class Material:
     Parameters
     ----------
     splay, twist, bend
-        Frank's constants, in newtons.
+        Frank's constants, in newtons. Each may be a mapping with a value for each region of the liquid crystal.
+    saddle_splay
+        K24, likewise, in the energy density -K24 / 2 div(n div n + n x curl n). By default it is the least of the
+        other three. All four are equal in the one-constant energy.
     pitch
-        The length of a full turn in metres, negative for a left-handed helix.
+        The length of a full turn in metres, negative for a left-handed helix. 0 and infinity mean none.
     permittivity
         Relative to the vacuum, (parallel, perpendicular) to the director.
     refractive_index
@@ -88,17 +95,18 @@ class Material:
     coherence_length
         The length in metres over which the order heals, which is about the radius of a defect's core.
     name, temperature
-        For the record only. The temperature is that of the data, in degrees Celsius.
+        The temperature is that at which the data were measured, in degrees Celsius. It changes none of them.
 
     Raises
     ------
     ValueError
-        If a datum is far from any value in SI units, or one that must be a pair is none.
+        If a datum is far from any value in SI units, or one that must be a pair is none. Also if a
+        `named` material keeps data of its own temperature, but is given another.
     """
 
-    splay: Scalar
-    twist: Scalar
-    bend: Scalar
+    splay: Regional
+    twist: Regional
+    bend: Regional
     _: KW_ONLY
     pitch: Scalar | None = None
     permittivity: tuple[Scalar, Scalar] | None = None
@@ -109,8 +117,17 @@ class Material:
     coherence_length: Scalar = 3e-9
     name: str | None = None
     temperature: float | None = None
+    saddle_splay: Regional | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.pitch, Real) and abs(float(self.pitch)) in (0, math.inf):
+            object.__setattr__(self, "pitch", None)
+        for name, allowed in _BY_REGION.items():
+            datum = for_each_region(lambda value: value, getattr(self, name))
+            object.__setattr__(self, name, datum)
+            if datum is not None:
+                for value in values_of(datum):
+                    allowed.check(value, name)
         for name, allowed in _RANGES.items():
             value = getattr(self, name)
             if value is not None:
@@ -119,10 +136,19 @@ class Material:
             pair = getattr(self, name)
             if pair is None:
                 continue
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
+            is_a_row = isinstance(pair, tuple | list) or (isinstance(pair, np.ndarray) and pair.ndim == 1)
+            if not is_a_row or len(pair) != 2:
                 raise ValueError(f"{name} must be a pair {meaning}, not {pair!r}")
+            object.__setattr__(self, name, tuple(pair))
             for value in pair:
                 allowed.check(value, name)
+        stale = _of_another_temperature(vars(self))
+        if stale:
+            known = MATERIALS[str(self.name)]["temperature"]
+            raise ValueError(
+                f"the data of {self.name} are those at {known:g} C, and temperature={self.temperature} does not change "
+                f"them. Give {', '.join(stale)} for that temperature too, or None for what you do not need"
+            )
 
     @classmethod
     def named(cls, name: str, **changes: Any) -> "Material":
@@ -143,7 +169,7 @@ class Material:
         Raises
         ------
         ValueError
-            If the name is unknown, or a change is far from any SI value.
+            If the name is unknown, a change is far from any SI value, or another temperature comes without its data.
         """
         key = str(name).upper()
         if key not in MATERIALS:
@@ -168,7 +194,10 @@ class Material:
         data = problem.units.material
         if not data:
             return None
-        return cls(**{name: value for name, value in data.items() if not varies(value)})
+        data = {name: value for name, value in data.items() if not varies(value)}
+        if _of_another_temperature(data):
+            del data["temperature"]  # Earlier releases recorded any label.
+        return cls(**data)
 
     def problem(
         self,
@@ -186,11 +215,13 @@ class Material:
         Parameters
         ----------
         mesh
-            The liquid crystal, perhaps a `region_mesh`. Or a whole mesh, if `dielectrics` leave one region for it.
+            The liquid crystal, perhaps a `region_mesh`. Or a whole mesh, if `dielectrics` leave one region for it,
+            or several for which the elastic constants are given.
         length_unit
             The mesh's unit of length, in metres.
         anchoring
-            `StrongAnchoring`, and `WeakAnchoring` or `PlanarAnchoring` with strengths in J/m^2.
+            `StrongAnchoring`, and `WeakAnchoring` or `PlanarAnchoring` with strengths in J/m^2. Those are Rapini and
+            Papoular's W in W / 2 sin^2, whatever s is on the wall.
         electrodes
             Volts for outer or inner surfaces of the whole mesh: numbers, Constants, expressions, controls, or lists of
             steps (time, volts). With electrodes the potential is solved for.
@@ -288,6 +319,14 @@ class Material:
         """
         keywords.setdefault("resolution", None)
         return self.micrograph(source, wavelength, **keywords).mean
+
+
+def _of_another_temperature(data: Mapping[str, Any]) -> list[str]:
+    """Return the names of the data that are still those of the table, if the temperature is not."""
+    table = MATERIALS.get(str(data.get("name")))
+    if table is None or data.get("temperature") in (None, table["temperature"]):
+        return []
+    return [name for name, value in table.items() if describe(data.get(name)) == describe(value)]
 
 
 def indices_at(material: Material, wavelength: float | str) -> tuple[float, float]:

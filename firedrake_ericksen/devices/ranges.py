@@ -43,6 +43,7 @@ def _largest_value(expression: Expr) -> float | None:
 
 
 ELASTIC = Range(1e-14, 1e-9, "in newtons", "6.2e-12 for 6.2 pN")
+SADDLE_SPLAY = Range(0, 1e-9, "in newtons", "3e-12 for 3 pN", signed=True)
 PERMITTIVITY = Range(1, 1e6, "relative to the vacuum", "18.5")
 REFRACTIVE_INDEX = Range(1, 4, "a pure number", "1.53")
 VISCOSITY = Range(1e-3, 10, "in Pa s", "0.0777 for 77.7 mPa s")

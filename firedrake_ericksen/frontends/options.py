@@ -14,6 +14,7 @@ OPTICS = "birefringence", "axis", "polariser_angle", "analyser_angle", "plate_re
 """The options that are keywords of `crossed_polarisers`, besides the wavelength."""
 
 MATERIAL_DATA = (
+    "saddle_splay",
     "pitch",
     "permittivity",
     "refractive_index",

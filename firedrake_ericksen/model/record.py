@@ -14,6 +14,7 @@ from ..support.checks import is_uniform, positive, present_number
 from .anchoring import StrongAnchoring
 from .electric.electrostatics import Electrostatics
 from .electric.waveform import Waveform
+from .energy.by_region import ByRegion
 from .energy.terms import term_name
 from .energy.wells import DoubleWell
 from .problem_data import ProblemData
@@ -30,6 +31,8 @@ def describe(value: Any, clock: Expr | None = None) -> Datum:
     """Return a parameter as JSON data. One that depends on a `clock` is taken at the time 0."""
     if isinstance(value, Waveform):
         return value.to_json()
+    if isinstance(value, ByRegion):
+        return describe(list(value.items()), clock)
     if isinstance(value, Mapping):
         return {key: describe(entry, clock) for key, entry in value.items()}
     if isinstance(value, tuple | list | np.ndarray):

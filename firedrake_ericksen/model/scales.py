@@ -10,7 +10,7 @@ from pyadjoint import no_annotations
 from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, present_number
 from ..support.conventions import ORDERED
-from .energy.terms import FrankElasticity
+from .energy.terms import FrankElasticity, frank_constants
 from .energy.wells import CURVATURE, DoubleWell, SplitPotential
 from .problem_data import ProblemData
 
@@ -53,7 +53,7 @@ class MaterialScales:
 def material_scales(problem: ProblemData, vertices: Vertices) -> MaterialScales:
     """Return the scales for the data as they are now."""
     frank = next((term for term in problem.terms if isinstance(term, FrankElasticity)), None)
-    constants = (1, 1, 1, 0) if frank is None else (frank.splay, frank.twist, frank.bend, frank.q0)
+    constants = (1, 1, 1, 0) if frank is None else (*frank_constants(frank, problem.mesh), frank.q0)
     splay, twist, bend, q0 = (mean_value(each, vertices) for each in constants)
     order, curvature = _bottom_of(problem.well, vertices)
     return MaterialScales(mean_value(problem.kappa, vertices), order, curvature, splay, twist, bend, q0)

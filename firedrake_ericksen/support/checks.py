@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, TypeAlias
@@ -117,7 +117,13 @@ def recheck(owner: object) -> None:
     for name, sign in getattr(owner, "_SIGNS", ()):
         value = getattr(owner, name)
         if value is not None:
-            coefficient(value, name, sign=sign)
+            for each in values_of(value):
+                coefficient(each, name, sign=sign)
+
+
+def values_of(datum: Any) -> list[Any]:
+    """Return the one value of a datum, or those that it has by region."""
+    return list(datum.values()) if isinstance(datum, Mapping) else [datum]
 
 
 def as_list(value: Any) -> list[Any]:

@@ -22,3 +22,7 @@ def cell(volts, *, twisted=False, material=FIVE_CB, pretilt=UP, cells=200, unit=
 
 def tilt(result, middle=2.5):
     return np.degrees(np.arcsin(abs(sample_line(result, [middle], [0], 2).n[0, 0])))
+
+
+def stop_at_once(result):
+    raise StopIteration

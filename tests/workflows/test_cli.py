@@ -22,8 +22,8 @@ from firedrake_ericksen import (
     save_run,
 )
 from firedrake_ericksen.frontends.cli import build_parser, main
-from firedrake_ericksen.frontends.cli.from_options import problem_from
-from firedrake_ericksen.model.record import Record
+from firedrake_ericksen.frontends.cli.from_options import mesh_from, problem_from
+from firedrake_ericksen.model.record import ProblemRecord, Record
 from firedrake_ericksen.runs.checkpoints.rebuilding import rebuild_solver
 
 from support.grids import read_image, write_image
@@ -351,6 +351,20 @@ def test_a_script_in_a_notebook(kernel, monkeypatch, tmp_path):
     with pytest.raises(FileNotFoundError), Script(arguments=["--quick"]) as script:
         assert script.quick
         load_run("nowhere")
+
+
+def test_a_materials_constants_by_region_and_two_strengths():
+    def record(line):
+        options = build_parser().parse_args(shlex.split(f"solve {LAYERS} --length-unit 1e-6 {line}"))
+        return ProblemRecord.of(problem_from(mesh_from(options), options))
+
+    layers = [name for name in region_names(read_mesh(LAYERS)) if name != "cell"]  # which holds all others
+    constants = " ".join(f"--region-elastic '{name}={k}e-12,1e-12,7e-12'" for k, name in enumerate(layers, 1))
+    found = record(f"{constants} --saddle-splay -2e-12 --weak-anchor on_boundary=1,0,0:1e-4,2e-5")
+    material = found.units.material
+    assert material["splay"] == [[name, float(f"{k}e-12")] for k, name in enumerate(layers, 1)]
+    assert material["saddle_splay"] == -2e-12
+    assert found.terms[1].data["strength"] / found.terms[1].data["azimuthal_strength"] == pytest.approx(5)
 
 
 def thin_cell(layers):

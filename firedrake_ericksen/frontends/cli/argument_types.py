@@ -105,13 +105,20 @@ def strong(text: str) -> tuple[str, str | tuple[float, ...]]:
     return name, vector(spec)
 
 
-def weak(text: str) -> tuple[str, str | tuple[float, ...], float]:
-    """Parse NAME=SPEC:W."""
-    anchor, strength = _split(text, ":", "NAME=SPEC:W")
+def weak(text: str) -> tuple[str, str | tuple[float, ...], float, float | None]:
+    """Parse NAME=SPEC:W or NAME=SPEC:W,AZIMUTHAL_W."""
+    anchor, strengths = _split(text, ":", "NAME=SPEC:W")
     name, spec = strong(anchor)
     # An easy axis has no sign, so inward and outward are one.
     easy_axis = "normal" if isinstance(spec, str) else spec
-    return name, easy_axis, number(strength)
+    polar, comma, azimuthal = strengths.partition(",")
+    return name, easy_axis, number(polar), number(azimuthal) if comma else None
+
+
+def elastic_of_a_region(text: str) -> tuple[str, tuple[float, ...]]:
+    """Parse REGION=SPLAY,TWIST,BEND."""
+    name, constants = _split(text, "=", "REGION=SPLAY,TWIST,BEND")
+    return name, three_numbers(constants)
 
 
 def named_number(text: str) -> tuple[str, float]:

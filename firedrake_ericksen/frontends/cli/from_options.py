@@ -42,7 +42,7 @@ def _name_or_id(word: str, names: Container[str]) -> str | int:
 
 def problem_from(mesh: fd.MeshGeometry, options: Namespace, swept: fd.Constant | None = None) -> EricksenProblem:
     """Return the problem that the options describe. `swept` is the voltage of the electrode in --sweep."""
-    material = _material_from(options)
+    material = _material_from(mesh, options)
     components = 3 if material is not None else _director_dim(mesh, options)
     anchoring = _anchoring_from(mesh, options, components)
     field = None if options.field is None else _direction(options.field, mesh, components)
@@ -66,11 +66,16 @@ def problem_from(mesh: fd.MeshGeometry, options: Namespace, swept: fd.Constant |
     )
 
 
-def _material_from(options: Namespace) -> Material | None:
+def _material_from(mesh: fd.MeshGeometry, options: Namespace) -> Material | None:
     """Return the material in SI units, if the options give one."""
+    keywords = material_keywords(options)
+    by_region = _by_place("region", options.region_elastic, region_names(mesh))
+    if by_region:
+        for index, name in enumerate(("splay", "twist", "bend")):
+            keywords[name] = {where: constants[index] for where, constants in by_region.items()}
     if options.material:
-        return Material.named(options.material, **material_keywords(options))
-    return Material(**material_keywords(options)) if options.elastic else None
+        return Material.named(options.material, **keywords)
+    return Material(**keywords) if "splay" in keywords else None
 
 
 def _director_dim(mesh: fd.MeshGeometry, options: Namespace) -> int:
@@ -79,7 +84,7 @@ def _director_dim(mesh: fd.MeshGeometry, options: Namespace) -> int:
         return options.director_dim
     directions = [options.field, options.start]
     directions += [direction for _, direction in options.anchor]
-    directions += [easy_axis for _, easy_axis, _ in options.weak_anchor]
+    directions += [easy_axis for _, easy_axis, *_ in options.weak_anchor]
     leaves_the_plane = any(isinstance(each, tuple) and len(each) == 3 for each in directions)
     return 3 if leaves_the_plane or options.q0 or mesh.geometric_dimension != 2 else 2
 
@@ -97,8 +102,9 @@ def _anchoring_from(mesh: fd.MeshGeometry, options: Namespace, components: int) 
     anchoring: list[StrongAnchoring | Term] = []
     for name, strength in options.planar_anchor:
         anchoring.append(PlanarAnchoring(where(name), strength))
-    for name, easy_axis, strength in options.weak_anchor:
-        anchoring.append(WeakAnchoring(where(name), strength, direction(easy_axis), options.preferred_s))
+    for name, easy_axis, polar, azimuthal in options.weak_anchor:
+        axis = direction(easy_axis)
+        anchoring.append(WeakAnchoring(where(name), polar, axis, options.preferred_s, azimuthal_strength=azimuthal))
     for name, n in options.anchor:
         anchoring.append(StrongAnchoring(where(name), options.anchored_s, direction(n)))
     return anchoring

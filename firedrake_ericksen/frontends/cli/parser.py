@@ -89,7 +89,14 @@ def _add_model_options(parser: Parser) -> None:
 def _add_boundary_options(parser: Parser) -> None:
     add = parser.add_argument_group("boundaries (each may be repeated; others are free)").add_argument
     add("--anchor", type=types.strong, action="append", default=[], metavar="NAME=SPEC", help="strong anchoring")
-    add("--weak-anchor", type=types.weak, action="append", default=[], metavar="NAME=SPEC:W", help="of strength W")
+    add(
+        "--weak-anchor",
+        type=types.weak,
+        action="append",
+        default=[],
+        metavar="NAME=SPEC:W",
+        help="of strength W, or of the strengths POLAR,AZIMUTHAL",
+    )
     add(
         "--planar-anchor",
         type=types.named_number,
@@ -113,6 +120,15 @@ def _add_material_options(parser: Parser) -> None:
     add("--material", metavar="NAME", help="5CB, E7 or MBBA; the options below change its data")
     add("--length-unit", type=types.number, metavar="METRES", help="that of the mesh, such as 1e-6")
     add("--elastic", type=types.three_numbers, metavar="SPLAY,TWIST,BEND", help="in newtons")
+    add(
+        "--region-elastic",
+        type=types.elastic_of_a_region,
+        action="append",
+        default=[],
+        metavar="REGION=SPLAY,TWIST,BEND",
+        help="those of one region; may be repeated",
+    )
+    add("--saddle-splay", type=types.number, metavar="K24", help="in newtons (default: the least of the other three)")
     add("--pitch", type=types.number, metavar="METRES", help="negative for a left-handed helix")
     add("--permittivity", type=types.two_numbers, metavar="PARALLEL,PERPENDICULAR", help="relative to the vacuum")
     add("--refractive-index", type=types.two_numbers, metavar="N_E,N_O")

@@ -45,11 +45,13 @@ def main() -> None:
 
 def _refuse_an_unclear_solve(parser: Parser, options: Namespace) -> None:
     """Stop if the options do not say what to solve, or say two things."""
-    in_si_units = options.material or options.elastic
+    in_si_units = options.material or options.elastic or options.region_elastic
     if not in_si_units and options.kappa is None:
         parser.error("the material is missing: give --kappa, or in SI units --material or --elastic")
     if in_si_units and options.length_unit is None:
         parser.error("a material in SI units needs --length-unit, such as 1e-6 for a mesh in micrometres")
+    if options.elastic and options.region_elastic:
+        parser.error("--elastic and --region-elastic exclude each other")
     modes = [name for name in MODES if getattr(options, name)]
     if len(modes) > 1:
         parser.error(f"--{modes[0]} and --{modes[1]} exclude each other")
@@ -81,7 +83,7 @@ def _needs(options: Namespace) -> list[_Need]:
         return any(_is_given(options, name) for name in names)
 
     flow = getattr(options, "solver", None) == "flow"
-    in_si_units = bool(getattr(options, "material", None)) or has("elastic")
+    in_si_units = bool(getattr(options, "material", None)) or has("elastic", "region_elastic")
     equilibrium_options = "stay_in_basin", "no_stability"
     return [
         _Need(DEVICE_OPTIONS, "--material or --elastic", in_si_units or options.command != "solve"),

@@ -1,5 +1,6 @@
 """The volume regions of a mesh (areas in 2D), by name or id."""
 
+from itertools import combinations
 from numbers import Real
 
 import firedrake as fd
@@ -66,6 +67,31 @@ def region_cells(mesh: fd.MeshGeometry, ids: list[int]) -> Mask:
 def fill_the_mesh(mesh: fd.MeshGeometry, ids: list[int]) -> bool:
     """Tell whether every cell on every rank carries one of the ids."""
     return all(mesh.comm.allgather(region_cells(mesh, ids).all()))
+
+
+def covering_once(mesh: fd.MeshGeometry, parts: list[tuple[str, Mask]]) -> Mask:
+    """Return the cells that any of the parts holds, or raise a ValueError, in their own words, if two share a cell.
+
+    Ids cannot tell that, since a cell may carry several, as with a Gmsh group "all".
+    """
+    for (first, first_cells), (second, second_cells) in combinations(parts, 2):
+        if any(mesh.comm.allgather((first_cells & second_cells).any())):
+            raise ValueError(f"some cells are both {second} and {first}: leave out a region that overlaps others")
+    return np.any([cells for _, cells in parts], axis=0)
+
+
+def regions_beside(mesh: fd.MeshGeometry, cells: Mask) -> list[int]:
+    """Return the ids of the regions that have none of these cells."""
+    return [each for each in region_ids(mesh) if not any(mesh.comm.allgather(region_cells(mesh, [each])[cells].any()))]
+
+
+def uncovered_regions(mesh: fd.MeshGeometry, covered: Mask) -> str | None:
+    """Say for a message what lies outside these cells, or return None if nothing does."""
+    if all(mesh.comm.allgather(covered.all())):
+        return None
+    names = {each: repr(name) for name, ids in region_names(mesh).items() for each in ids}
+    beside = dict.fromkeys(names.get(each, str(each)) for each in regions_beside(mesh, covered))
+    return f"the region {', '.join(beside)}" if beside else "a part of the mesh that is no region of its own"
 
 
 def listed_regions(mesh: fd.MeshGeometry) -> str:

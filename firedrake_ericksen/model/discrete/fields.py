@@ -147,6 +147,21 @@ class Fields:
         """The local terms on surfaces."""
         return self._parts("surface")
 
+    def weakened_surface(self, shares: Array) -> EnergyParts:
+        """Return the local terms on surfaces, with the share of their strength that each vertex is to keep."""
+        roots, parts = self._weakened_surface
+        roots.dat.data_wo[...] = np.sqrt(shares)
+        return parts
+
+    @cached_property
+    def _weakened_surface(self) -> tuple[fd.Function, EnergyParts]:
+        roots = fd.Function(self.vertices.space)
+        forms = {
+            name: ufl.Form([each.reconstruct(integrand=roots**2 * each.integrand()) for each in form.integrals()])
+            for name, form in self.surface.forms.items()
+        }
+        return roots, EnergyParts(forms, self.field)
+
     @property
     def has_terms(self) -> bool:
         """Whether there is more than the one-constant energy and the well."""
@@ -167,6 +182,11 @@ class Fields:
         in_bulk = self._director_stiffness(self.bulk, n) / s**2
         on_surfaces = self._director_stiffness(self.surface, n) / s**2
         return in_bulk, on_surfaces
+
+    def assemble_melted_stiffness(self, n: Array) -> Array:
+        """Set the fields, and return matrices B with which the surface terms are like n . B n / 2 where s vanishes."""
+        self.set_field(0.0, self.kind.embed(n), solve=False)
+        return self._director_stiffness(self.surface, n)
 
     def _director_stiffness(self, parts: EnergyParts, n: Array) -> Array:
         if not parts.forms:

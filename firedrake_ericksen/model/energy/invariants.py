@@ -1,6 +1,7 @@
 """The scalars from which terms are made, for a vector n and for the tensor N = n x n."""
 
 from abc import ABC, abstractmethod
+from itertools import combinations
 
 import ufl
 from ufl import as_matrix, as_vector, cross, dot, grad, inner
@@ -36,6 +37,10 @@ class Invariants(ABC):
         """Return the splay (div n)^2, the twist n . curl n, and the bend |n x curl n|^2."""
 
     @abstractmethod
+    def saddle_splay(self) -> Expr:
+        """Return tr((grad n)^2) - (div n)^2, which is -div(n div n + n x curl n)."""
+
+    @abstractmethod
     def polarisations(self) -> tuple[Expr, Expr]:
         """Return the vectors of splay and bend, n div n and (n . grad) n."""
 
@@ -57,6 +62,9 @@ class _OfVector(Invariants):
         d = as_matrix([[_partial(n[i], j) for j in range(3)] for i in range(3)])
         curl = as_vector([d[2, 1] - d[1, 2], d[0, 2] - d[2, 0], d[1, 0] - d[0, 1]])
         return ufl.tr(d) ** 2, dot(n, curl), inner(cross(n, curl), cross(n, curl))
+
+    def saddle_splay(self) -> Expr:
+        return _null_lagrangian([self._n[i] for i in range(self.dimension)])
 
     def polarisations(self) -> tuple[Expr, Expr]:
         n = self._n
@@ -97,6 +105,11 @@ class _OfTensor(Invariants):
         splay = dot(d, pure * d)
         return splay, twist, inner(d, d) - splay
 
+    def saddle_splay(self) -> Expr:
+        # Without M, so that it integrates to a term on the boundary for a P1 field too.
+        axes = range(self.dimension)
+        return sum(_null_lagrangian([self._tensor[i, j] for j in axes]) for i in axes)
+
     def polarisations(self) -> tuple[Expr, Expr]:
         splay = self._pure * self._divergence
         return splay, self._divergence - splay
@@ -116,8 +129,9 @@ def invariants(n: Expr) -> Invariants:
     -------
     Invariants
         An object with `length_squared` for |n|^2, `gradient_squared` for |grad n|^2, and `along(e)` for (n . e)^2.
-        Its `distortions()` are (div n)^2, n . curl n and |n x curl n|^2, and its `polarisations()` are n div n and
-        (n . grad) n. It also has the `dimension` of n, and a measure `dx` that suits those last two.
+        Its `distortions()` are (div n)^2, n . curl n and |n x curl n|^2, its `saddle_splay()` is
+        tr((grad n)^2) - (div n)^2, and its `polarisations()` are n div n and (n . grad) n. It also has the `dimension`
+        of n, and a measure `dx` that suits those last three.
 
     Examples
     --------
@@ -128,6 +142,12 @@ def invariants(n: Expr) -> Invariants:
         # An oriented line field, whose n x n has been made from a vector.
         return _OfVector(n.expression().ufl_operands[0])
     return _OfTensor(n) if len(n.ufl_shape) == 2 else _OfVector(n)
+
+
+def _null_lagrangian(v: list[Expr]) -> Expr:
+    """Return tr((grad v)^2) - (div v)^2, which is a divergence."""
+    pairs = combinations(range(len(v)), 2)
+    return 2 * sum(_partial(v[i], j) * _partial(v[j], i) - _partial(v[i], i) * _partial(v[j], j) for i, j in pairs)
 
 
 def _partial(entry: Expr, axis: int) -> Expr:

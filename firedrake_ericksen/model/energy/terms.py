@@ -5,6 +5,7 @@ The first argument is s. The second is the vector n, or for a line field the ten
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import firedrake as fd
@@ -15,8 +16,9 @@ from ufl.domain import extract_unique_domain
 
 from ...geometry.names.boundaries import Where, boundary_measure
 from ...geometry.walls.integrals import normal_dyads, with_trapezoidal_rule
-from ...support.checks import Scalar, Vector, coefficient, is_uniform, present_number
+from ...support.checks import Scalar, Vector, coefficient, is_uniform, present_number, values_of
 from ...support.conventions import ORDERED
+from .by_region import Regional, for_each_region, on_mesh
 from .invariants import Invariants, invariants
 
 Term: TypeAlias = Callable[[Expr, Expr], ufl.Form]
@@ -27,6 +29,9 @@ WELL = "potential"
 
 LEAST_ELASTIC_CONSTANT = 1e-6
 """Smaller ones would drown in the rounding of the one-constant energy, which `FrankElasticity` subtracts."""
+
+LEAST_AZIMUTHAL_SINE = 1e-3
+"""An easy axis that is nearer to the normal has no azimuth to speak of, and its two strengths merge."""
 
 
 def elastic_energy(kappa: Scalar, s: Expr, n: Expr) -> ufl.Form:
@@ -101,16 +106,24 @@ class WeakAnchoring(EnergyTerm):
         s_0. Without it, the second integral is left out.
     s_strength
         W_s, by default W.
+    azimuthal_strength
+        W_a, for turning about the surface's normal nu. W is then the polar strength, and the first integral is that
+        of s^2 (W (n . p)^2 + W_a (n . a)^2) / 2, for the unit vectors a along nu x e and p along e x a.
+    fixed_s
+        A number that stands for s in the first integral, which then does not lower the order. A `Material` sets it.
 
     Raises
     ------
     ValueError
-        If a strength is negative, the easy axis is zero or another word, or `s_strength` comes without `preferred_s`.
+        If a strength is negative, the easy axis is zero or another word, `s_strength` comes without `preferred_s`, or
+        `azimuthal_strength` comes with the normal as the easy axis.
     """
 
     convex_quadratic = True
     reads_tensor = True
-    _SIGNS = ("strength", "non-negative"), ("preferred_s", "non-negative"), ("s_strength", "non-negative")
+    _SIGNS = tuple((name, "non-negative") for name in ("strength", "preferred_s", "s_strength", "azimuthal_strength"))
+    azimuthal_strength: Expr | None = None
+    fixed_s: Expr | None = None
 
     def __init__(
         self,
@@ -120,6 +133,8 @@ class WeakAnchoring(EnergyTerm):
         preferred_s: Scalar | None = None,
         *,
         s_strength: Scalar | None = None,
+        azimuthal_strength: Scalar | None = None,
+        fixed_s: Scalar | None = None,
     ) -> None:
         if isinstance(easy_axis, str) and easy_axis != "normal":
             raise ValueError(f"easy_axis must be a vector or 'normal', not {easy_axis!r}")
@@ -132,6 +147,12 @@ class WeakAnchoring(EnergyTerm):
         self.s_strength = None if s_strength is None else coefficient(s_strength, "s_strength", sign="non-negative")
         if isinstance(self.easy_axis, fd.Constant) and not self.easy_axis.values().any():
             raise ValueError("easy_axis must not be zero")
+        if azimuthal_strength is not None:
+            if isinstance(easy_axis, str):
+                raise ValueError("an easy axis along the normal has no azimuth, so leave out azimuthal_strength")
+            self.azimuthal_strength = coefficient(azimuthal_strength, "azimuthal_strength", sign="non-negative")
+        if fixed_s is not None:
+            self.fixed_s = coefficient(fixed_s, "fixed_s", sign="positive")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the integral above, as `EnergyTerm` describes."""
@@ -143,12 +164,27 @@ class WeakAnchoring(EnergyTerm):
         else:
             axis = _like_the_director(self.easy_axis, director, "easy_axis")
             alignment = director.along(axis) / inner(axis, axis)
-        density = self.strength / 2 * s**2 * (director.length_squared - alignment)
+        order = s if self.fixed_s is None else self.fixed_s
+        density = self.strength / 2 * order**2 * (director.length_squared - alignment)
+        varies = not is_uniform(self.easy_axis)
+        # A director with two components stays in the plane of the normal and the easy axis.
+        if self.azimuthal_strength is not None and director.dimension == 3:
+            azimuthal = _azimuthal_dyad(self.easy_axis, normal_dyads(mesh, self.where, 3))
+            density += (self.azimuthal_strength - self.strength) / 2 * order**2 * director.along(azimuthal)
+            varies = True
         if self.preferred_s is not None:
             s_strength = self.strength if self.s_strength is None else self.s_strength
             density += s_strength / 2 * (s - self.preferred_s) ** 2
         # A P1 director can follow an easy axis that varies at the vertices only.
-        return density * (surface if is_uniform(self.easy_axis) else with_trapezoidal_rule(surface))
+        return density * (with_trapezoidal_rule(surface) if varies else surface)
+
+
+def _azimuthal_dyad(axis: Expr, normal_dyad: Expr) -> Expr:
+    """Return the dyad of the unit vector along normal x axis."""
+    x, y, z = axis
+    cross_product = ufl.as_matrix([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    dyad = cross_product * normal_dyad * cross_product.T
+    return dyad / ufl.max_value(ufl.tr(dyad), LEAST_AZIMUTHAL_SINE**2 * inner(axis, axis))
 
 
 class PlanarAnchoring(EnergyTerm):
@@ -160,6 +196,8 @@ class PlanarAnchoring(EnergyTerm):
         Boundary names or ids.
     strength
         W.
+    fixed_s
+        A number that stands for s in the integral, which then does not lower the order. A `Material` sets it.
 
     Raises
     ------
@@ -170,17 +208,21 @@ class PlanarAnchoring(EnergyTerm):
     convex_quadratic = True
     reads_tensor = True
     _SIGNS = (("strength", "non-negative"),)
+    fixed_s: Expr | None = None
 
-    def __init__(self, where: Where, strength: Scalar) -> None:
+    def __init__(self, where: Where, strength: Scalar, *, fixed_s: Scalar | None = None) -> None:
         self.where = where
         self.strength = coefficient(strength, "strength", sign="non-negative")
+        if fixed_s is not None:
+            self.fixed_s = coefficient(fixed_s, "fixed_s", sign="positive")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the integral above, as `EnergyTerm` describes."""
         mesh = extract_unique_domain(s)
         director = invariants(n)
         tilt = director.along(normal_dyads(mesh, self.where, director.dimension))
-        return self.strength / 2 * s**2 * tilt * with_trapezoidal_rule(boundary_measure(mesh, self.where))
+        order = s if self.fixed_s is None else self.fixed_s
+        return self.strength / 2 * order**2 * tilt * with_trapezoidal_rule(boundary_measure(mesh, self.where))
 
 
 class ExternalField(EnergyTerm):
@@ -220,50 +262,64 @@ class FrankElasticity(EnergyTerm):
     With k0 the least of the three constants, s^2 |grad n|^2 / 2 becomes s^2 / 2 times
 
         k0 |grad n|^2 + (splay - k0) (div n)^2 + (twist - k0) (n . curl n)^2 + (bend - k0) |n x curl n|^2
-        + twist (2 q0 n . curl n + q0^2).
+        + twist (2 q0 n . curl n + q0^2) + (saddle_splay - k0) (tr((grad n)^2) - (div n)^2).
 
-    This is Frank's energy with k0 as the coefficient of the saddle-splay tr(grad n)^2 - (div n)^2. A positive q0
-    favours the right-handed helix (cos q0 z, sin q0 z, 0). The form is the difference to the one-constant energy.
+    This is Frank's energy, with -saddle_splay div(n div n + n x curl n) as its last part. A positive q0 favours the
+    right-handed helix (cos q0 z, sin q0 z, 0). The form is the difference to the one-constant energy.
 
     Parameters
     ----------
     splay, twist, bend
-        The three constants, each divided by the model's one.
+        The three constants, each divided by the model's one. Each may be a mapping with a value for each region.
     q0
         2 pi over the pitch, or 0 for a nematic.
+    saddle_splay
+        The fourth constant, likewise. By default it is k0.
 
     Raises
     ------
     ValueError
-        If a constant is not positive, or all are so small that they must be in newtons.
+        If one of the three constants is not positive, or all are so small that they must be in newtons.
     """
 
     reads_tensor = True
-    _SIGNS = ("splay", "positive"), ("twist", "positive"), ("bend", "positive")
+    _SIGNS = ("splay", "positive"), ("twist", "positive"), ("bend", "positive"), ("saddle_splay", "")
+    saddle_splay: Regional | None = None
 
-    def __init__(self, splay: Scalar, twist: Scalar, bend: Scalar, q0: Scalar = 0) -> None:
-        self.splay = coefficient(splay, "splay", sign="positive")
-        self.twist = coefficient(twist, "twist", sign="positive")
-        self.bend = coefficient(bend, "bend", sign="positive")
+    def __init__(
+        self, splay: Regional, twist: Regional, bend: Regional, q0: Scalar = 0, *, saddle_splay: Regional | None = None
+    ) -> None:
+        self.splay = for_each_region(partial(coefficient, name="splay", sign="positive"), splay)
+        self.twist = for_each_region(partial(coefficient, name="twist", sign="positive"), twist)
+        self.bend = for_each_region(partial(coefficient, name="bend", sign="positive"), bend)
         self.q0 = coefficient(q0, "q0")
-        constants = self.splay, self.twist, self.bend
+        if saddle_splay is not None:
+            self.saddle_splay = for_each_region(partial(coefficient, name="saddle_splay"), saddle_splay)
+        constants = *values_of(self.splay), *values_of(self.twist), *values_of(self.bend)
         if all(is_uniform(each) and float(each) < LEAST_ELASTIC_CONSTANT for each in constants):
             raise ValueError("splay, twist and bend look like SI values: divide them by a reference constant K")
 
     def __call__(self, s: Expr, n: Expr) -> ufl.Form:
         """Return the integral above, as `EnergyTerm` describes."""
+        mesh = extract_unique_domain(s)
         director = invariants(n)
         if director.dimension == 2 and present_number(self.q0) != 0:
             raise ValueError("a director with 2 components cannot twist, so q0 needs director_dim=3")
-        least = min_value(self.splay, min_value(self.twist, self.bend))
+        k1, k2, k3 = frank_constants(self, mesh)
+        k0 = min_value(k1, min_value(k2, k3))
         splay, twist, bend = director.distortions()
-        density = (
-            (self.splay - least) * splay
-            + (self.twist - least) * twist**2
-            + (self.bend - least) * bend
-            + self.twist * (2 * self.q0 * twist + self.q0**2)
-        )
-        return (least - 1) / 2 * s**2 * director.gradient_squared * dx(degree=2) + s**2 / 2 * density * director.dx
+        density = (k1 - k0) * splay + (k2 - k0) * twist**2 + (k3 - k0) * bend + k2 * (2 * self.q0 * twist + self.q0**2)
+        form = (k0 - 1) / 2 * s**2 * director.gradient_squared * dx(degree=2) + s**2 / 2 * density * director.dx
+        # Along a single axis there is no saddle-splay.
+        if self.saddle_splay is not None and mesh.geometric_dimension > 1:
+            k24 = on_mesh(self.saddle_splay, mesh, "saddle_splay")
+            form += (k24 - k0) / 2 * s**2 * director.saddle_splay() * dx(degree=2)
+        return form
+
+
+def frank_constants(frank: FrankElasticity, mesh: fd.MeshGeometry) -> list[Expr]:
+    """Return splay, twist and bend as expressions on the mesh."""
+    return [on_mesh(getattr(frank, name), mesh, name) for name in ("splay", "twist", "bend")]
 
 
 class Flexoelectricity(EnergyTerm):

@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...model.electric.electrostatics import Electrostatics
+from ...model.energy.by_region import by_place
 from ...model.energy.terms import BUILT_IN_TERMS
 from ...model.energy.wells import DoubleWell
 from ...model.problem import EricksenProblem
-from ...model.record import Datum, ElectricRecord, PartRecord, ProblemRecord, Record, RecordedAnchoring, varies
+from ...model.record import ElectricRecord, PartRecord, ProblemRecord, Record, RecordedAnchoring, varies
 from ...model.state import State
 from ...solvers.dynamics.dynamics import Dynamics
 from ...solvers.flow.gradient_flow import GradientFlow
 from ...solvers.flow.metrics import L2Metric, WeightedH1Metric
 from ...solvers.minimizer.energy_minimizer import EnergyMinimizer
 from ...solvers.solver import Solver
+from ...support.warnings import warn
+from .corrections import corrected_since
 
 _BUILT_IN = DoubleWell, *BUILT_IN_TERMS, L2Metric, WeightedH1Metric, GradientFlow, EnergyMinimizer, Dynamics
 _CLASSES = {each.__name__: each for each in _BUILT_IN}
@@ -22,6 +25,9 @@ _CLASSES = {each.__name__: each for each in _BUILT_IN}
 
 def rebuild_solver(record: Record, state: State, keywords: Mapping[str, Any]) -> Solver:
     """Return the solver of a saved run, on its state's mesh. Users' terms and fields of data cannot be rebuilt."""
+    correction = corrected_since(record.problem)
+    if correction is not None:
+        warn(f"{correction}. It goes on with that energy: solve anew for the right one")
     given: dict[str, Any] = {"problem": _problem(record.problem, state)}
     if "metric" in record.solver.data:
         given["metric"] = _part(PartRecord.from_json(record.solver.data["metric"]))
@@ -44,18 +50,13 @@ def _problem(record: ProblemRecord, state: State) -> EricksenProblem:
 
 
 def _electrostatics(record: ElectricRecord) -> Electrostatics:
-    electrodes = _by_place(record.electrodes)
-    dielectrics = _by_place(record.dielectrics)
+    electrodes = by_place(record.electrodes)
+    dielectrics = by_place(record.dielectrics)
     if varies([record.permittivity, record.flexoelectric, *electrodes.values(), *dielectrics.values()]):
         raise ValueError(
             "the run's voltages or permittivities are defined in the script that made it: resume with that script"
         )
     return Electrostatics(record.vacuum, record.permittivity, electrodes, dielectrics, record.flexoelectric)
-
-
-def _by_place(pairs: list[list[Datum]]) -> dict[Any, Datum]:
-    """Return pairs [where, datum] as a dictionary. JSON has made a list of a tuple of places."""
-    return {tuple(where) if isinstance(where, list) else where: datum for where, datum in pairs}
 
 
 def _part(record: PartRecord, **given: Any) -> Any:

@@ -15,12 +15,12 @@ from ...geometry.refinement.transfer import interpolate_across, move_values
 from ...model.director.kinds import ORIENTED, SIGNED, TENSOR
 from ...model.discrete.discretisation import Discretisation
 from ...model.electric.electrostatics import Electrodes
-from ...model.energy.terms import PlanarAnchoring, WeakAnchoring
 from ...model.record import VARIES, Datum, Record
 from ...model.state import State, joined, state_from_arrays
 from ...numerics.vertices import Vertices
 from ...solvers.result import Result, record_of
 from ...solvers.solver import Solver, as_resumed
+from .corrections import SURFACE_TERMS, corrected_since
 
 SAME_DATUM = 1e-13
 """Recorded numbers that differ by a smaller share come from one formula, which a release may round in its own way."""
@@ -30,8 +30,6 @@ SAME_VALUE = 1e-8
 
 ZERO_ENERGY = 1e-12
 """A smaller share of the energy's scale is rounding, as the whole energy of a uniform state is."""
-
-SURFACE_TERMS = WeakAnchoring.__name__, PlanarAnchoring.__name__
 
 
 class _MismatchError(Exception):
@@ -63,8 +61,15 @@ def _require_same_record(earlier: Result, record: Record) -> None:
     saved = earlier.parameters | record_of(earlier).to_json()
     present = json.loads(json.dumps(record.to_json()))
     difference = next(_differences(saved, present, ""), None)
-    if difference is not None:
-        raise _MismatchError(difference)
+    if difference is None:
+        return
+    correction = corrected_since(record_of(earlier).problem)
+    if correction is not None and corrected_since(record.problem) is None:
+        raise _MismatchError(
+            f"{correction}. Its energy is therefore not today's. Solve anew, or go on with the old energy by "
+            "`ericksen resume`"
+        )
+    raise _MismatchError(difference)
 
 
 def _differences(saved: Datum, present: Datum, name: str) -> Iterator[str]:

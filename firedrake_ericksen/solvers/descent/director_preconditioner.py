@@ -32,6 +32,7 @@ class DirectorPreconditioner:
         self._soft = EllipticSolver(self._vertices, ~self._free, options, "n")
         self._stiff = EllipticSolver(self._vertices, ~self._free, options, "n")
         self._curvatures = np.zeros((self._vertices.owned, 2))
+        self._melted_curvatures: Array | float = 0.0
         self._stiff_axes: Array | None = None
         self._projectors: Array | None = None
 
@@ -42,17 +43,28 @@ class DirectorPreconditioner:
         """
         vertices = self._vertices
         values, axes = np.linalg.eigh(blocks)
-        # The curvatures at the easy axis, which is where the director is heading.
-        self._curvatures = (values[:, [1, -1]] - values[:, :1]) * self._free[:, None]
+        self._curvatures = self._at_the_easy_axis(values)
         soft, stiff = (vertices.sum(column) for column in self._curvatures.T)
         anisotropic = stiff - 4 * soft > TOLERATED_ANISOTROPY * vertices.sum(unit)
         self._confinement = CONFINEMENT * unit
         self._stiff_axes = axes[:, :, -1] if anisotropic else None
         self._projectors = None
 
+    def take_melted_walls(self, blocks: Array, order: float) -> None:
+        """Take the part n . B n / 2 of those terms that stays if s falls from `order` to 0, as a material's W does."""
+        values = np.zeros(blocks.shape[:2])
+        on_a_wall = blocks.any(axis=(1, 2))
+        values[on_a_wall] = np.linalg.eigvalsh(blocks[on_a_wall])
+        self._melted_curvatures = self._at_the_easy_axis(values)
+        self._curvatures = np.maximum(self._curvatures - self._melted_curvatures / order**2, 0)
+
+    def _at_the_easy_axis(self, eigenvalues: Array) -> Array:
+        """Return the least and the greatest curvature there, which is where the director is heading."""
+        return (eigenvalues[:, [1, -1]] - eigenvalues[:, :1]) * self._free[:, None]
+
     def update(self, stiffness: PETSc.Mat, weight: Array, floor: Array) -> None:
         """Take K, the weight s^2, and a small diagonal that keeps K regular."""
-        soft, stiff = (weight[:, None] * (self._curvatures + floor[:, None])).T
+        soft, stiff = (weight[:, None] * (self._curvatures + floor[:, None]) + self._melted_curvatures).T
         if self._stiff_axes is None:
             self._soft.update(stiffness, (soft + stiff) / 2)
             return

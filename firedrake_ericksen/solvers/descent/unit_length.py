@@ -133,6 +133,8 @@ class UnitLengthLandscape:
             _, n = split(values)
             in_bulk, on_surfaces = fields.assemble_local_stiffness(scales.order, n)
             self._director_solver.take_local_terms(in_bulk + on_surfaces, scales.typical * mass)
+            if fields.surface.forms:
+                self._director_solver.take_melted_walls(fields.assemble_melted_stiffness(n), scales.order)
 
         fields.load(values)
         diagonal = fields.order_stiffness() + mass + order_drag

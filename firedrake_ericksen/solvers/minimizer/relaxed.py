@@ -105,7 +105,7 @@ class RelaxedLandscape:
         self._unit = (self._scales.order * parameter.kind.radius) ** 2
         self._depth = 0.0
         self._local_diagonal = true.mass
-        self._s_on_walls = np.full(self.vertices.owned, self._scales.order)
+        self._weakening = np.ones(self.vertices.owned)
         self._evaluated_at: Array | None = None
         if self._fields.has_local_terms:
             self._take_local_terms(n)
@@ -117,12 +117,10 @@ class RelaxedLandscape:
         surface, self._wall_axes = np.linalg.eigh(on_walls / self._scales.typical)
         stiffest = STIFFEST_WALL * self._laplacian.getDiagonal().array
         self._yielding = stiffest[:, None] / np.maximum(surface - surface[:, :1], stiffest[:, None])
-        # The terms are proportional to s^2, so a lower s on the wall weakens them.
-        weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
-        self._s_on_walls *= np.sqrt(weakening)
+        self._weakening = stiffest / np.maximum(np.ptp(surface, axis=1), stiffest)
         of_the_bulk = bulk[:, 1] - bulk[:, 0]
         of_the_walls = np.sqrt((surface[:, 1] - surface[:, 0]) * (surface[:, -1] - surface[:, 0]))
-        self._local_diagonal = self._local_diagonal + of_the_bulk + weakening * of_the_walls
+        self._local_diagonal = self._local_diagonal + of_the_bulk + self._weakening * of_the_walls
 
     def held_by_the_walls(self, n: Array) -> Array:
         """Reduce each director's tilt on a wall by as much as that was weakened, or the descent would melt it there."""
@@ -161,8 +159,7 @@ class RelaxedLandscape:
                 parts["offset"] = (1 - scales.least) * scales.order**2 * vertices.dot(field, self._stiffness(field)) / 2
             fields.set_field(scales.order, field)
             parts["terms"] = sum(fields.volume.energies().values())
-            fields.set_field(self._s_on_walls, field, solve=False)
-            parts["terms"] += sum(fields.surface.energies().values())
+            parts["terms"] += sum(fields.weakened_surface(self._weakening).energies().values())
         return Point(self, values, parts, scale=parts["elastic"] + vertices.energy_scale)
 
     def gradient(self, values: Array) -> Array:
@@ -176,8 +173,7 @@ class RelaxedLandscape:
             field = self._parameter.field(values)
             fields.set_field(scales.order, field, solve=False)
             derivative = fields.volume.derivative()
-            fields.set_field(self._s_on_walls, field, solve=False)
-            derivative += fields.surface.derivative()
+            derivative += fields.weakened_surface(self._weakening).derivative()
             _, by_field = split(derivative)
             if scales.least != 1:
                 by_field += (1 - scales.least) * scales.order**2 * self._stiffness(field)
