@@ -9,22 +9,23 @@ import numpy as np
 import ufl
 from pyadjoint import no_annotations
 from scipy.constants import epsilon_0, mu_0
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from ..geometry.names.boundaries import boundary_vertices
 from ..geometry.names.region_meshes import whole_mesh
 from ..model.anchoring import StrongAnchoring
-from ..model.electric.electrostatics import Electrostatics, Volts
+from ..model.electric.electrostatics import Electrostatics, Volts, is_floating
 from ..model.electric.waveform import Waveform
 from ..model.energy.by_region import Regional, for_each_region
 from ..model.energy.terms import ExternalField, Flexoelectricity, FrankElasticity, PlanarAnchoring, Term, WeakAnchoring
 from ..model.energy.wells import DoubleWell
 from ..model.problem import EricksenProblem
 from ..numerics.vertices import Vertices
-from ..support.checks import Scalar, Vector, as_expression, positive, values_of
+from ..support.checks import Scalar, Vector, as_expression, is_uniform, positive, values_of
 from ..support.conventions import ORDERED
 from ..support.warnings import recording_warnings, warn
 from . import ranges
-from .layout import liquid_crystal
+from .layout import all_conductors, liquid_crystal
 
 KAPPA = 1 / 3
 """The value that Landau-de Gennes theory gives."""
@@ -84,10 +85,11 @@ class Conversion:
         electrodes: Mapping[Any, Volts] | None,
         dielectrics: Mapping[Any, Scalar] | None,
         magnetic_field: Vector | None,
+        electric_field: Vector | None,
     ) -> EricksenProblem:
         """Return the problem. The arguments are those of `Material.problem`, with anchoring and terms in one list."""
         with recording_warnings() as recorded:
-            problem = self._problem(conditions, electrodes or {}, dielectrics or {}, magnetic_field)
+            problem = self._problem(conditions, electrodes or {}, dielectrics or {}, magnetic_field, electric_field)
             _warn_of_a_measured_order(problem)
         problem._warnings = recorded
         return problem
@@ -98,6 +100,7 @@ class Conversion:
         electrodes: Mapping[Any, Volts],
         dielectrics: Mapping[Any, Scalar],
         magnetic_field: Vector | None,
+        electric_field: Vector | None,
     ) -> EricksenProblem:
         material = self._material
         constants = material.splay, material.twist, material.bend, material.saddle_splay
@@ -116,7 +119,7 @@ class Conversion:
             director_dim=3,
             line_field=True,
             viscosity=self._viscosity(),
-            electrostatics=self._electrostatics(electrodes, dielectrics) if electrodes else None,
+            electrostatics=self._electrostatics(mesh, electrodes, dielectrics, electric_field),
             units=self._units,
         )
 
@@ -170,20 +173,43 @@ class Conversion:
                 setattr(converted, name, _on_the_region(value, mesh, f"the anchoring {name} on {term.where!r}"))
         return converted
 
-    def _electrostatics(self, electrodes: Mapping[Any, Volts], dielectrics: Mapping[Any, Scalar]) -> Electrostatics:
+    def _electrostatics(
+        self,
+        mesh: fd.MeshGeometry,
+        electrodes: Mapping[Any, Volts],
+        dielectrics: Mapping[Any, Scalar],
+        electric_field: Vector | None,
+    ) -> Electrostatics | None:
         material = self._material
+        if not electrodes and electric_field is None and material.flexoelectric is None:
+            return None
         for where, relative in dielectrics.items():
             ranges.PERMITTIVITY.check(relative, f"the permittivity of {where!r}")
-        permittivity = _needed(material.permittivity, "permittivity", "electrodes")
+        source = "the field of its flexoelectric polarisation" if electric_field is None else "an electric field"
+        permittivity = _needed(material.permittivity, "permittivity", "electrodes" if electrodes else source)
         factor = ORDERED**2 / self._force
         flexoelectric = None
         if material.flexoelectric is not None:
             flexoelectric = [_scaled(each, factor) for each in material.flexoelectric]
-        electrostatics = Electrostatics(factor * epsilon_0, permittivity, electrodes, dielectrics, flexoelectric)
+        field = None if electric_field is None else self._electric_field(electric_field)
+        electrodes = all_conductors(whole_mesh(mesh), electrodes)
+        electrostatics = Electrostatics(factor * epsilon_0, permittivity, electrodes, dielectrics, flexoelectric, field)
         for where, volts in electrostatics.electrodes.items():
             largest = float(np.abs(volts.volts).max()) if isinstance(volts, Waveform) else volts
-            ranges.VOLTAGE.check(largest, f"the voltage of {where!r}")
+            if not is_floating(volts):
+                ranges.VOLTAGE.check(largest, f"the voltage of {where!r}")
         return electrostatics
+
+    def _electric_field(self, given: Vector) -> Vector:
+        """Return it in volts per unit of the mesh."""
+        field = as_expression(given, "electric_field")
+        if field.ufl_shape != (3,):
+            raise ValueError(f"electric_field must have three components, but has the shape {field.ufl_shape}")
+        numbers = ufl.classes.ConstantValue | ufl.classes.MultiIndex
+        if not all(isinstance(each, numbers) or is_uniform(each) for each in traverse_unique_terminals(field)):
+            raise ValueError("electric_field must be the same everywhere: make any other field with electrodes")
+        ranges.ELECTRIC_FIELD.check(field, "electric_field")
+        return _scaled(field, self._length)
 
 
 def _needed(datum: Any, name: str, purpose: str) -> Any:

@@ -1,11 +1,21 @@
 """What the parts of a device's mesh are, where the user has not said so."""
 
-import firedrake as fd
+from collections.abc import Mapping
+from typing import Any
 
-from ..geometry.names.boundaries import Where
+import firedrake as fd
+import numpy as np
+
+from ..geometry.names.boundaries import Where, boundary_vertices
+from ..geometry.names.labels import ELECTRODES
 from ..geometry.names.region_meshes import chosen_regions, region_mesh, tie_to_whole
 from ..geometry.names.regions import region_cells, region_ids, region_names, regions_beside, resolve_regions
+from ..model.electric.electrostatics import Volts
 from ..numerics.mesh_cache import MeshCache
+from ..numerics.vertices import Vertices
+from ..support.checks import as_list
+from ..support.conventions import FLOATING
+from ..support.warnings import warn
 
 
 def liquid_crystal(mesh: fd.MeshGeometry, dielectrics: list[Where], *, has_several_regions: bool) -> fd.MeshGeometry:
@@ -37,3 +47,20 @@ def _same_cut(mesh: fd.MeshGeometry, ids: list[int]) -> fd.MeshGeometry:
         cuts[key] = region_mesh(mesh, ids)
         tie_to_whole(cuts[key])
     return cuts[key]
+
+
+def all_conductors(whole: fd.MeshGeometry, electrodes: Mapping[Any, Volts]) -> dict[Any, Volts]:
+    """Add the electrodes that the mesh has and the user has left out. Each joins one that it touches, or floats."""
+    vertices = Vertices(whole)
+    conductors = dict(electrodes)
+    for name in ELECTRODES.names(whole):
+        its_own = boundary_vertices(vertices, name)
+        masks = {where: boundary_vertices(vertices, where) for where in conductors}
+        touched = [where for where, mask in masks.items() if vertices.any(its_own & mask)]
+        if not touched:
+            warn(f"the mesh's electrode {name!r} has no voltage, so it floats. Give it one, or the word {FLOATING!r}")
+            conductors[name] = FLOATING
+        elif vertices.any(its_own & ~np.any(list(masks.values()), axis=0)):
+            joined = {touched[0]: (*as_list(touched[0]), name)}
+            conductors = {joined.get(where, where): volts for where, volts in conductors.items()}
+    return conductors

@@ -91,7 +91,8 @@ class Material:
     magnetic_anisotropy
         The difference of the SI volume susceptibilities, parallel less perpendicular.
     flexoelectric
-        (e_splay, e_bend) in C/m, for the polarisation e_splay n div n + e_bend (n . grad) n.
+        (e_splay, e_bend) in C/m, for the polarisation e_splay n div n + e_bend (n . grad) n. Its field is always
+        solved for, which needs the permittivity.
     coherence_length
         The length in metres over which the order heals, which is about the radius of a defect's core.
     name, temperature
@@ -209,6 +210,7 @@ class Material:
         dielectrics: Mapping[Any, Scalar] | None = None,
         magnetic_field: Vector | None = None,
         terms: Iterable[Term] = (),
+        electric_field: Vector | None = None,
     ) -> EricksenProblem:
         """Return the problem of this material in a cell, with a line field of three components.
 
@@ -223,14 +225,17 @@ class Material:
             `StrongAnchoring`, and `WeakAnchoring` or `PlanarAnchoring` with strengths in J/m^2. Those are Rapini and
             Papoular's W in W / 2 sin^2, whatever s is on the wall.
         electrodes
-            Volts for outer or inner surfaces of the whole mesh: numbers, Constants, expressions, controls, or lists of
-            steps (time, volts). With electrodes the potential is solved for.
+            Volts for outer or inner surfaces of the whole mesh: numbers, Constants, expressions, controls, or tables
+            of (time, volts). "floating" is a conductor without charge. With electrodes the potential is solved for.
         dielectrics
             The relative permittivity of each other region.
         magnetic_field
             B in tesla, with three components.
         terms
             Your own terms, in the model's units, which `problem.units` gives. Built-in surface terms are in J/m^2.
+        electric_field
+            A uniform applied field in V/m, with three components, in the place of electrodes. It is the mean field, as
+            V / d is between plates: the cell's distortion of it is solved for, and vanishes on the outer walls.
 
         Returns
         -------
@@ -247,7 +252,9 @@ class Material:
         """
         record = {each.name: getattr(self, each.name) for each in fields(self)}
         conversion = Conversion(self, mesh, length_unit, record)
-        return conversion.problem([*as_list(anchoring), *as_list(terms)], electrodes, dielectrics, magnetic_field)
+        return conversion.problem(
+            [*as_list(anchoring), *as_list(terms)], electrodes, dielectrics, magnetic_field, electric_field
+        )
 
     def micrograph(
         self, source: Source, wavelength: float | str = 550e-9, *, length_unit: float | None = None, **keywords: Any

@@ -53,6 +53,7 @@ SUSCEPTIBILITY = Range(0, 1e-3, "the SI volume susceptibility", "1.4e-6", signed
 FLEXOELECTRIC = Range(0, 1e-7, "in C/m", "1e-11 for 10 pC/m", signed=True)
 ANCHORING = Range(0, 0.1, "in J/m^2", "1e-4")
 MAGNETIC_FIELD = Range(0, 100, "in tesla", "0.5 for 5000 gauss", signed=True)
+ELECTRIC_FIELD = Range(0, 1e10, "in V/m", "1e6 for 1 V per micrometre", signed=True)
 VOLTAGE = Range(0, 1e4, "in volts", "1.5", signed=True)
 WAVELENGTH = Range(1e-8, 1e-2, "in metres", "550e-9")
 RETARDATION = Range(0, 1e-2, "in metres", "530e-9", signed=True)

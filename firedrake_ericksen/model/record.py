@@ -8,7 +8,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
+import ufl
 from ufl.core.expr import Expr
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from ..support.checks import is_uniform, positive, present_number
 from .anchoring import StrongAnchoring
@@ -45,6 +47,13 @@ def describe(value: Any, clock: Expr | None = None) -> Datum:
         return np.reshape(value.dat.data_ro, value.ufl_shape).tolist()
     number = present_number(value, zero=clock)
     return VARIES if number is None else number
+
+
+def _components(vector: Expr, clock: Expr | None) -> list[float]:
+    """Return the values of a vector that is made of uniform data alone."""
+    data = filter(is_uniform, traverse_unique_terminals(vector))
+    values = {each: (ufl.as_tensor if each.ufl_shape else ufl.as_ufl)(describe(each, clock)) for each in data}
+    return [float(component(())) for component in ufl.replace(vector, values)]
 
 
 def varies(datum: Datum) -> bool:
@@ -108,6 +117,7 @@ class ElectricRecord:
     electrodes: list[list[Datum]]
     dielectrics: list[list[Datum]]
     flexoelectric: list[Datum] | None
+    field: Datum = None
 
     @classmethod
     def of(cls, electrostatics: Electrostatics, clock: Expr | None = None) -> "ElectricRecord":
@@ -118,7 +128,12 @@ class ElectricRecord:
             electrodes=describe(list(electrostatics.electrodes.items()), clock),
             dielectrics=describe(list(electrostatics.dielectrics.items()), clock),
             flexoelectric=describe(electrostatics.flexoelectric, clock),
+            field=None if electrostatics.field is None else _components(electrostatics.field, clock),
         )
+
+    def to_json(self) -> dict[str, Datum]:
+        """Return the JSON data. `asdict` would copy long tables."""
+        return {key: datum for key, datum in vars(self).items() if key != "field" or datum is not None}
 
 
 @dataclass(frozen=True)
@@ -214,7 +229,7 @@ class ProblemRecord:
             "line_field": self.line_field,
         }
         if self.electrostatics is not None:
-            data["electrostatics"] = dict(vars(self.electrostatics))  # `asdict` would copy long tables
+            data["electrostatics"] = self.electrostatics.to_json()
         if self.units:
             data["units"] = dict(self.units.data)
         if self.viscosity != 1:

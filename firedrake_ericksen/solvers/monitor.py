@@ -10,6 +10,7 @@ import numpy as np
 from ..model.director.kinds import SIGNED
 from ..model.discrete.discretisation import Discretisation
 from ..model.discrete.fields import LazyPhi
+from ..model.electric.gauss_law import Capacitances
 from ..model.record import Record
 from ..model.state import state_from_arrays
 from ..numerics.arrays import Array, dots
@@ -148,7 +149,7 @@ class Monitor:
         converged: bool,
         obstacle: str,
         missing_energy: float,
-        capacitance: float | None = None,
+        capacitances: Capacitances | None = None,
         path_matters: bool = False,
     ) -> Result:
         """Return the final result, and warn of what the user did not ask for.
@@ -157,7 +158,7 @@ class Monitor:
         ----------
         obstacle
             Why the solver has stopped, in case that it has not converged.
-        capacitance
+        capacitances
             In the model's units.
         path_matters
             Look at s in the whole history, and not only at its end.
@@ -170,10 +171,15 @@ class Monitor:
             warn_of_a_short_pitch(self._discrete)
             if missing_energy:
                 warn_of_unresolved_cores(missing_energy, self.history[-1]["energy"])
-        if capacitance is not None and self._units.energy is not None:
-            capacitance *= self._units.energy
+        driven, matrix = capacitances or Capacitances()
+        unit = self._units.energy or 1.0
         result = self.result(iterate, converged=converged)
-        return replace(result, missing_energy=missing_energy, capacitance=capacitance)
+        return replace(
+            result,
+            missing_energy=missing_energy,
+            capacitance=None if driven is None else unit * driven,
+            capacitance_matrix=None if matrix is None else (unit * np.array(matrix)).tolist(),
+        )
 
     def _seconds(self) -> float:
         return self._vertices.comm.bcast(time.perf_counter() - self._started, root=0)

@@ -33,8 +33,11 @@ class Result:
     missing_energy
         An estimate of the energy that cores and layers lack because they are narrower than the cells, or 0.
     capacitance
-        In farads, between the last electrode, with those that are given the same voltage, and the others. Like
-        `joules`, it is per metre for a 2D mesh and per square metre for a 1D one.
+        In farads, between the last electrode that has a voltage, with those that are given the same, and the others
+        that have one. Like `joules`, it is per metre for a 2D mesh and per square metre for a 1D one.
+    capacitance_matrix
+        Maxwell's matrix in that unit, as a list of rows: the charge on electrode i for one volt on electrode j and none
+        on all others. The electrodes are in the problem's order, and include those that float.
     time
         The physical time that `Dynamics` has reached, in seconds for a material's problem.
     error_estimate
@@ -61,6 +64,7 @@ class Result:
     lowest_eigenvalue: float | None = None
     missing_energy: float = 0.0
     capacitance: float | None = None
+    capacitance_matrix: list[list[float]] | None = None
     time: float | None = None
     error_estimate: float | None = None
     warnings: tuple[str, ...] = ()

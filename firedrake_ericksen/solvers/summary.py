@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..model.record import Record
+from ..model.record import Datum, Record
 from ..support.tables import Row
 
 
@@ -29,6 +29,7 @@ class Summary:
     lowest_eigenvalue: float | None = None
     missing_energy: float = 0.0
     capacitance: float | None = None
+    capacitance_matrix: list[list[float]] | None = None
     time: float | None = None
     error_estimate: float | None = None
     warnings: tuple[str, ...] = ()
@@ -82,6 +83,7 @@ class Summary:
             ("corrected energy", self.energy + self.missing_energy if self.missing_energy else None, "about {:.4g}"),
             ("energy in SI units" + uncorrected, self.joules, "{:.6g} J" + per),
             ("capacitance", self.capacitance, "{:.5g} F" + per),
+            *((f"capacitance matrix, {where}", row, "{} F" + per) for where, row in self._capacitance_rows()),
             ("min s", self.min_s, "{:.4g}"),
             ("error in the unit length", self.unit_length_error if self.director_steps else None, "{:.3g}"),
             ("error estimate", self.error_estimate, "{:.3g}"),
@@ -89,3 +91,11 @@ class Summary:
             ("wall time", self.seconds, "{:.1f} s"),
         ]
         return [(name, form.format(value)) for name, value, form in facts if value is not None]
+
+    def _capacitance_rows(self) -> list[tuple[Datum, str]]:
+        """Return each electrode with its row of the matrix. That of two says no more than the capacitance."""
+        electric = Record.from_json(self.parameters).problem.electrostatics
+        if electric is None or self.capacitance_matrix is None or len(self.capacitance_matrix) < 3:
+            return []
+        rows = [", ".join(f"{entry:.5g}" for entry in row) for row in self.capacitance_matrix]
+        return [(where, row) for (where, _), row in zip(electric.electrodes, rows, strict=True)]

@@ -26,3 +26,6 @@ LIGHT_FILE = "light.json"
 
 LAST_RUN = "last"
 """In a sweep's folder, the run with its last state."""
+
+FLOATING = "floating"
+"""A conductor without charge, in the place of a voltage."""

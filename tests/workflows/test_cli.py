@@ -10,6 +10,7 @@ from subprocess import PIPE
 
 import numpy as np
 import pytest
+from scipy.constants import epsilon_0
 
 from firedrake_ericksen import (
     EnergyMinimizer,
@@ -365,6 +366,15 @@ def test_a_materials_constants_by_region_and_two_strengths():
     assert material["splay"] == [[name, float(f"{k}e-12")] for k, name in enumerate(layers, 1)]
     assert material["saddle_splay"] == -2e-12
     assert found.terms[1].data["strength"] / found.terms[1].data["azimuthal_strength"] == pytest.approx(5)
+
+
+def test_a_floating_electrode_and_an_applied_field(ericksen, tmp_path):
+    (tmp_path / "cell.msh").write_text(thin_cell(4))
+    ericksen(f"{PLANAR} --electrode bottom=floating --electrode top=floating")
+    farads = epsilon_0 * 7 * 500 / 5
+    assert load_run("run").capacitance_matrix[0] == pytest.approx([farads, -farads], rel=1e-6, abs=0)
+    ericksen(f"{PLANAR} --electric-field 0,1e3 --overwrite")
+    assert load_run("run").joules == pytest.approx(-farads * (1e3 * 5e-6) ** 2 / 2, rel=1e-6, abs=0)
 
 
 def thin_cell(layers):

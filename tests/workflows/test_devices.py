@@ -226,7 +226,7 @@ def test_the_in_plane_cell_converges_at_higher_voltages():
 def test_the_in_plane_cell_is_the_same_in_3d(folder):
     flat, solid = (EnergyMinimizer(in_plane_cell(2.0, 0.125, size)).solve() for size in (12.0, (12.0, 0.3)))
     assert (np.abs(probes(solid) - probes(flat)) < (0.3, 0.3, 0.002)).all()
-    assert solid.capacitance == pytest.approx(0.3e-6 * flat.capacitance, rel=2e-3)
+    assert solid.capacitance == pytest.approx(0.3e-6 * flat.capacitance, rel=2e-3, abs=0)
     export_vti(solid, folder / "grid.vti", 25)
     reader = vtkXMLImageDataReader()
     reader.SetFileName(str(folder / "grid.vti"))
@@ -343,7 +343,7 @@ def test_weak_anchoring_may_use_the_coordinates_of_the_whole_mesh():
     problem = FIVE_CB.problem(mesh, length_unit=1e-6, anchoring=anchoring, dielectrics={"glass": 4})
     squared_sines = np.trapezoid(1 / (1 + np.linspace(0, 2, 5) ** 2), dx=0.5)
     assert problem.energy(problem.state(n=(1, 0, 0))) * problem.units["energy"] == pytest.approx(
-        1e-5 / 2 * 1e-6 * squared_sines, rel=1e-6
+        1e-5 / 2 * 1e-6 * squared_sines, rel=1e-6, abs=0
     )
 
 
@@ -381,4 +381,4 @@ def test_adaptivity_follows_the_potential():
     coarse, graded = (in_plane_cell(0, size, edge_cell_size=edge).mesh for size, edge in ((0.5, None), (0.25, 0.004)))
     levels = solve_adaptively(setup, coarse, max_vertices=2000)
     exact = EnergyMinimizer(setup(graded)).solve().capacitance
-    assert levels[0].capacitance > 1.05 * exact and levels[-1].capacitance == pytest.approx(exact, rel=0.005)
+    assert levels[0].capacitance > 1.05 * exact and levels[-1].capacitance == pytest.approx(exact, rel=0.005, abs=0)

@@ -245,7 +245,7 @@ FAULTS = {
     "twist = 4 .* newtons": lambda: two_layers({"soft": 1e-12, "stiff": 4}),
     "needs at least one region": lambda: two_layers({}),
     "unknown region 'hard'": lambda: two_layers({"soft": 1e-12, "hard": 4e-12}),
-    "some cells are both given twist as": lambda: two_layers({"soft": 1e-12, ("soft", "stiff"): 4e-12}),
+    "overlap, so some cells have two values of twist": lambda: two_layers({"soft": 1e-12, ("soft", "stiff"): 4e-12}),
     "twist is given by region, but not for the region 'stiff'": lambda: two_layers({"soft": 1e-12}),
     r"permittivity must be a pair \(parallel": lambda: Material.named("5CB", permittivity=np.ones(3)),
     "has no azimuth": lambda: WeakAnchoring(1, 1e-4, "normal", azimuthal_strength=1e-5),

@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from ...support.conventions import NORMAL_DIRECTIONS, WHITE
+from ...support.conventions import FLOATING, NORMAL_DIRECTIONS, WHITE
 from ..options import count
 
 
@@ -134,9 +134,11 @@ def two_numbers(text: str) -> tuple[float, ...]:
     return vector(text)
 
 
-def electrode(text: str) -> tuple[str, float | list[tuple[float, float]]]:
-    """Parse NAME=VOLTS, or NAME=VOLTS@TIME,VOLTS@TIME,... as pairs (time, volts)."""
+def electrode(text: str) -> tuple[str, float | str | list[tuple[float, float]]]:
+    """Parse NAME=VOLTS, NAME=floating, or NAME=VOLTS@TIME,VOLTS@TIME,... as pairs (time, volts)."""
     name, spec = _split(text, "=", "NAME=VOLTS")
+    if spec == FLOATING:
+        return name, FLOATING
     if "@" not in spec:
         return name, number(spec)
     steps = [_split(step, "@", "VOLTS@TIME") for step in spec.split(",")]

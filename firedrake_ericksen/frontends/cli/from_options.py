@@ -52,6 +52,7 @@ def problem_from(mesh: fd.MeshGeometry, options: Namespace, swept: fd.Constant |
             length_unit=options.length_unit,
             anchoring=anchoring,
             magnetic_field=field,
+            electric_field=options.electric_field and _direction(options.electric_field, mesh, components),
             electrodes=_electrodes_from(whole_mesh(mesh), options, swept),
             dielectrics=_by_place("dielectric", options.dielectric, region_names(whole_mesh(mesh))),
         )

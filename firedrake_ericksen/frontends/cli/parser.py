@@ -146,7 +146,7 @@ def _add_device_options(parser: Parser) -> None:
         action="append",
         default=[],
         metavar="NAME=VOLTS",
-        help="may be repeated; with --until also NAME=VOLTS@TIME,VOLTS@TIME,...",
+        help="or NAME=floating; may be repeated; with --until also NAME=VOLTS@TIME,VOLTS@TIME,...",
     )
     add(
         "--dielectric",
@@ -156,6 +156,7 @@ def _add_device_options(parser: Parser) -> None:
         metavar="REGION=EPS",
         help="a relative permittivity; may be repeated",
     )
+    add("--electric-field", type=types.vector, metavar="X,Y[,Z]", help="in V/m, in the place of electrodes")
     add("--sweep", type=types.swept, metavar="NAME=FIRST:LAST:COUNT", help="one more electrode, whose volts are swept")
     add("--back", action="store_true", help="sweep back again")
     add("--resume", action="store_true", help="continue the sweep in DIR")

@@ -12,7 +12,8 @@ from .argument_types import as_utf8
 from .parser import build_parser
 from .remembered_light import recall_light
 
-DEVICE_OPTIONS = *MATERIAL_DATA, "length_unit", "electrode", "dielectric", "sweep", "wavelength"
+DEVICE_OPTIONS = *MATERIAL_DATA, "length_unit", "electrode", "electric_field", "dielectric", "sweep", "wavelength"
+ELECTRIC_SOURCES = "electrode", "sweep", "electric_field", "flexoelectric"
 MODEL_OPTIONS = "kappa", "c_dw", "frank", "q0", "anisotropy", "director_dim"
 MODES = "equilibria", "sweep", "until"
 """Each asks for something else than a single equilibrium."""
@@ -88,7 +89,7 @@ def _needs(options: Namespace) -> list[_Need]:
     return [
         _Need(DEVICE_OPTIONS, "--material or --elastic", in_si_units or options.command != "solve"),
         _Need(MODEL_OPTIONS, "the model's numbers, and not a material in SI units", not in_si_units),
-        _Need(["dielectric"], "--electrode or --sweep", has("electrode", "sweep")),
+        _Need(["dielectric"], "--electrode or --sweep, or another source of an electric field", has(*ELECTRIC_SOURCES)),
         _Need(["back", "resume"], "a --sweep", has("sweep")),
         _Need(equilibrium_options, "an equilibrium, and not --until", not has("until")),
         _Need(CHECKPOINTS, "a single solve, not --sweep", not has("sweep")),

@@ -107,6 +107,8 @@ class Label:
 
 BOUNDARIES = Label("boundary", FACE_SETS_LABEL, codimension=1)
 REGIONS = Label("region", CELL_SETS_LABEL, codimension=0)
+ELECTRODES = Label("electrode", FACE_SETS_LABEL, codimension=1)
+"""The names of those boundaries that a builder knows to be conductors."""
 
 
 def composed(name: str) -> str:

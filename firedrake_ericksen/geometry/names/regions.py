@@ -69,14 +69,14 @@ def fill_the_mesh(mesh: fd.MeshGeometry, ids: list[int]) -> bool:
     return all(mesh.comm.allgather(region_cells(mesh, ids).all()))
 
 
-def covering_once(mesh: fd.MeshGeometry, parts: list[tuple[str, Mask]]) -> Mask:
-    """Return the cells that any of the parts holds, or raise a ValueError, in their own words, if two share a cell.
+def covering_once(mesh: fd.MeshGeometry, parts: list[tuple[Where, Mask]], datum: str) -> Mask:
+    """Return the cells of all the regions that are given a datum, or raise a ValueError if two share a cell.
 
     Ids cannot tell that, since a cell may carry several, as with a Gmsh group "all".
     """
     for (first, first_cells), (second, second_cells) in combinations(parts, 2):
         if any(mesh.comm.allgather((first_cells & second_cells).any())):
-            raise ValueError(f"some cells are both {second} and {first}: leave out a region that overlaps others")
+            raise ValueError(f"the regions {first!r} and {second!r} overlap, so some cells have two values of {datum}")
     return np.any([cells for _, cells in parts], axis=0)
 
 

@@ -6,7 +6,7 @@ from firedrake.mg.utils import get_level
 
 from ...numerics.arrays import Array
 from ...numerics.vertices import Vertices
-from ..names.labels import BOUNDARIES, REGIONS
+from ..names.labels import BOUNDARIES, ELECTRODES, REGIONS
 from ..names.region_meshes import nodes_in_whole, same_part, whole_mesh
 from ..seams import may_have_seam
 from ..walls.normals import attach_exact_normals, exact_normals
@@ -16,7 +16,7 @@ def successor(mesh: fd.MeshGeometry, refined_whole: fd.MeshGeometry) -> fd.MeshG
     """Hand on what is known of a mesh to the refinement of its whole, and return the part that replaces it."""
     whole = whole_mesh(mesh)
     attach_exact_normals(refined_whole, exact_normals(whole))
-    for label in (BOUNDARIES, REGIONS):
+    for label in (BOUNDARIES, REGIONS, ELECTRODES):
         label.set_names(refined_whole, label.names(whole))
     return same_part(mesh, refined_whole)
 

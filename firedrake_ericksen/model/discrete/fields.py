@@ -10,7 +10,7 @@ import ufl
 
 from ...numerics.arrays import Array
 from ...numerics.linear.options import SolverOptions
-from ..electric.electrostatics import Electrodes
+from ..electric.electrodes import Electrodes
 from ..electric.gauss_law import GaussLaw
 from ..energy.terms import ELASTIC, WELL
 from ..energy.users_terms import differentiates
@@ -54,7 +54,7 @@ class Fields:
         if problem.electrostatics is None:
             self.forms = self.forms_of(problem)
         else:
-            electrodes = Electrodes.on(problem.mesh, problem.electrostatics)
+            electrodes = Electrodes(problem.mesh, problem.electrostatics)
             self.phi = fd.Function(electrodes.vertices.space, name="potential")
             self.forms = self.forms_of(problem)
             options = options or SolverOptions(None, None, ["phi"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from numbers import Real
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -10,25 +10,22 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ...geometry.names.boundaries import Where, boundary_vertices
+from ...geometry.names.boundaries import Where
 from ...geometry.names.region_meshes import chosen_regions, whole_mesh
-from ...geometry.names.regions import region_ids, region_names, resolve_regions
-from ...numerics.arrays import Array, Mask
-from ...numerics.vertices import Vertices
-from ...support.checks import Scalar, as_expression, coefficient, present_number
-from ...support.conventions import ORDERED
+from ...geometry.names.regions import covering_once, region_cells, resolve_regions, uncovered_regions
+from ...support.checks import Scalar, Vector, as_expression, coefficient, present_number
+from ...support.conventions import FLOATING, ORDERED
 from ...support.warnings import warn
-from ..anchoring import scalar_values
 from ..energy.invariants import invariants
 from ..energy.terms import flexoelectric_density
 from .waveform import Waveform, is_a_table
 
 Table: TypeAlias = Sequence[tuple[float, float]] | np.ndarray
-Volts: TypeAlias = Scalar | Table | Mapping[str, Table]
+Volts: TypeAlias = Scalar | str | Table | Mapping[str, Table]
 
 
 class Electrostatics:
-    """The energy -eps_0/2 int grad phi . eps grad phi, which the equilibrium maximises in phi.
+    """The energy -int eps_0/2 E . eps E + P . E for E = E_0 - grad phi, which the equilibrium maximises in phi.
 
     In the liquid crystal eps = mean I + (parallel - perpendicular) (s / 0.75) (n x n - I / 3), and in each dielectric
     it is a constant. phi is P1 on the whole mesh and is given on the electrodes. Other walls carry no charge.
@@ -38,16 +35,18 @@ class Electrostatics:
     vacuum
         eps_0, in the model's units.
     electrodes
-        The voltage of each surface of the whole mesh. It may also be a table, as `Waveform` describes.
+        The voltage of each surface of the whole mesh. It may also be a table, as `Waveform` describes, or "floating".
     dielectrics
         The relative permittivity of each other region of the whole mesh.
     flexoelectric
         The coefficients of splay and bend, as in `Flexoelectricity`.
+    field
+        E_0, in the place of electrodes. Then phi vanishes on all outer walls, so that E_0 is the mean of E.
 
     Attributes
     ----------
     electrodes
-        Each voltage as an expression or a `Waveform`.
+        Each voltage as an expression or a `Waveform`, or `FLOATING`.
     time
         When the waveforms are read: at 0, unless `at` has chosen another time.
     """
@@ -61,6 +60,7 @@ class Electrostatics:
         electrodes: Mapping[Any, Volts],
         dielectrics: Mapping[Any, Scalar],
         flexoelectric: Sequence[Scalar] | None = None,
+        field: Vector | None = None,
     ) -> None:
         self.vacuum = fd.Constant(vacuum)
         self.parallel, self.perpendicular = (
@@ -74,8 +74,18 @@ class Electrostatics:
         }
         self.electrodes = {where: _voltage(where, volts) for where, volts in electrodes.items()}
         self.time: Scalar = 0.0
-        self._given = [self.electrodes[where] if is_a_table(volts) else volts for where, volts in electrodes.items()]
-        if len(electrodes) == 1 and not flexoelectric and present_number(*self.electrodes.values()) is not None:
+        self.field = None if field is None else coefficient(field, "electric_field", rank=1)
+        self._given = {
+            where: self.electrodes[where] if is_a_table(volts) else volts
+            for where, volts in electrodes.items()
+            if not is_floating(volts)
+        }
+        if electrodes and field is not None:
+            raise ValueError(
+                f"electric_field takes the place of electrodes, but there are {', '.join(map(repr, electrodes))}"
+            )
+        is_lone = len(self._given) == 1 and present_number(*self._given.values()) is not None
+        if is_lone and not flexoelectric:
             warn("a single electrode makes no field: add the one that its voltage is measured against")
 
     def at(self, time: Expr) -> "Electrostatics":
@@ -85,9 +95,9 @@ class Electrostatics:
         return later
 
     def grounded(self) -> "Electrostatics":
-        """Return a copy in which all electrodes are at zero."""
+        """Return a copy in which all electrodes are at zero, but for those that float."""
         grounded = copy(self)
-        grounded.electrodes = dict.fromkeys(self.electrodes, fd.Constant(0.0))
+        grounded.electrodes = self.electrodes | dict.fromkeys(self._given, fd.Constant(0.0))
         return grounded
 
     @property
@@ -97,8 +107,8 @@ class Electrostatics:
 
     @property
     def expressions(self) -> dict[Any, Expr]:
-        """The other voltages, by their electrodes."""
-        return {where: voltage for where, voltage in self.electrodes.items() if not isinstance(voltage, Waveform)}
+        """The voltages that are expressions, by their electrodes."""
+        return {where: voltage for where, voltage in self.electrodes.items() if isinstance(voltage, Expr)}
 
     def present_voltage(self, where: Where) -> Scalar:
         """Return the voltage of an electrode, with a table read at the `time`."""
@@ -112,7 +122,9 @@ class Electrostatics:
         dx = fd.Measure("dx", mesh, intersect_measures=None if whole is mesh else (fd.Measure("dx", whole),))
         gradient = ufl.grad(phi)
         field = ufl.as_vector([-gradient[i] if i < len(gradient) else 0 for i in range(director.dimension)])
-        strength = ufl.inner(gradient, gradient)
+        if self.field is not None:
+            field += self.field
+        strength = ufl.inner(field, field)
         density = (self.parallel + 2 * self.perpendicular) / 3 * strength
         density += (self.parallel - self.perpendicular) * s / ORDERED * (director.along(field) - strength / 3)
         forms = {"electric": -self.vacuum / 2 * density * dx(degree=2)}
@@ -130,68 +142,49 @@ class Electrostatics:
         return forms
 
     def require_all_regions(self, mesh: fd.MeshGeometry) -> None:
-        """Raise unless each region of the whole mesh is either the liquid crystal or one dielectric."""
+        """Raise unless each cell of the whole mesh is either the liquid crystal or one dielectric."""
         whole = whole_mesh(mesh)
-        names = {each: repr(name) for name, ids in region_names(whole).items() for each in ids}
-        taken = dict.fromkeys(chosen_regions(mesh) or region_ids(whole), "the liquid crystal")
-        for where in self.dielectrics:
-            for region in resolve_regions(whole, where):
-                if region in taken:
-                    raise ValueError(f"the region {names.get(region, region)} is both a dielectric and {taken[region]}")
-                taken[region] = f"part of the dielectric {where!r}"
-        missing = [str(names.get(each, each)) for each in region_ids(whole) if each not in taken]
+        own_regions = chosen_regions(mesh)
+        own_cells = np.ones(whole.cell_set.size, bool) if own_regions is None else region_cells(whole, own_regions)
+        # Id by id, since the forms count a cell once for each.
+        parts = [
+            (where, region_cells(whole, [each])) for where in self.dielectrics for each in resolve_regions(whole, where)
+        ]
+        for where, cells in parts:
+            if any(mesh.comm.allgather(own_cells[cells].any())):
+                raise ValueError(
+                    f"the region {where!r} is both a dielectric and the liquid crystal, at least in part: "
+                    "leave it out of the dielectrics"
+                )
+        missing = uncovered_regions(whole, own_cells | covering_once(whole, parts, "the permittivity"))
         if missing:
-            raise ValueError(f"the region {', '.join(missing)} has no permittivity: add it to the dielectrics")
+            raise ValueError(f"{missing} has no permittivity: add it to the dielectrics")
 
     def driven(self) -> list[int]:
-        """Return the numbers of the last electrode and, unless all share it, of those with the same voltage."""
-        *others, last = self._given
-        wired_to_it = [
-            number
-            for number, volts in enumerate(others)
-            if volts is last or (isinstance(volts, int | float | Waveform) and volts == last)
+        """Return the numbers of the last electrode with a voltage and, unless all share that, of those with the same.
+
+        There are none unless two have a voltage.
+        """
+        if len(self._given) < 2:
+            return []
+        *_, last = self._given.values()
+        wired = [
+            where
+            for where, volts in self._given.items()
+            if volts is last or (isinstance(volts, Real | Waveform) and volts == last)
         ]
-        if len(wired_to_it) == len(others):
-            return [len(others)]
-        return [*wired_to_it, len(others)]
+        places = list(self.electrodes)
+        return [places.index(where) for where in (wired if len(wired) < len(self._given) else wired[-1:])]
 
 
-def _voltage(where: Where, volts: Any) -> Expr | Waveform:
+def is_floating(volts: Any) -> bool:
+    """Tell whether this stands for a conductor without charge."""
+    return isinstance(volts, str) and volts == FLOATING
+
+
+def _voltage(where: Where, volts: Any) -> Expr | Waveform | str:
+    if is_floating(volts):
+        return FLOATING
+    if isinstance(volts, str):
+        raise ValueError(f"the voltage of {where!r} must be in volts or {FLOATING!r}, not {volts!r}")
     return Waveform.of(volts, repr(where)) if is_a_table(volts) else coefficient(volts, f"the voltage of {where!r}")
-
-
-@dataclass(frozen=True)
-class Electrodes:
-    """The electrodes at the vertices of the whole mesh."""
-
-    data: Electrostatics
-    vertices: Vertices
-    masks: list[Mask]
-
-    @classmethod
-    def on(cls, mesh: fd.MeshGeometry, data: Electrostatics) -> "Electrodes":
-        """Find the electrodes of a problem on this mesh."""
-        vertices = Vertices(whole_mesh(mesh))
-        return cls(data, vertices, [boundary_vertices(vertices, where) for where in data.electrodes])
-
-    @property
-    def mask(self) -> Mask:
-        """Which vertices lie on an electrode."""
-        return np.any(self.masks, axis=0)
-
-    def voltages(self) -> Array:
-        """Return the voltages as they are now, and zero at the other vertices."""
-        vertices = self.vertices
-        names = list(self.data.electrodes)
-        volts = np.zeros(vertices.owned)
-        source = np.full(vertices.owned, -1)
-        for index, (where, mask) in enumerate(zip(names, self.masks, strict=True)):
-            values = scalar_values(vertices, self.data.present_voltage(where), f"the voltage of {where!r}")
-            vertices.refuse(mask & ~np.isfinite(values), f"the voltage of {where!r} is NaN or infinite")
-            clash = mask & (source >= 0) & ~np.isclose(values, volts, rtol=1e-9, atol=1e-12)
-            if vertices.any(clash):
-                other = names[int(vertices.max(source[clash].astype(float)))]
-                vertices.refuse(clash, f"the electrodes {other!r} and {where!r} touch, but have different voltages")
-            volts[mask] = values[mask]
-            source[mask] = index
-        return volts

@@ -41,8 +41,8 @@ def on_mesh(datum: Any, mesh: fd.MeshGeometry, name: str) -> Expr:
     if not isinstance(datum, ByRegion):
         return datum
     ids = [resolve_regions(mesh, where) for where in datum]
-    parts = [(f"given {name} as {where!r}", region_cells(mesh, each)) for where, each in zip(datum, ids, strict=True)]
-    missing = uncovered_regions(mesh, covering_once(mesh, parts))
+    parts = [(where, region_cells(mesh, each)) for where, each in zip(datum, ids, strict=True)]
+    missing = uncovered_regions(mesh, covering_once(mesh, parts, name))
     if missing:
         raise ValueError(f"{name} is given by region, but not for {missing}")
     return sum(value * _indicator(mesh, each) for value, each in zip(datum.values(), ids, strict=True))

@@ -56,7 +56,9 @@ def _electrostatics(record: ElectricRecord) -> Electrostatics:
         raise ValueError(
             "the run's voltages or permittivities are defined in the script that made it: resume with that script"
         )
-    return Electrostatics(record.vacuum, record.permittivity, electrodes, dielectrics, record.flexoelectric)
+    return Electrostatics(
+        record.vacuum, record.permittivity, electrodes, dielectrics, record.flexoelectric, record.field
+    )
 
 
 def _part(record: PartRecord, **given: Any) -> Any:

@@ -14,7 +14,7 @@ from ...geometry.names.region_meshes import whole_mesh
 from ...geometry.refinement.transfer import interpolate_across, move_values
 from ...model.director.kinds import ORIENTED, SIGNED, TENSOR
 from ...model.discrete.discretisation import Discretisation
-from ...model.electric.electrostatics import Electrodes
+from ...model.electric.electrodes import Electrodes
 from ...model.record import VARIES, Datum, Record
 from ...model.state import State, joined, state_from_arrays
 from ...numerics.vertices import Vertices
@@ -123,9 +123,9 @@ def _require_same_voltages(discrete: Discretisation, state: State) -> None:
     electrostatics = discrete.problem.electrostatics
     if electrostatics is None or state.potential is None:
         return
-    electrodes = Electrodes.on(discrete.vertices.mesh, electrostatics)
+    electrodes = Electrodes(discrete.vertices.mesh, electrostatics)
     change = electrodes.voltages() - state.potential.dat.data_ro
-    if discrete.vertices.max(np.abs(change[electrodes.mask])) > SAME_VALUE:
+    if discrete.vertices.max(np.abs(change[electrodes.held & (electrodes.owners >= 0)])) > SAME_VALUE:
         raise _MismatchError("the voltages have changed")
 
 

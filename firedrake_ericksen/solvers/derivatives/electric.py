@@ -1,7 +1,6 @@
 """The electric potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
 
 import firedrake as fd
-import numpy as np
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl.algorithms import extract_coefficients
 
@@ -14,7 +13,7 @@ class ElectricSensitivity:
     """Adds -E_phi . psi + q . V to the Lagrangian, for Gauss's law and for the voltages V of the electrodes.
 
     With B = E_wphi, A = -E_phiphi and j = dJ/dphi, the multipliers are those of (11): psi = A^-1 (B^T P - j), which
-    vanishes on the electrodes, and there the charge q = j + dL/dphi.
+    vanishes on the electrodes that have a voltage, and there the charge q = j + dL/dphi.
 
     Attributes
     ----------
@@ -38,9 +37,9 @@ class ElectricSensitivity:
             if where in electrodes.data.expressions and extract_coefficients(voltage):
                 # As an integral over cells with vertex quadrature, which serves electrodes on inner surfaces too.
                 density = fd.Function(vertices.space)
-                overwritten = np.any(electrodes.masks[index + 1 :], axis=0)
+                its_own = electrodes.owners == index
                 self.lagrangian_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
-                self._densities.append((density, (electrodes.masks[index] & ~overwritten) / vertices.weights))
+                self._densities.append((density, its_own / vertices.weights))
 
     def set_multipliers(self, lagrangian: DifferentiableSum, induced: Array, load: Array) -> None:
         """Set psi and q, from the `induced` charges B^T P and the `load` j, once P and e are set."""

@@ -104,8 +104,8 @@ def finish_at(point: Point, monitor: Monitor, *, converged: bool, obstacle: str)
     fields = point.landscape.fields
     fields.load(point.values)
     iterate = iterate_at(point)._replace(phi=fields.copy_of_phi())
-    capacitance = None if fields.gauss_law is None else fields.gauss_law.capacitance()
+    capacitances = None if fields.gauss_law is None else fields.gauss_law.capacitances()
     missing = missing_at(point)
     return monitor.finish(
-        iterate, converged=converged, obstacle=obstacle, missing_energy=missing, capacitance=capacitance
+        iterate, converged=converged, obstacle=obstacle, missing_energy=missing, capacitances=capacitances
     )

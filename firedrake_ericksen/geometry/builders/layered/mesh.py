@@ -12,7 +12,7 @@ from ....numerics.arrays import Array
 from ....support.checks import positive
 from ...arrays.distribution import arrays_on_root, distribute
 from ...names.boundaries import WHOLE_BOUNDARY, boundary_names, name_boundaries
-from ...names.labels import ids_of
+from ...names.labels import ELECTRODES, composed, ids_of
 from ...seams import SAME_POINT
 from ..meshing import CELLS_IN_A_PERIOD, require_room
 from .electrodes import Patch, Placement, patches_of
@@ -115,6 +115,7 @@ def layered_mesh(
     arrays = arrays_on_root(lambda: grid_arrays(lines, layer_names, heights, surfaces, patches, seams), comm)
     mesh = distribute(arrays, comm)
     ids = boundary_names(mesh)
+    ELECTRODES.set_names(mesh, {name: ids[composed(name)] for name in electrodes})
     walls = [name for name in ("bottom", "top", *sides) if name not in periodic_sides]
     groups = {"sides": sides, "walls": walls}
     return name_boundaries(mesh, {group: ids_of(members, ids) for group, members in groups.items() if members})
