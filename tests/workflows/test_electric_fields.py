@@ -77,7 +77,7 @@ SHARED = Constant(0.01)
     ("volts", "capacitance"),
     [
         ((0, 0.02, 0.03, 0.01), UPPER),
-        ((0, 0.01, 0.01, 0.01), LOWER),
+        ((0, np.float64(0.01), np.float64(0.01), 0.01), LOWER),
         ((0, SHARED, 0, SHARED), LOWER + LIQUID + UPPER),
         ((0, "floating", 0.01, "floating"), 1 / (1 / LOWER + 1 / LIQUID)),
         ((0, "floating", "floating", 0.01), 1 / (1 / LOWER + 1 / LIQUID + 1 / UPPER)),
