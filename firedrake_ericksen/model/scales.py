@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from pyadjoint import no_annotations
 
+from ..numerics.arrays import Array
 from ..numerics.vertices import Vertices
 from ..support.checks import Scalar, present_number
 from ..support.conventions import ORDERED
@@ -52,11 +53,27 @@ class MaterialScales:
 @no_annotations
 def material_scales(problem: ProblemData, vertices: Vertices) -> MaterialScales:
     """Return the scales for the data as they are now."""
-    frank = next((term for term in problem.terms if isinstance(term, FrankElasticity)), None)
+    frank = _frank_elasticity(problem)
     constants = (1, 1, 1, 0) if frank is None else (*frank_constants(frank, problem.mesh), frank.q0)
     splay, twist, bend, q0 = (mean_value(each, vertices) for each in constants)
     order, curvature = _bottom_of(problem.well, vertices)
     return MaterialScales(mean_value(problem.kappa, vertices), order, curvature, splay, twist, bend, q0)
+
+
+@no_annotations
+def stiffness_of_lines(problem: ProblemData, vertices: Vertices) -> Array:
+    """Return sqrt(splay bend) in each of this rank's cells, to which the energy of a defect there is proportional."""
+    frank = _frank_elasticity(problem)
+    splay, _, bend = (1, 1, 1) if frank is None else frank_constants(frank, problem.mesh)
+    number = present_number(splay * bend)
+    if number is not None:
+        return np.full(len(vertices.cells), number**0.5)
+    product = fd.Function(fd.FunctionSpace(problem.mesh, "DG", 0)).interpolate(splay * bend)
+    return product.dat.data_ro[np.ravel(product.cell_node_map().values)] ** 0.5
+
+
+def _frank_elasticity(problem: ProblemData) -> FrankElasticity | None:
+    return next((term for term in problem.terms if isinstance(term, FrankElasticity)), None)
 
 
 def mean_value(value: Scalar, vertices: Vertices) -> float:

@@ -13,6 +13,7 @@ from firedrake import (
     UnitDiskMesh,
     as_vector,
     assemble,
+    atan2,
     cos,
     sin,
 )
@@ -21,6 +22,7 @@ from scipy.constants import mu_0
 from scipy.optimize import brentq
 
 from firedrake_ericksen import (
+    DoubleWell,
     Dynamics,
     EnergyMinimizer,
     EricksenProblem,
@@ -30,6 +32,7 @@ from firedrake_ericksen import (
     PlanarAnchoring,
     StrongAnchoring,
     WeakAnchoring,
+    ball_mesh,
     layered_mesh,
     load_run,
     region_mesh,
@@ -37,6 +40,8 @@ from firedrake_ericksen import (
     save_run,
     solve_with_checkpoints,
 )
+from firedrake_ericksen.model.cores.missing_energy import missing_energy
+from firedrake_ericksen.model.discrete.discretisation import Discretisation
 from firedrake_ericksen.runs.checkpoints.saving import resume_without_script
 
 from support.devices import FIVE_CB, GAP, cell, stop_at_once
@@ -184,6 +189,29 @@ def test_the_derivative_for_the_constant_of_one_region():
     energy = record(lambda: EnergyMinimizer(problem).solve().energy)[0]
     slope = ReducedFunctional(energy, Control(piconewtons)).derivative().dat.data_ro[0] * problem.units["energy"]
     assert slope == pytest.approx(1e-6 / 2 * (3 / 6**2) / (2 + 3 / 6) ** 2, rel=2e-3, abs=0)
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_core_lacks_the_energy_of_its_own_region():
+    mesh = region_mesh(layered_mesh({"soft": 2, "stiff": 2}, 2, cell_size=0.25), ["soft", "stiff"])
+    x, y = SpatialCoordinate(mesh)
+    angle = atan2(y - 0.9, x - 1.05) / 2
+
+    def missing(constant):
+        terms = [FrankElasticity(constant, constant, constant)]
+        problem = EricksenProblem(mesh, 1 / 3, DoubleWell(1e3), terms=terms, line_field=True)
+        discrete = Discretisation(problem)
+        return missing_energy(discrete, *discrete.arrays(problem.state(0.75, (cos(angle), sin(angle)))))
+
+    assert missing(0.4) > 0 and missing({"soft": 0.4, "stiff": 1.6}) == pytest.approx(missing(0.4), rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wall", [WeakAnchoring("on_boundary", 1e-2, "normal"), PlanarAnchoring("on_boundary", 1e-2)])
+def test_the_minimizer_converges_where_a_wall_melts(wall):
+    problem = FIVE_CB.problem(ball_mesh(cell_size=0.2), length_unit=1.5e-8, anchoring=[wall])
+    with pytest.warns(RuntimeWarning, match="the state is isotropic"):
+        assert EnergyMinimizer(problem, max_iterations=300).solve().converged
 
 
 def with_every_new_datum():

@@ -13,6 +13,7 @@ from ..director.kinds import DirectorKind
 from ..director.topology import FACES, is_pierced, piercing_points, without_ties
 from ..discrete.discretisation import Discretisation
 from ..energy.wells import CURVATURE, double_well
+from ..scales import stiffness_of_lines
 from .resolution import SHARP_TURN, is_resolved, rough_cells
 
 NOTICEABLE_TURN = np.radians(12)
@@ -51,13 +52,14 @@ def missing_energy(discrete: Discretisation, s: Array, n: Array) -> float:
     s_at_corners = s[cells]
     n_at_corners = without_ties(vertices.with_ghosts(n)[cells.ravel()], vertices.numbers[cells.ravel()])
     n_at_corners = n_at_corners.reshape(*cells.shape, kind.dimension)
-    stiffness = (scales.splay * scales.bend) ** 0.5
+    stiffness = stiffness_of_lines(discrete.problem, vertices)[unresolved]
     dimension = vertices.mesh.topological_dimension
     # The long edge of an obtuse cell has a negative weight, which would hide the cores around it.
     missing = np.maximum(_arcs_beyond_chords(kind, n_at_corners, corners), 0)
     if scales.well and dimension > 1:
         q = kind.symmetry / (2 * np.pi)
-        core = core_energy(scales.kappa / stiffness, q) - MESH_CORE[dimension]
+        typical = vertices.sum(stiffness) / vertices.sum(len(stiffness))
+        core = core_energy(scales.kappa / typical, q) - MESH_CORE[dimension]
         logarithm = np.log(cell_sizes(corners) * (scales.well / stiffness) ** 0.5) + core
         of_lines = np.pi * q**2 * logarithm * _line_lengths(kind, s_at_corners, n_at_corners, corners)
         # A core that is nearly resolved lacks less than its arcs.

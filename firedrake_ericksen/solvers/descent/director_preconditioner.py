@@ -70,7 +70,8 @@ class DirectorPreconditioner:
             return
         self._soft.update(stiffness, soft + weight * self._confinement)
         self._stiff.update(stiffness, stiff)
-        if self._projectors is None:
+        # A wall that keeps its strength as s falls gains on the elasticity, and M must follow.
+        if self._projectors is None or self._vertices.sum(self._melted_curvatures):
             self._projectors = self._extended(self._stiff_axes[:, :, None] * self._stiff_axes[:, None], stiff - soft)
 
     def apply(self, n: Array, vector: Array) -> Array:
