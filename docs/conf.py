@@ -21,7 +21,7 @@ NAVIGATION = {
     "Getting started": "installation tutorials/point-defect tutorials/colloid tutorials/pixel gallery",
     "The model": "method line-fields defects",
     "Setting up": "problems terms materials devices meshes layered-cells",
-    "Solving": "solving states refinement sweeps time derivatives sensitivity",
+    "Solving": "solving states refinement sweeps time forces derivatives sensitivity",
     "Running": "command-line parallel solvers accelerator",
     "Output": "figures optics files",
     "Reference": "warnings glossary api results performance references architecture",

@@ -32,6 +32,7 @@ from .model.energy.terms import (
     WeakAnchoring,
 )
 from .model.energy.wells import DoubleWell, SplitPotential
+from .model.forces.virtual_work import Force
 from .model.problem import EricksenProblem
 from .model.state import State
 from .optics.micrograph import Micrograph, crossed_polarisers
@@ -63,6 +64,7 @@ __all__ = [
     "ExternalField",
     "Film",
     "Flexoelectricity",
+    "Force",
     "FrankElasticity",
     "GradientFlow",
     "L2Metric",

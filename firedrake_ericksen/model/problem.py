@@ -1,6 +1,6 @@
 """A liquid crystal in a cell: mesh, material and anchoring."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import partial
 from os import PathLike
@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from pyadjoint import annotate_tape, no_annotations
 
+from ..geometry.names.boundaries import Where
 from ..geometry.names.region_meshes import tie_to_whole
 from ..geometry.overview import prepare_mesh
 from ..numerics.arrays import Array, dots, normalised
@@ -28,6 +29,7 @@ from .electric.electrostatics import Electrostatics
 from .energy.terms import FrankElasticity, Term, WeakAnchoring
 from .energy.users_terms import warn_if_meant_for_a_vector
 from .energy.wells import SplitPotential
+from .forces.virtual_work import Force, force_on
 from .problem_data import ProblemData
 from .starts.default import StartBuilder
 from .starts.regular_grid import RegularGrid, start_on
@@ -199,6 +201,43 @@ class EricksenProblem(ProblemData):
         else:
             phi = _solved_phi(discrete.with_kind(kind), vertices.evaluate(state.s), oriented)
         return fd.assemble(sum(self.energy_forms(state.s, n, phi, kind=kind.name).values()))
+
+    @no_annotations
+    def force(self, result: Any, where: Where, *, about: Sequence[float] | None = None) -> Force:
+        """Compute the force and the torque on a particle or a wall, by virtual work.
+
+        The surface moves rigidly with its anchoring and with the defects that are nearest to it, at fixed voltages.
+
+        Parameters
+        ----------
+        result
+            A Result or a State on this mesh, which should be an equilibrium.
+        where
+            A boundary's name or id, or a list of those that move as one body.
+        about
+            The point that the torque refers to, by default the middle of the surface.
+
+        Returns
+        -------
+        Force
+            With an estimate of each error. For a material's problem it is in N and N m.
+
+        Raises
+        ------
+        TypeError
+            If there is no Result or State.
+        ValueError
+            If the state lives on another mesh, the boundary is unknown, or `about` is no point of the mesh's space.
+        """
+        state = getattr(result, "state", result)
+        require_state(state, self.mesh, self.director_dim)
+        dimension = self.mesh.geometric_dimension
+        point = None if about is None else np.atleast_1d(np.asarray(about, dtype=float))
+        if point is not None and not (point.ndim == 1 and dimension <= len(point) <= 3 and np.isfinite(point).all()):
+            raise ValueError(f"about must be a point with {dimension} coordinates, not {about!r}")
+        time = getattr(result, "time", None)
+        discrete = Discretisation(self if time is None else self.at(time))
+        return force_on(discrete, state, where, None if point is None else point[:dimension])
 
     @no_annotations
     def state(self, s: Scalar | None = None, n: Vector | PathName | None = None, *, blend: bool = False) -> State:

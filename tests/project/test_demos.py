@@ -162,6 +162,17 @@ def test_ring_and_hedgehog(demo):
 
 
 @pytest.mark.slow
+def test_colloid_force(demo):
+    found = demo()
+    near, far = found["pulls"]
+    assert near[0] == pytest.approx(near[1], rel=0.05)
+    assert (np.ptp(found["pulls"], axis=1) < found["errors"].sum(axis=1)).all()
+    assert np.log(near.mean() / far.mean()) / np.log(6 / 4) == pytest.approx(4, abs=0.6)
+    # The law holds far apart. At these distances the higher multipoles still add to it.
+    assert found["law"][-1] < far.mean() < 1.5 * found["law"][-1]
+
+
+@pytest.mark.slow
 def test_bipolar_droplet(demo):
     found = demo()
     poles = find_defects(found["result"])

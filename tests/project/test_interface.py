@@ -9,7 +9,18 @@ from firedrake_ericksen.frontends.cli import build_parser
 
 from support.paths import ROOT, TESTS
 
-ONLY_RETURNED = {"Defect", "Event", "Micrograph", "Picture", "Result", "Samples", "Stability", "Study", "Sweep"}
+ONLY_RETURNED = {
+    "Defect",
+    "Event",
+    "Force",
+    "Micrograph",
+    "Picture",
+    "Result",
+    "Samples",
+    "Stability",
+    "Study",
+    "Sweep",
+}
 WARNINGS = {"ResolutionWarning", "UnresolvedCoreWarning"}
 
 

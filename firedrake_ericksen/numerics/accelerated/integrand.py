@@ -67,6 +67,8 @@ class CellIntegrals:
 
     def __call__(self, integral: ufl.Integral) -> Value:
         """Return the integral by the rule that it names, or else by Firedrake's of the estimated degree."""
+        if isinstance(integral.integrand(), classes.CoordinateDerivative):
+            return self._shape_derivative(integral)
         integrand = apply_algebra_lowering(integral.integrand())
         if integral.integral_type() == "cell":
             points, weights = _rule(integrand, integral.metadata(), self._dimension)
@@ -78,6 +80,14 @@ class CellIntegrals:
         values = at_points(self._value(integrand, (), {}), self._reference, points.tolist())
         total = sum((value * weight for value, weight in zip(values, weights.tolist(), strict=True)), 0.0)
         return total * measure
+
+    def _shape_derivative(self, integral: ufl.Integral) -> Value:
+        """Differentiate along a motion of the vertices, which changes the measure as well as the integrand."""
+        integrand, coordinates, directions, relations = integral.integrand().ufl_operands
+        if coordinates.ufl_operands != (ufl.SpatialCoordinate(self._mesh),):
+            raise UnsupportedError("it is a derivative with respect to the coordinates of another mesh")
+        derivative = self._along(classes.ExprList(self._mesh.coordinates), directions, relations)
+        return derivative(self(integral.reconstruct(integrand=integrand)))
 
     @cached_property
     def _outward(self) -> list[Value]:

@@ -1,0 +1,1 @@
+"""The force and the torque on a particle or a wall."""
