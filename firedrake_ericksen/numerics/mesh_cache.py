@@ -95,16 +95,11 @@ class MeshCache:
 
         This is collective. It compares the values, since a user may write to a view that PyOP2 handed out long ago.
         """
-        meshes = [self._mesh]
-        if self._mesh.submesh_parent is not None:
-            meshes.append(self._mesh.submesh_parent)
-        present = [mesh.coordinates.dat.data_ro for mesh in meshes]
-        in_place = len(present) == len(self._coordinates) and all(map(np.array_equal, present, self._coordinates))
-        if not self._mesh.comm.allreduce(in_place, MPI.LAND):
-            self._coordinates = [values.copy() for values in present]
+        if not is_at(self._mesh, self._coordinates):
+            self._coordinates = copy_coordinates(self._mesh)
             self._geometric = {}
             self._version += 1
-            for mesh in meshes:
+            for mesh in _with_its_whole(self._mesh):
                 # PyOP2 knows nothing of a write to such a view, and would keep the old ghosts.
                 mesh.coordinates.dat.halo_valid = False
         return self._version
@@ -115,6 +110,22 @@ class MeshCache:
         PETSc keeps those positions, so this also knows of a move from before the package first saw the mesh.
         """
         return self.geometric("is as built", lambda: _agrees_with_its_plex(self._mesh))
+
+
+def copy_coordinates(mesh: fd.MeshGeometry) -> list[Array]:
+    """Return the coordinates of a mesh, and of the one that it is a region of."""
+    return [each.coordinates.dat.data_ro.copy() for each in _with_its_whole(mesh)]
+
+
+def is_at(mesh: fd.MeshGeometry, coordinates: list[Array]) -> bool:
+    """Tell whether a mesh is where `copy_coordinates` found it. This is collective."""
+    present = [each.coordinates.dat.data_ro for each in _with_its_whole(mesh)]
+    in_place = len(present) == len(coordinates) and all(map(np.array_equal, present, coordinates))
+    return mesh.comm.allreduce(in_place, MPI.LAND)
+
+
+def _with_its_whole(mesh: fd.MeshGeometry) -> list[fd.MeshGeometry]:
+    return [mesh] if mesh.submesh_parent is None else [mesh, mesh.submesh_parent]
 
 
 @no_annotations

@@ -209,18 +209,6 @@ def test_anchoring_without_a_derivative_is_refused_only_as_a_control(where, fami
         ReducedFunctional(result.energy, Control(g)).derivative()
 
 
-def test_no_shape_derivative():
-    mesh = UnitIntervalMesh(16)
-    problem, moved = slab(mesh, 2.0), mesh.coordinates.copy(deepcopy=True)
-
-    def forward():
-        mesh.coordinates.assign(moved)
-        return EnergyMinimizer(problem).solve().energy
-
-    with pytest.raises(NotImplementedError, match="shape derivatives"):
-        ReducedFunctional(record(forward)[0], Control(moved)).derivative()
-
-
 def test_a_replay_stays_on_its_branch_and_leaves_the_users_data_alone():
     mesh = UnitIntervalMesh(60)
     q0 = real(mesh, 3.0)

@@ -159,14 +159,3 @@ def test_the_liquid_crystal_follows_without_electrodes_too():
     before = EnergyMinimizer(problem).solve().energy
     mesh.coordinates.dat.data[...] *= 2
     assert EnergyMinimizer(problem).solve().energy == pytest.approx(before / 2, rel=1e-4)
-
-
-def test_a_control_that_moves_the_whole_mesh_is_refused():
-    def forward():
-        cell = coated_cell()
-        problem, shift = cell.problem(), Function(cell.mesh.coordinates.function_space())
-        cell.mesh.coordinates.assign(cell.mesh.coordinates + shift)
-        return EnergyMinimizer(problem).solve().energy, Control(shift)
-
-    with pytest.raises(NotImplementedError, match="no shape derivatives"):
-        ReducedFunctional(*record(forward)[0]).derivative()

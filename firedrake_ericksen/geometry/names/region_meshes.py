@@ -96,6 +96,11 @@ def tie_to_whole(mesh: fd.MeshGeometry) -> None:
         MeshCache.of(mesh).facts.coordinates_in_step = mesh.coordinates.dat.data_ro.copy()
 
 
+def is_tied(mesh: fd.MeshGeometry) -> bool:
+    """Tell whether the mesh is a region that follows its whole mesh."""
+    return MeshCache.of(mesh).facts.coordinates_in_step is not None
+
+
 def follow_whole(mesh: fd.MeshGeometry) -> None:
     """Move a region that is tied to its whole mesh to where that now has it. This is collective.
 

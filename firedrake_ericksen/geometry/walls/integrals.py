@@ -25,6 +25,8 @@ from .surfaces import WallFacets, sharing_a_vertex
 INSET = 1e-10
 """The points lie this far inside each facet, so that data may jump at its edges, or be singular at a corner."""
 
+NORMAL_DYADS = "normal dyads"
+
 
 def with_trapezoidal_rule(surface: ufl.Measure) -> ufl.Measure:
     """Return the measure with the trapezoidal rule."""
@@ -51,12 +53,17 @@ def normal_dyads(mesh: fd.MeshGeometry, where: Where, components: int) -> fd.Fun
     """
 
     def make() -> fd.Function:
-        dyads = fd.Function(fd.TensorFunctionSpace(mesh, "CG", 1, shape=(components, components)))
+        dyads = fd.Function(fd.TensorFunctionSpace(mesh, "CG", 1, shape=(components, components)), name=NORMAL_DYADS)
         dyads.dat.data_wo[...] = _mean_dyads(Vertices(mesh), where)[:, :components, :components]
         return dyads
 
-    key = ("normal dyads", tuple(resolve_boundaries(mesh, where)), components)
+    key = (NORMAL_DYADS, tuple(resolve_boundaries(mesh, where)), components)
     return MeshCache.of(mesh).geometric(key, make)
+
+
+def is_normal_dyads(function: fd.Function) -> bool:
+    """Tell whether a Function in a form comes from `normal_dyads`, and so from the mesh and not from the user."""
+    return function.name() == NORMAL_DYADS
 
 
 def _mean_dyads(vertices: Vertices, where: Where) -> Array:

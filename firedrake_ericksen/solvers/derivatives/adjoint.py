@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -13,41 +13,62 @@ from pyadjoint.block_variable import BlockVariable
 
 from ...geometry.names.region_meshes import whole_mesh
 from ...model.discrete.discretisation import Discretisation
-from ...model.state import State, split, state_from_arrays
+from ...model.state import split, state_from_arrays
 from ...numerics.arrays import Array
+from ...numerics.linear.options import SolverOptions
+from ..descent.landscapes import Landscapes
 from ..descent.lbfgs import Point
 from ..result import Result
-from ..stability.lowest_mode import ZERO_EIGENVALUE
+from ..stability.lowest_mode import ZERO_EIGENVALUE, StabilityTest
 from .sensitivity import Seed, Sensitivity
+from .shape import record_position
 
-Replay: TypeAlias = Callable[[Discretisation, State], tuple[Result, Point]]
+ONLY_THE_GRADIENT = "a control of the mesh has a gradient, but neither tlm nor hessian: use a method such as L-BFGS"
+
 Relevant: TypeAlias = Sequence[tuple[int, BlockVariable]]
 
 
-class EquilibriumBlock(Block):
-    """Maps the Functions in a problem's data to s, n, the energy and any phi. Each `prepare_*` computes them all."""
+class Solved(NamedTuple):
+    """An equilibrium, and the workspace that belongs to its mesh's position."""
 
-    def __init__(self, result: Result, point: Point, sensitivity: Sensitivity, replay: Replay) -> None:
+    result: Result
+    point: Point
+    landscapes: Landscapes
+    stability_test: StabilityTest
+
+
+Replay: TypeAlias = Callable[[Discretisation, Solved], Solved]
+"""Solves again for the present data, from an equilibrium and in its basin."""
+
+
+class EquilibriumBlock(Block):
+    """Maps the Functions in a problem's data, and its meshes, to s, n, the energy and any phi.
+
+    Each `prepare_*` computes them all. Before it, pyadjoint has moved the meshes to where the tape has them.
+    """
+
+    def __init__(self, solved: Solved, replay: Replay, options: SolverOptions) -> None:
         super().__init__()
-        self._result = replace(result, state=result.state.copy())
-        self._point = point
-        self._sensitivity = sensitivity
+        self._solved = solved._replace(result=replace(solved.result, state=solved.result.state.copy()))
         self._replay = replay
-        self._vertices = point.landscape.vertices
-        mesh = self._vertices.mesh
-        meshes = [mesh] if whole_mesh(mesh) is mesh else [mesh, whole_mesh(mesh)]
-        self._count = len(sensitivity.data)
-        # pyadjoint does not follow these, but a user who fits several experiments changes them between solves.
-        self._untaped = [*sensitivity.constants, *(each.coordinates for each in meshes)]
-        self._untaped_values = _values_of(self._untaped)
-        for dependency in [*sensitivity.data, *meshes]:
-            self.add_dependency(dependency)
+        self._options = options
+        self._sensitivity = Sensitivity(solved.point.landscape, solved.stability_test, options)
+        mesh = solved.point.landscape.vertices.mesh
+        self._meshes = [mesh] if whole_mesh(mesh) is mesh else [mesh, whole_mesh(mesh)]
+        self._count = len(self._sensitivity.data)
+        # pyadjoint does not follow Constants, but a user who fits several experiments changes them between solves.
+        self._constants = _values_of(self._sensitivity.constants)
 
     @classmethod
-    def record(cls, result: Result, point: Point, sensitivity: Sensitivity, replay: Replay) -> Result:
+    def record(cls, solved: Solved, replay: Replay, options: SolverOptions) -> Result:
         """Put a finished solve on the tape, and return its result with the energy as a taped number."""
+        result = solved.result
         with stop_annotating():
-            block = cls(result, point, sensitivity, replay)
+            block = cls(solved, replay, options)
+            for mesh in reversed(block._meshes):
+                record_position(mesh)
+            for dependency in [*block._sensitivity.data, *block._meshes]:
+                block.add_dependency(dependency)
             energy = AdjFloat(result.energy)
         get_working_tape().add_block(block)
         phi = [] if result.state.potential is None else [result.state.potential]
@@ -62,17 +83,21 @@ class EquilibriumBlock(Block):
     def prepare_recompute_component(self, inputs: Sequence[fd.Function], relevant_outputs: Relevant) -> dict[int, Any]:
         """Solve again, from the last equilibrium."""
         with self._data_from_the_tape(inputs):
-            result, point = self._replay(Discretisation(self._sensitivity.problem), self._result.state)
-        _require_converged(result)
-        self._result = result
-        self._point = point
-        phi = np.zeros(0) if result.state.potential is None else result.state.potential.dat.data_ro
-        return self._outputs_from(Seed(self._point.values, result.energy, phi))
+            solved = self._replay(Discretisation(self._sensitivity.problem), self._solved)
+            _require_converged(solved.result)
+            if solved.landscapes is not self._solved.landscapes:
+                self._sensitivity = Sensitivity(solved.point.landscape, solved.stability_test, self._options)
+        self._solved = solved
+        potential = solved.result.state.potential
+        phi = np.zeros(0) if potential is None else potential.dat.data_ro
+        return self._outputs_from(Seed(solved.point.values, solved.result.energy, phi))
 
     def prepare_evaluate_tlm(
         self, inputs: Sequence[fd.Function], tlm_inputs: Sequence[Any], relevant_outputs: Relevant
     ) -> dict[int, Any]:
         """Return the derivatives of the outputs in a direction of the data."""
+        if any(each is not None for each in tlm_inputs[self._count :]):
+            raise NotImplementedError(ONLY_THE_GRADIENT)
         with self._linearised(inputs):
             return self._outputs_from(self._sensitivity.output_dots(tlm_inputs[: self._count]))
 
@@ -83,6 +108,7 @@ class EquilibriumBlock(Block):
         """Return the derivative for each control."""
         with self._linearised(inputs):
             gradient = self._sensitivity.gradient(self._arrays(adj_inputs), self._wanted(relevant_dependencies))
+            gradient |= {index: self._sensitivity.shape_gradient(mesh) for index, mesh in self._controlled_meshes()}
         return self._cofunctions(gradient)
 
     def prepare_evaluate_hessian(
@@ -93,6 +119,8 @@ class EquilibriumBlock(Block):
         relevant_dependencies: Relevant,
     ) -> dict[int, fd.Cofunction]:
         """Return the action of the Hessian for each control, in the direction of the last tangent-linear pass."""
+        if self._controlled_meshes():
+            raise NotImplementedError(ONLY_THE_GRADIENT)
         seed = self._arrays(adj_inputs)
         seed_dot = self._arrays(hessian_inputs)
         direction = [each.tlm_value for each in self.get_dependencies()[: self._count]]
@@ -120,12 +148,10 @@ class EquilibriumBlock(Block):
 
     @contextmanager
     def _data_from_the_tape(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
-        """Lend the tape's values to the user's Functions, Constants and mesh, which the compiled forms refer to."""
-        if any(each.is_control_dependent for each in self.get_dependencies()[self._count :]):
-            raise NotImplementedError("the mesh depends on a control, but there are no shape derivatives")
-        holders = [*self._sensitivity.data, *self._untaped]
+        """Lend the tape's values to the user's Functions and Constants, which the compiled forms refer to."""
+        holders = [*self._sensitivity.data, *self._sensitivity.constants]
         originals = _values_of(holders)
-        _assign(holders, [*_values_of(inputs[: self._count]), *self._untaped_values])
+        _assign(holders, [*_values_of(inputs[: self._count]), *self._constants])
         try:
             yield
         finally:
@@ -133,24 +159,36 @@ class EquilibriumBlock(Block):
 
     @contextmanager
     def _linearised(self, inputs: Sequence[fd.Function]) -> Iterator[None]:
-        _require_converged(self._result)
-        for variable in self.get_dependencies()[: self._count]:
-            obstacle = self._sensitivity.obstacles.get(variable.output)
-            if variable.is_control_dependent and obstacle:
-                raise NotImplementedError(f"there is no derivative through {obstacle}")
+        result, point, _, stability_test = self._solved
+        _require_converged(result)
+        self._refuse_obstacles()
         with self._data_from_the_tape(inputs):
-            self._point.landscape.fields.take_data()
-            eigenvalue = self._result.lowest_eigenvalue
+            point.landscape.fields.take_data()
+            eigenvalue = result.lowest_eigenvalue
             if eigenvalue is None:
-                eigenvalue = self._sensitivity.stability_test.at(self._point).lowest_eigenvalue
-                self._result = replace(self._result, lowest_eigenvalue=eigenvalue)
-            if eigenvalue * self._vertices.diameter**2 < ZERO_EIGENVALUE:
+                eigenvalue = stability_test.at(point).lowest_eigenvalue
+                self._solved = self._solved._replace(result=replace(result, lowest_eigenvalue=eigenvalue))
+            if eigenvalue * point.landscape.vertices.diameter**2 < ZERO_EIGENVALUE:
                 raise fd.ConvergenceError(
                     f"the second variation is singular or indefinite (lowest eigenvalue {eigenvalue:.2g}), so the "
                     "equilibrium has no derivative. Break its symmetry, or move away from the bifurcation"
                 )
-            self._sensitivity.linearise(self._point.values)
+            self._sensitivity.linearise(point.values)
             yield
+
+    def _refuse_obstacles(self) -> None:
+        data = self.get_dependencies()[: self._count]
+        obstacles = [self._sensitivity.obstacles.get(each.output) for each in data if each.is_control_dependent]
+        if self._controlled_meshes():
+            obstacles.append(self._sensitivity.shape_obstacle)
+        for obstacle in filter(None, obstacles):
+            raise NotImplementedError(f"there is no derivative through {obstacle}")
+
+    def _controlled_meshes(self) -> list[tuple[int, fd.MeshGeometry]]:
+        """Return the meshes that depend on a control, with their numbers among the dependencies."""
+        variables = self.get_dependencies()
+        numbered = enumerate(self._meshes, self._count)
+        return [(index, mesh) for index, mesh in numbered if variables[index].is_control_dependent]
 
     def _wanted(self, relevant: Relevant) -> list[int]:
         """Return the numbers of the data whose derivatives are asked for. The meshes come after the data."""
@@ -159,25 +197,26 @@ class EquilibriumBlock(Block):
     def _arrays(self, per_output: Sequence[Any]) -> Seed:
         """Join what pyadjoint holds for the outputs, where None stands for zero."""
         of_s, of_n, of_energy, *of_phi = per_output
-        z = np.zeros_like(self._point.values)
+        z = np.zeros_like(self._solved.point.values)
         for part, given in zip(split(z), (of_s, of_n), strict=True):
             part[...] = 0.0 if given is None else given.dat.data_ro
-        solved_phi = self._result.state.potential
+        solved_phi = self._solved.result.state.potential
         phi = np.zeros(0) if solved_phi is None else np.zeros_like(solved_phi.dat.data_ro)
         phi += sum(each.dat.data_ro for each in of_phi if each is not None)
         return Seed(z, float(of_energy or 0.0), phi)
 
     def _outputs_from(self, arrays: Seed) -> dict[int, Any]:
-        state = state_from_arrays(self._vertices, *split(arrays.z))
+        state = state_from_arrays(self._solved.point.landscape.vertices, *split(arrays.z))
         outputs = [state.s, state.n, AdjFloat(arrays.energy)]
-        if self._result.state.potential is not None:
-            phi = fd.Function(self._result.state.potential.function_space())
+        if self._solved.result.state.potential is not None:
+            phi = fd.Function(self._solved.result.state.potential.function_space())
             phi.dat.data_wo[...] = arrays.phi
             outputs.append(phi)
         return dict(enumerate(outputs))
 
     def _cofunctions(self, derivatives: dict[int, Array]) -> dict[int, fd.Cofunction]:
-        cofunctions = {i: fd.Cofunction(self._sensitivity.data[i].function_space().dual()) for i in derivatives}
+        inputs = [*self._sensitivity.data, *(mesh.coordinates for mesh in self._meshes)]
+        cofunctions = {i: fd.Cofunction(inputs[i].function_space().dual()) for i in derivatives}
         _assign(list(cofunctions.values()), list(derivatives.values()))
         return cofunctions
 

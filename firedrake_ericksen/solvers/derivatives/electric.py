@@ -1,12 +1,13 @@
 """The electric potential's part in the derivatives of an equilibrium, as docs/sensitivity.md derives it."""
 
 import firedrake as fd
+import ufl
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl.algorithms import extract_coefficients
 
 from ...model.discrete.fields import Fields
 from ...numerics.arrays import Array
-from .functional import DifferentiableSum
+from .functional import DifferentiableSum, may_be_controlled
 
 
 class ElectricSensitivity:
@@ -19,6 +20,8 @@ class ElectricSensitivity:
     ----------
     data, constants
         The Functions and the Constants in the voltages.
+    gauss_law_parts, voltage_parts
+        The two terms.
     """
 
     def __init__(self, fields: Fields) -> None:
@@ -28,17 +31,18 @@ class ElectricSensitivity:
         electrodes = solver.electrodes
         self._solver = solver
         self._adjoint = fd.Function(vertices.space)
-        self.lagrangian_parts = [-fd.derivative(form, solver.phi, self._adjoint) for form in solver.forms]
+        self.voltage_parts: list[ufl.Form] = []
+        self.gauss_law_parts = [-fd.derivative(form, solver.phi, self._adjoint) for form in solver.forms]
         voltages = electrodes.data.expressions.values()
         self.data = list(dict.fromkeys(each for voltage in voltages for each in extract_coefficients(voltage)))
         self.constants = [each for voltage in voltages for each in extract_firedrake_constants(voltage)]
         self._densities: list[tuple[fd.Function, Array]] = []
         for index, (where, voltage) in enumerate(electrodes.data.electrodes.items()):
-            if where in electrodes.data.expressions and extract_coefficients(voltage):
+            if where in electrodes.data.expressions and may_be_controlled(voltage):
                 # As an integral over cells with vertex quadrature, which serves electrodes on inner surfaces too.
                 density = fd.Function(vertices.space)
                 its_own = electrodes.owners == index
-                self.lagrangian_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
+                self.voltage_parts.append(density * voltage * fd.dx(domain=vertices.mesh, scheme="KMV", degree=1))
                 self._densities.append((density, its_own / vertices.weights))
 
     def set_multipliers(self, lagrangian: DifferentiableSum, induced: Array, load: Array) -> None:

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import has_type
 
 from ...numerics.arrays import Array
 from ...numerics.assembly import FiredrakeAssembler
@@ -44,3 +45,8 @@ class DifferentiableSum:
 
     def _depending_on(self, function: fd.Function) -> list[ufl.Form]:
         return [part for part in self._parts if function in extract_coefficients(part)]
+
+
+def may_be_controlled(expression: ufl.core.expr.Expr) -> bool:
+    """Tell whether it holds what pyadjoint follows: a Function, or the position."""
+    return bool(extract_coefficients(expression)) or has_type(expression, ufl.SpatialCoordinate)

@@ -16,6 +16,8 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.analysis import has_type
 
 from ...geometry.names.boundaries import boundary_measure
+from ...geometry.walls.integrals import is_normal_dyads
+from ...model.anchoring import StrongAnchoring
 from ...model.director.given import foreign_vector
 from ...model.discrete.discretisation import Discretisation
 from ...model.state import joined, split
@@ -27,7 +29,8 @@ from ...support.checks import is_uniform
 from ..descent.unit_length import UnitLengthLandscape
 from ..stability.lowest_mode import StabilityTest
 from .electric import ElectricSensitivity
-from .functional import DifferentiableSum
+from .functional import DifferentiableSum, may_be_controlled
+from .shape import shape_gradient, shape_obstacle
 
 
 class Seed(NamedTuple):
@@ -60,6 +63,8 @@ class Sensitivity:
         The Functions m, and the Constants, on which the equilibrium depends.
     obstacles
         For those data that cannot be controls, what stands in the way.
+    shape_obstacle
+        The same for the mesh, or None.
     """
 
     def __init__(self, landscape: UnitLengthLandscape, stability_test: StabilityTest, options: SolverOptions) -> None:
@@ -79,16 +84,21 @@ class Sensitivity:
         self._surfaces: list[tuple[fd.Function, Array]] = []
         self._electric = ElectricSensitivity(self._fields) if self._fields.gauss_law else None
 
-        parts = [*self._energy_parts(), *self._anchoring_parts(landscape.discrete)]
+        voltages = self.problem.electrostatics.expressions.values() if self.problem.electrostatics else ()
+        given = [*map(_given_values, self.problem.anchoring), *voltages]
+        self.shape_obstacle = shape_obstacle(sum(self._fields.forms.values()), self.problem.anchoring, given)
+        self._integrals = self._energy_parts()
+        self._sums = self._anchoring_parts(landscape.discrete)
         if self._electric:
-            parts += self._electric.lagrangian_parts
+            self._integrals += self._electric.gauss_law_parts
+            self._sums += self._electric.voltage_parts
             self._depend_on(self._electric.data, self._electric.constants)
-        self._lagrangian = DifferentiableSum(parts)
+        self._lagrangian = DifferentiableSum(self._integrals + self._sums)
         mixed = [each for each in self.data if len(each.subfunctions) > 1]
         self.obstacles |= dict.fromkeys(mixed, "a mixed Function: use w.sub(i) and not split(w)")
 
     def _depend_on(self, functions: Iterable[fd.Function], constants: Iterable[fd.Constant]) -> None:
-        self.data += [each for each in functions if each not in self.data]
+        self.data += [each for each in functions if each not in self.data and not is_normal_dyads(each)]
         self.constants += constants
 
     def _energy_parts(self) -> list[ufl.Form]:
@@ -101,18 +111,19 @@ class Sensitivity:
         return weighted + [-fd.derivative(form, fields.field, self._adjoint) for form in fields.whole.forms.values()]
 
     def _anchoring_parts(self, discrete: Discretisation) -> list[ufl.Form]:
-        """Return rho . g for each anchoring that holds Functions, and note its data."""
+        """Return rho . g for each anchoring that a control may change, and note its data."""
         parts = []
         for index, anchoring in enumerate(self.problem.anchoring):
-            director = [] if isinstance(anchoring.n, str) else anchoring.n
-            given = ufl.as_vector([anchoring.s, *director])
+            given = _given_values(anchoring)
             functions = extract_coefficients(given)
             self._depend_on(functions, extract_firedrake_constants(given))
-            if functions:
+            if may_be_controlled(given):
                 try:
                     parts.append(self._anchoring_part(discrete, index, given))
                 except ValueError as error:
-                    self.obstacles |= dict.fromkeys(functions, f"the anchoring on {anchoring.where!r}: {error}")
+                    obstacle = f"the anchoring on {anchoring.where!r}: {error}"
+                    self.obstacles |= dict.fromkeys(functions, obstacle)
+                    self.shape_obstacle = obstacle
         return parts
 
     def _anchoring_part(self, discrete: Discretisation, index: int, given: ufl.core.expr.Expr) -> ufl.Form:
@@ -149,6 +160,10 @@ class Sensitivity:
         """Return dJ/dm for the data with the `wanted` numbers, by (5)."""
         self._solve_adjoint(seed)
         return {index: self._lagrangian.derivative(self.data[index]) for index in wanted}
+
+    def shape_gradient(self, mesh: fd.MeshGeometry) -> Array:
+        """Return dJ/dx for the coordinates x of the problem's mesh or of its whole, by (13), after `gradient`."""
+        return shape_gradient(mesh, self._integrals, self._sums)
 
     def output_dots(self, direction: Sequence[fd.Function | float | None]) -> Seed:
         """Return the dots of z, E and phi by (2), for a direction of each of the data or None for no change."""
@@ -280,6 +295,11 @@ class Sensitivity:
         solver = LinearSolver(second.operator(), *self._options.select("adjoint", preset))
         second.precondition_with(solver.ksp.getPC())
         return second.variation(solver.configure().solve(second.force(load)))
+
+
+def _given_values(anchoring: StrongAnchoring) -> ufl.core.expr.Expr:
+    director = [] if isinstance(anchoring.n, str) else anchoring.n
+    return ufl.as_vector([anchoring.s, *director])
 
 
 def _is_continuous(expression: ufl.core.expr.Expr) -> bool:

@@ -11,7 +11,7 @@ from ...model.discrete.discretisation import Discretisation
 from ...model.state import State, joined, split
 from ...numerics.arrays import Array, normalised
 from ...numerics.linear.options import SolverOptions
-from ...numerics.mesh_cache import MeshCache
+from ...numerics.mesh_cache import copy_coordinates, is_at
 from ..monitor import Iterate, Monitor
 from ..result import Result
 from .lbfgs import Point
@@ -31,7 +31,7 @@ class Landscapes:
         self.general = UnitLengthLandscape(discrete, options)
         self._by_kind = {discrete.kind: self.general}
         self._options = options
-        self._coordinates_version = MeshCache.of(discrete.problem.mesh).coordinates_version()
+        self._coordinates = copy_coordinates(discrete.problem.mesh)
 
     @property
     def discrete(self) -> Discretisation:
@@ -55,6 +55,10 @@ class Landscapes:
         kind, n = choose_kind(self.discrete, n, recorded=recorded, keep_signs=keep_signs)
         return self.of(kind).evaluate(joined(s, n))
 
+    def is_in_place(self) -> bool:
+        """Tell whether the mesh is where it was when these were made. A tape moves it away and back."""
+        return is_at(self.general.vertices.mesh, self._coordinates)
+
     def can_take(self, discrete: Discretisation) -> bool:
         """Tell whether mesh and forms are still the problem's. New values do not matter, but new objects do."""
         general = self.general
@@ -63,7 +67,7 @@ class Landscapes:
             return False
         if problem.electrostatics is not general.fields.electrostatics:
             return False
-        if MeshCache.of(problem.mesh).coordinates_version() != self._coordinates_version:
+        if not self.is_in_place():
             return False
         if general.vertices.any(discrete.anchored.mask != general.anchored):
             return False

@@ -17,10 +17,8 @@ from ...model.state import State
 from ...numerics.linear.options import SolverOptions
 from ...support.checks import positive, whole_number
 from ...support.warnings import warn
-from ..derivatives.adjoint import EquilibriumBlock
-from ..derivatives.sensitivity import Sensitivity
+from ..derivatives.adjoint import EquilibriumBlock, Solved
 from ..descent.landscapes import Landscapes, finish_at, unit_values
-from ..descent.lbfgs import Point
 from ..monitor import Monitor
 from ..result import Result, record_of, state_of
 from ..search_record import GIVEN, SearchRecord
@@ -153,19 +151,21 @@ class EnergyMinimizer(Solver):
             result = _finish(search, monitor, check, max_iterations)
         if not annotate_tape():
             return result
-        landscape = search.best.landscape
 
-        def replay(present: Discretisation, equilibrium: State) -> tuple[Result, Point]:
+        def replay(present: Discretisation, last: Solved) -> Solved:
             """Solve again for other data, in the same basin and with the same kind of director."""
+            if last.landscapes.is_in_place():
+                landscapes, test = last.landscapes, last.stability_test
+            else:
+                landscapes, test = Landscapes(present, self._options), StabilityTest(self._options)
             landscapes.take(present)
             silent = Monitor(present, record_of(result))
-            point = landscape.evaluate(unit_values(present, equilibrium))
+            point = landscapes.of(last.point.landscape.kind).evaluate(unit_values(present, last.result.state))
             again = Search(landscapes, self._options, silent, point, GIVEN, tol=tol, max_iterations=max_iterations)
-            return _finish(again, silent, check, max_iterations), again.best
+            found = _finish(again, silent, test if check else None, max_iterations)
+            return Solved(found, again.best, landscapes, test)
 
-        with stop_annotating():
-            sensitivity = Sensitivity(landscape, test, self._options)
-        return EquilibriumBlock.record(result, search.best, sensitivity, replay)
+        return EquilibriumBlock.record(Solved(result, search.best, landscapes, test), replay, self._options)
 
 
 def _starts(
