@@ -127,7 +127,7 @@ def write_page(
         micrograph, remark = _default_micrograph(snapshot)
     drawn = plot_micrograph(micrograph, comm=MPI.COMM_SELF)
     defects = defects_of(snapshot, threshold)
-    warnings = [*_warnings(summary)[:MOST_ROWS], coarseness_warning(snapshot, defects)]
+    warnings = [*_warnings(summary)[:MOST_ROWS], coarseness_warning(defects)]
     hint = _note("Drag to turn, scroll to zoom, and click on the legend to show or hide a part.")
     sections = _sweep_section(summary) | {
         "Results": html_table(summary.facts()),
@@ -222,11 +222,12 @@ def _defect_table(snapshot: Snapshot, defects: list[Defect]) -> str:
             "" if defect.length is None else f"{defect.length:.4g}",
             f"{defect.min_s:.3g}",
             "yes" if defect.resolved else "no",
+            "enough" if defect.crowding is None else str(defect.crowding),
         )
         for defect in defects[:MOST_ROWS]
     ]
     more = _note(f"These are the largest of {len(defects)}.") if len(defects) > MOST_ROWS else ""
-    return html_table(rows, ("kind", "charge", *lengths, "min s", "core resolved")) + more
+    return html_table(rows, ("kind", "charge", *lengths, "min s", "core resolved", "room")) + more
 
 
 def _parameter_tables(parameters: Mapping[str, Any]) -> str:

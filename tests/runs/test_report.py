@@ -57,6 +57,7 @@ def test_the_page_has_the_runs_numbers_and_warnings(folder):
     assert load_run(folder).warnings == result.warnings and "not resolved" in result.warnings[0]
     page = report(folder).read_text()
     assert f"{result.energy:.7g}" in section(page, "results") and section(page, "defects").count("+1/2") == 2
+    assert section(page, "defects").count("from a wall") == 2 and "too coarse to tell" in section(page, "warnings")
     assert section(page, "warnings").count("not resolved") == 1 and "schematic" in section(page, "micrograph")
     assert MARKUP not in page and "&lt;/script&gt;" in section(page, "parameters")
     page = report(folder, "--wavelength", "white", "--length-unit", "1e-5", "--thickness", "0.2").read_text()

@@ -9,7 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import eigsh
 
-from ...numerics.arrays import Array, lengths
+from ...model.cores.resolution import is_resolved
+from ...model.director.topology import phases, piercing_points
+from ...numerics.arrays import Array, lengths, normalised, point_tree
 from ..periodic_images import nearest_shift
 from .core import Core
 from .singularities import Singularities
@@ -22,6 +24,9 @@ LEAST_SAMPLES = 8
 
 WIDEST_SMOOTHING = 12
 """For the same reason, a curve is smoothed over at most one in so many of its samples."""
+
+NEGLIGIBLE = 0.01
+"""In cells. Two sets of points whose scatter differs by less are equally smooth."""
 
 LEAST_SLICES = 3
 """Of a tube, since fewer middles make no loop. Each slice needs two points."""
@@ -68,12 +73,16 @@ class Chain:
 
 
 def chains(singularities: Singularities) -> Iterator[Chain]:
-    """Link the pierced faces of a line field through their tetrahedra, each of which has two or four.
+    """Link the pierced faces through their tetrahedra, each of which has two or four.
 
-    Each entry of `pierced` is one side of a face. It has a partner through its cell, and one across the face.
+    Each entry of `pierced` is one side of a face. It has a partner through its cell, and one across the face. The line
+    of a signed director can also escape within a cell, and its chain then ends there.
     """
     snapshot = singularities.snapshot
     triangles, cells = singularities.pierced
+    passes_through = np.bincount(cells)[cells] % 2 == 0
+    triangles = triangles[passes_through]
+    cells = cells[passes_through]
     if len(cells) == 0:
         return
     points = singularities.piercing_points(triangles)
@@ -118,6 +127,81 @@ def _partners_across_faces(faces: np.ndarray) -> np.ndarray:
     partners[order[twins]] = order[twins + 1]
     partners[order[twins + 1]] = order[twins]
     return partners
+
+
+def curve_of(singularities: Singularities, line: Chain) -> Array:
+    """Return the smooth curve of a chain.
+
+    At the distance r from a line, N jumps but r N is smooth, so it is the interpolant of r N that vanishes on the line.
+    In a resolved core s stands for r. Elsewhere r follows from the director's phases at the corners of each triangle.
+    """
+    s = singularities.snapshot.s
+    n = singularities.n[line.triangles]
+    width = singularities.cell_size(singularities.mask(line.triangles))
+    u = phases(singularities.kind, n)
+    has_melted = is_resolved(s[line.triangles].min(axis=1, keepdims=True), s.max())
+    # These are relative to the chain's own points, which may lie a period away.
+    corners = singularities.points[line.triangles] - singularities.piercing_points(line.triangles)[:, None]
+
+    def improved(points: Array) -> Array:
+        curve = smoothed(points, line.closure, width)
+        _, nearest = point_tree(curve).query(line.points)
+        r = _distances_from_the_line(u, corners, tangents_of(curve)[nearest])
+        return line.points + piercing_points(singularities.kind, np.where(has_melted, s[line.triangles], r), n, corners)
+
+    def scatter(points: Array) -> float:
+        return _distance(points, smoothed(points, line.closure, width))
+
+    # Twice, since the first tangents come from points that zigzag.
+    points = improved(improved(line.points))
+    if scatter(points) > scatter(line.points) + NEGLIGIBLE * width:
+        # The director turns too unevenly, as it does within a cell of a wall.
+        points = line.points
+    return _smoothest(smoothed(points, line.closure, width), scatter(points), width, closed=line.closure is not None)
+
+
+def _smoothest(curve: Array, scatter: float, width: float, *, closed: bool) -> Array:
+    """Smooth a curve over ever more cells, while it stays in them and moves by less than its points were scattered."""
+    smoothest = curve
+    spread = float(SAMPLES_PER_CELL)
+    while spread < len(curve) / WIDEST_SMOOTHING:
+        smoother = without_wiggles(curve, spread, closed=closed)
+        # What is smooth in the remainder goes back, so that bends keep their radius.
+        smoother += without_wiggles(curve - smoother, spread, closed=closed)
+        if _distance(smoother, curve) > scatter or lengths(smoother - curve).max() > width / 2:
+            break
+        smoothest = smoother
+        spread *= np.sqrt(2)
+    return smoothest
+
+
+def _distance(points: Array, curve: Array) -> float:
+    """Return the root mean square of the points' distances from a finely sampled curve."""
+    _, nearest = point_tree(curve).query(points)
+    across = np.cross(points - curve[nearest], tangents_of(curve)[nearest])
+    return float(np.sqrt(np.mean(lengths(across) ** 2)))
+
+
+def _distances_from_the_line(u: np.ndarray, corners: Array, tangents: Array) -> Array:
+    """Return, up to a factor, how far a triangle's corners are from a line around which the phase u turns evenly.
+
+    Seen along the line, the corners are complex numbers p. With their distances r, the r u form a similar triangle:
+    sum_i r_i u_i (p_j - p_k) = 0, for i, j, k in cyclic order. So r is normal to the real and the imaginary parts.
+    """
+    across = normalised(np.cross(tangents, np.eye(3)[np.abs(tangents).argmin(axis=1)]))
+    p = np.einsum("tcx,tx->tc", corners, across + 1j * np.cross(tangents, across))
+    is_mirrored = _signed_areas(p) * _signed_areas(u) < 0
+    terms = np.where(is_mirrored[:, None], u.conj(), u) * (np.roll(p, 1, axis=1) - np.roll(p, -1, axis=1))
+    return normalised(np.abs(np.cross(terms.real, terms.imag)))
+
+
+def _signed_areas(triangles: np.ndarray) -> Array:
+    return (triangles.conj() * np.roll(triangles, -1, axis=1)).imag.sum(axis=1) / 2
+
+
+def tangents_of(curve: Array) -> Array:
+    """Return the unit tangent at each point of a polygon."""
+    return normalised(np.gradient(curve, axis=0))
 
 
 def smoothed(points: Array, closure: Array | None, width: float) -> Array:

@@ -1,8 +1,45 @@
 """The description of one defect."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ...numerics.arrays import Array
+import numpy as np
+
+from ...numerics.arrays import Array, Mask
+
+CELLS_OF_ROOM = 3
+"""A defect needs so many cells between itself and a wall or another defect. With fewer, the mesh shapes it."""
+
+
+@dataclass(frozen=True)
+class Crowding:
+    """Where the cells at a defect are too large for its distance from something else.
+
+    Attributes
+    ----------
+    obstacle
+        "a wall" or "another defect".
+    position
+        The point of the defect from which the fewest cells lead there.
+    distance
+        From that point to the obstacle.
+    cell_size
+        The mean extent of the cells at that point, in the direction of the obstacle.
+    """
+
+    obstacle: str
+    position: tuple[float, ...]
+    distance: float
+    cell_size: float
+
+    @property
+    def cells(self) -> float:
+        """The distance in cells."""
+        return self.distance / self.cell_size
+
+    def __str__(self) -> str:
+        """Return a few words."""
+        return f"only {self.distance:.3g} from {self.obstacle}, in cells of {self.cell_size:.3g}"
 
 
 @dataclass(frozen=True)
@@ -24,7 +61,8 @@ class Defect:
     charge
         In 2D, the turns that n makes around the defect, which for a line field may be a half. In 3D, the degree of n
         on a surface around it; but a line field's lines and loops have their strength 1/2, and its points a degree
-        without sign. For a boojum, the turns that n makes within the surface. None where none of these is defined.
+        without sign. For a boojum in 3D, the turns that n makes within the surface, which add up to the Euler
+        characteristic of a closed wall. None where none of these is defined.
     curve
         For a line or a loop, points in their order along it. A loop ends with its first point. The curve is unbroken,
         and so may leave a periodic cell. None for other kinds, and for a core of a signed director that branches.
@@ -32,6 +70,10 @@ class Defect:
         That of the curve.
     resolved
         Whether the cells are smaller than the core, so that s falls in it.
+    crowding
+        None if at least three cells lie between it and every wall or other defect. Otherwise the `obstacle`, the
+        `position` on the defect at which that is nearest, the `distance`, and the `cell_size` there. A boojum and the
+        end of a line are not too near their own wall.
     """
 
     kind: str
@@ -43,10 +85,10 @@ class Defect:
     curve: Array | None = field(default=None, repr=False, compare=False)
     length: float | None = None
     resolved: bool = True
+    crowding: Crowding | None = None
 
     def __str__(self) -> str:
         """Return a one-line description."""
-        where = ", ".join(f"{coordinate:.4g}" for coordinate in self.position)
         words = [f"size {self.size:.3g}", f"min s {self.min_s:.3g}"]
         if self.length is not None:
             words.append(f"length {self.length:.4g}")
@@ -54,7 +96,26 @@ class Defect:
             words.append(f"charge {round(2 * self.charge)}/2" if self.charge % 1 else f"charge {self.charge}")
         if not self.resolved:
             words.append("narrower than the cells")
-        return f"{self.kind} at ({where}): {', '.join(words)}"
+        if self.crowding is not None:
+            words.append(str(self.crowding))
+        return f"{self.kind} at {in_brackets(self.position)}: {', '.join(words)}"
+
+
+class Found(NamedTuple):
+    """A defect, and the numbers of the snapshot's points that it was made of."""
+
+    defect: Defect
+    points: np.ndarray
+
+    @classmethod
+    def of(cls, defect: Defect, members: Mask) -> "Found":
+        """Return it for a mask of those points."""
+        return cls(defect, np.flatnonzero(members))
+
+
+def in_brackets(position: tuple[float, ...]) -> str:
+    """Return a position as text."""
+    return f"({', '.join(f'{coordinate:.4g}' for coordinate in position)})"
 
 
 def as_charge(turns: float) -> float:

@@ -15,10 +15,12 @@ from ...support.warnings import ResolutionWarning, warn
 from ..gathered_mesh import ROUNDING
 from ..periodic_images import in_periods
 from ..snapshot import Snapshot, Source, analyse
-from .boojums import Boojum, Boundary
+from .boojums import Patch, boojum_patches
+from .boundary import Boundary
 from .core import Core, longest_extent
-from .curves import Chain, arc_length, centre_line, chains, smoothed
-from .defect import Defect
+from .crowding import with_crowding
+from .curves import Chain, arc_length, centre_line, chains, curve_of
+from .defect import CELLS_OF_ROOM, Defect, Found, as_charge, in_brackets
 from .singularities import Singularities
 
 SMALLEST_LOOP = 4.0
@@ -52,14 +54,14 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     Warns
     -----
     ResolutionWarning
-        If the mesh is too coarse to tell the defects apart.
+        If fewer than three cells lie between a defect and a wall or another defect. See `Defect.crowding`.
     """
     if threshold is not None and not np.isfinite(threshold):
         raise ValueError(f"threshold must be finite, not {threshold}")
 
     def find(snapshot: Snapshot) -> tuple[list[Defect], str]:
         found = defects_of(snapshot, threshold)
-        return found, coarseness_warning(snapshot, found)
+        return found, coarseness_warning(found)
 
     defects, warning = analyse(source, find)
     if warning:
@@ -67,14 +69,17 @@ def find_defects(source: Source, threshold: float | None = None) -> list[Defect]
     return defects
 
 
-def coarseness_warning(snapshot: Snapshot, defects: list[Defect]) -> str:
-    """Return a warning if the mesh is so coarse that one defect has fallen apart into points without a charge."""
-    pieces = sum(each.kind == "point" and not each.resolved and not each.charge for each in defects)
-    if not (_is_line_field_in_3d(snapshot) and pieces > 1):
+def coarseness_warning(defects: list[Defect]) -> str:
+    """Return a warning that names the defect with the least room, or nothing if all have enough."""
+    crowded = [(each.crowding, each.kind) for each in defects if each.crowding is not None]
+    if not crowded:
         return ""
+    worst, kind = min(crowded, key=lambda pair: pair[0].cells)
+    others = f" (the worst of {len(crowded)})" if len(crowded) > 1 else ""
     return (
-        f"the mesh is too coarse to tell these defects apart: {pieces} of them are only places where the director "
-        "turns within one cell. Refine the mesh there before you trust the list, or the state"
+        f"the mesh is too coarse to tell where a defect lies, or what it is: at {in_brackets(worst.position)} "
+        f"a {kind} is {worst}{others}. Refine the mesh there, by solve_adaptively or with a smaller cell size, until "
+        f"{CELLS_OF_ROOM} cells fit into that distance"
     )
 
 
@@ -133,27 +138,29 @@ class _Finder:
         self._snapshot = snapshot
         self._singularities = Singularities(snapshot)
         self._values, self._level = self._singularities.level_set(threshold)
-        self._boojums: list[Boojum] = []
+        self._chains = list(chains(self._singularities)) if snapshot.dimension == 3 else []
+        self._in_a_core = self._values < self._level
         has_boundary = snapshot.dimension > 1 and len(snapshot.boundary) > 0
-        if has_boundary and threshold is None and self._level > 0:
-            self._boojums = list(Boundary(self._singularities).boojums())
+        self._boundary = Boundary(self._singularities) if has_boundary else None
+        self._patches: list[Patch] = []
+        if self._boundary is not None and threshold is None and self._level > 0:
+            self._patches = boojum_patches(self._boundary, self._in_a_core)
 
     def defects(self) -> list[Defect]:
-        in_a_core = self._values < self._level
-        lines = list(chains(self._singularities)) if _is_line_field_in_3d(self._snapshot) else []
+        lines = self._chains if self._snapshot.line_field else []
         found = []
-        for members in self._connected(in_a_core):
+        for members in self._connected(self._in_a_core):
             # A line that passes through several cores belongs to the first.
             found += self._classify(members, [line for line in lines if members[line.triangles].any()])
             lines = [line for line in lines if not members[line.triangles].any()]
-        for patch, charge in self._boojums:
-            if not in_a_core[patch].any():
-                found.append(self._core_of(patch).described("boojum", charge))
-        found = [replace(each, position=self._in_the_cell(each.position)) for each in found]
+        for patch in self._patches:
+            found = self._with_boojum(found, patch)
+        defects = with_crowding(self._snapshot, self._boundary, found)
+        defects = [replace(each, position=self._in_the_cell(each.position)) for each in defects]
         # The volumes are rounded, so that the positions decide between defects that are alike.
-        return sorted(found, key=lambda defect: (-float(f"{defect.volume:.6g}"), defect.position))
+        return sorted(defects, key=lambda defect: (-float(f"{defect.volume:.6g}"), defect.position))
 
-    def _classify(self, members: Mask, lines: list[Chain]) -> list[Defect]:
+    def _classify(self, members: Mask, lines: list[Chain]) -> list[Found]:
         """Describe a connected core by the singularities that it holds, or else by its shape."""
         core = Core(self._singularities, members, self._values, self._level)
         if core.kind != "point":
@@ -161,16 +168,42 @@ class _Finder:
             lines = [line for line in lines if line.is_loop or not self._is_tiny([line], self._points_of(line))]
         vortices = self._vortices(members)
         if self._is_wall(core, members, lines, vortices):
-            return [core.described("wall", None)]
+            return [Found.of(core.described("wall", None), members)]
         if lines:
             return self._as_lines(core, members, lines)
         if vortices and not self._is_one_plain_point(core, vortices):
             return self._as_vortices(core, members, vortices)
-        if core.kind == "point":
-            return [] if self._is_a_flank(core, members) else [self._point_or_boojum(core, members)]
-        return [self._as_tube(core)]
+        if core.kind == "point" and not self._crosses_a_layer(members):
+            return [] if self._is_a_flank(core, members) else [Found.of(self._point_or_boojum(core, members), members)]
+        return [Found.of(self._as_tube(core, members), members)]
+
+    def _with_boojum(self, found: list[Found], patch: Patch) -> list[Found]:
+        """Give the index of a patch to one boojum, which takes the place of all that lie in it.
+
+        Where a disclination or a wall meets the patch, the index is theirs.
+        """
+        within = [each for each in found if patch.members[each.points].any()]
+        if not all(self._is_a_boojum_of(patch, each) for each in within) or not (within or patch.turns):
+            return found
+        members = patch.members
+        if within:
+            members = self._singularities.mask(np.concatenate([each.points for each in within]))
+        is_described = [each.defect.kind for each in within] == ["boojum"]
+        boojum = within[0].defect if is_described else self._core_of(members).described("boojum", None)
+        if self._snapshot.dimension == 3:
+            boojum = replace(boojum, charge=as_charge(patch.turns + sum(each.defect.charge or 0 for each in within)))
+        return [*(each for each in found if not patch.members[each.points].any()), Found.of(boojum, members)]
 
     # What a core is.
+
+    def _is_a_boojum_of(self, patch: Patch, found: Found) -> bool:
+        """Tell whether it is a boojum, or a long core without a disclination that meets the walls only in the patch."""
+        if found.defect.kind != "line" or found.defect.charge is not None:
+            return found.defect.kind == "boojum"
+        if not patch.turns or self._crosses_a_layer(self._singularities.mask(found.points)):
+            return False
+        at_the_outside = (self._snapshot.on_boundary | self._singularities.on_seam)[found.points]
+        return bool(patch.members[found.points[at_the_outside]].all())
 
     def _vortices(self, members: Mask) -> list[Mask]:
         """Return the singular points of a core in 2D: the clusters of cells in the bulk around which n winds."""
@@ -207,12 +240,23 @@ class _Finder:
         """Tell whether some lines together are so small that they stand for a point defect on this mesh."""
         if any(line.is_periodic for line in lines):
             return False
-        crosses_the_cell = len(self._singularities.connected(self._snapshot.on_boundary & members)) > 1
-        if crosses_the_cell:
+        has_separate_ends = len(self._singularities.connected(self._snapshot.on_boundary & members)) > 1
+        if has_separate_ends:
             return False
         singular = self._singularities.mask(np.concatenate([line.triangles for line in lines]))
         size = longest_extent(self._core_of(singular).piercing_points)
-        return size < SMALLEST_LOOP * self._singularities.cell_size(singular)
+        return size < SMALLEST_LOOP * self._singularities.cell_size(singular) and not self._crosses_a_layer(members)
+
+    def _crosses_a_layer(self, members: Mask) -> bool:
+        return self._snapshot.dimension == 3 and self._boundary is not None and self._boundary.is_bridged_by(members)
+
+    def _makes_up(self, line: Chain, members: Mask) -> bool:
+        """Tell whether a line is whole, and passes through or beside all points of a core."""
+        if line.closure is None and not self._snapshot.on_boundary[line.triangles[[0, -1]]].all():
+            return False
+        if not members[line.triangles].any():
+            return False
+        return bool(self._singularities.with_neighbours(self._points_of(line))[members].all())
 
     def _has_melted(self, members: Mask) -> bool:
         return bool(self._snapshot.s[members].min() < self._level)
@@ -224,18 +268,18 @@ class _Finder:
 
     # How each kind is described.
 
-    def _as_lines(self, core: Core, members: Mask, lines: list[Chain]) -> list[Defect]:
+    def _as_lines(self, core: Core, members: Mask, lines: list[Chain]) -> list[Found]:
         if self._is_tiny(lines, members):
-            return [self._point_or_boojum(core, members, on_wall=not all(line.is_loop for line in lines))]
-        volumes = self._shares(members, [self._points_of(line) for line in lines])
-        return [replace(self._line(line), volume=volume) for line, volume in zip(lines, volumes, strict=True)]
+            on_wall = not all(line.is_loop for line in lines)
+            return [Found.of(self._point_or_boojum(core, members, on_wall=on_wall), members)]
+        return self._sharing(members, [Found.of(self._line(line), self._points_of(line)) for line in lines])
 
     def _line(self, line: Chain) -> Defect:
         members = self._points_of(line)
         if self._is_tiny([line], members):
             return self._point_or_boojum(self._core_of(members), members, on_wall=not line.is_loop)
         s = self._snapshot.s
-        curve = smoothed(line.points, line.closure, self._singularities.cell_size(members))
+        curve = curve_of(self._singularities, line)
         middles = (curve[1:] + curve[:-1]) / 2
         return Defect(
             kind="loop" if line.is_loop else "line",
@@ -249,12 +293,11 @@ class _Finder:
             resolved=bool(is_resolved(np.median(s[line.triangles].min(axis=1)), s.max())),
         )
 
-    def _as_vortices(self, core: Core, members: Mask, vortices: list[Mask]) -> list[Defect]:
+    def _as_vortices(self, core: Core, members: Mask, vortices: list[Mask]) -> list[Found]:
         points = [self._vortex(vortex) for vortex in vortices]
         if len(points) == 1:
             points = [replace(points[0], size=core.size)]
-        volumes = self._shares(members, vortices)
-        return [replace(point, volume=volume) for point, volume in zip(points, volumes, strict=True)]
+        return self._sharing(members, list(map(Found.of, points, vortices)))
 
     def _vortex(self, members: Mask) -> Defect:
         core = self._core_of(members)
@@ -266,19 +309,21 @@ class _Finder:
         return replace(core.described("point", charge), position=tuple(zeros.mean(axis=0).tolist()))
 
     def _point_or_boojum(self, core: Core, members: Mask, *, on_wall: bool = False) -> Defect:
-        for patch, charge in self._boojums:
-            if members[patch].any():
-                return core.described("boojum", charge)
+        if any(members[patch.members].any() for patch in self._patches if patch.turns):
+            return core.described("boojum", None)
         melted_on_wall = ((self._snapshot.s < self._level) & self._snapshot.on_boundary & members).any()
         if on_wall or self._is_singular_on_the_wall(members) or (melted_on_wall and not core.charge()):
             return core.described("boojum", None)
         has_charge = core.is_enclosed or self._snapshot.dimension == 3
         return core.described("point", core.charge() if has_charge else None)
 
-    def _as_tube(self, core: Core) -> Defect:
-        """Describe a line or a loop that has no chain of pierced faces, as a signed director's has not."""
-        defect = core.described(core.kind, core.charge() if core.is_enclosed else None)
-        curve = centre_line(core)
+    def _as_tube(self, core: Core, members: Mask) -> Defect:
+        """Describe a line or a loop by its core, as that of a signed director is."""
+        defect = core.described("loop" if core.kind == "loop" else "line", core.charge() if core.is_enclosed else None)
+        # An unresolved core consists of the corners of its chain. A wide one is a tube, in which n may do anything.
+        in_the_core = (line for line in self._chains if line.is_loop == (core.kind == "loop"))
+        line = next((line for line in in_the_core if self._makes_up(line, members)), None)
+        curve = centre_line(core) if line is None else curve_of(self._singularities, line)
         return defect if curve is None else replace(defect, curve=curve, length=arc_length(curve))
 
     # Sets of points.
@@ -292,13 +337,16 @@ class _Finder:
     def _core_of(self, members: Mask) -> Core:
         return Core.of_points(self._singularities, members)
 
-    def _shares(self, members: Mask, parts: list[Mask]) -> list[float]:
+    def _sharing(self, members: Mask, parts: list[Found]) -> list[Found]:
         """Give the volume of each point of a core to the nearest of its singular parts."""
         points = self._singularities.points
-        seeds = [np.flatnonzero(part) for part in parts]
+        seeds = [part.points for part in parts]
         _, nearest = point_tree(points[np.concatenate(seeds)]).query(points[members])
         owners = np.repeat(np.arange(len(parts)), [len(each) for each in seeds])[nearest]
-        return np.bincount(owners, self._singularities.weights[members], len(parts)).tolist()
+        volumes = np.bincount(owners, self._singularities.weights[members], len(parts)).tolist()
+        return [
+            Found(replace(part.defect, volume=volume), part.points) for part, volume in zip(parts, volumes, strict=True)
+        ]
 
     def _in_the_cell(self, position: tuple[float, ...]) -> tuple[float, ...]:
         """Return the periodic image that lies in the mesh's own cell. One on the seam goes to its lower side."""

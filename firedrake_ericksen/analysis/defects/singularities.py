@@ -63,6 +63,11 @@ class Singularities:
         to_first_copies = np.column_stack([np.arange(len(members)), snapshot.first_copies[snapshot.identity]])
         return connected_sets(np.vstack([snapshot.edges, to_first_copies]), members)
 
+    def with_neighbours(self, members: Mask) -> Mask:
+        """Return a set of points with those that an edge joins to it."""
+        edges = self.snapshot.edges
+        return self.mask(edges[members[edges[:, 0]] | members[edges[:, 1]]])
+
     @cached_property
     def signed_volumes(self) -> Array:
         """The volume of each cell, with the sign of its orientation."""

@@ -41,11 +41,16 @@ def is_pierced(kind: DirectorKind, n: Array) -> Mask:
     return np.abs(solid_angles(n)) > NEARLY_PLANAR
 
 
-def piercing_points(kind: DirectorKind, s: Array, n: Array, corners: Array) -> Array:
-    """Return where s n, or s N, interpolated in the plane in which the director turns, has its zero."""
+def phases(kind: DirectorKind, n: Array) -> np.ndarray:
+    """Return n, or N, as unit complex numbers in the plane in which the director turns."""
     plane = np.linalg.eigh(n.transpose(0, 2, 1) @ n)[1][:, :, -2:]
     shadows = normalised(n @ plane) @ np.array([1, 1j])
-    z = (np.abs(s) + 1e-9) * (shadows if kind.has_signs else shadows * shadows)
+    return shadows if kind.has_signs else shadows * shadows
+
+
+def piercing_points(kind: DirectorKind, s: Array, n: Array, corners: Array) -> Array:
+    """Return where the interpolant of s times the `phases` has its zero."""
+    z = (np.abs(s) + 1e-9) * phases(kind, n)
     weights = np.abs((np.roll(z, -1, axis=1).conj() * np.roll(z, 1, axis=1)).imag) + 1e-30
     return np.einsum("tc,tcx->tx", weights / weights.sum(axis=1, keepdims=True), corners)
 
