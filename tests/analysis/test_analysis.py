@@ -135,7 +135,7 @@ def test_a_radial_droplet_shows_a_cross_that_turns_with_the_polarisers():
             image.intensity[[6, 6, 14, 14], [6, 14] * 2],
         )
         dark, bright = (on_diagonals, on_axes) if angle else (on_axes, on_diagonals)
-        assert dark.max() < 0.01 and bright.min() > 0.7 and image.intensity[0, 0] == pytest.approx(0)
+        assert dark.max() < 0.01 and bright.min() > 0.7 and image.intensity[0, 0] == pytest.approx(0, abs=1e-12)
 
 
 def test_vti_export(tmp_path):

@@ -101,7 +101,7 @@ def test_two_lines_run_from_wall_to_wall(cube):
     lines = sorted(find_defects(field(cube, director)), key=lambda defect: defect.length)
     assert [(each.kind, each.charge) for each in lines] == [("line", 0.5)] * 2
     assert [each.length for each in lines] == pytest.approx([1, np.hypot(1, 0.3)], rel=0.01)
-    assert sorted(lines[1].curve[[0, -1], 2]) == pytest.approx([0, 1])
+    assert sorted(lines[1].curve[[0, -1], 2]) == pytest.approx([0, 1], rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -156,7 +156,7 @@ def test_a_line_that_crosses_the_seam_is_one_unbroken_line():
     lines = find_defects(field(PeriodicBoxMesh(16, 16, 16, 1, 1, 1), director))
     assert [each.kind for each in lines] == ["line"] * 4
     assert [each.length for each in lines] == pytest.approx([np.sqrt(2)] * 4, rel=0.01)
-    assert np.abs(lines[0].curve[-1] - lines[0].curve[0]) == pytest.approx((1, 0, 1))
+    assert np.abs(lines[0].curve[-1] - lines[0].curve[0]) == pytest.approx((1, 0, 1), rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize("line_field", [False, True])

@@ -163,7 +163,7 @@ def test_normals_of_concentric_spheres_agree():
     mesh = ball_mesh(cell_size=0.6, particles=[Sphere((0, 0, 0), 0.4)])
     for inner, sign in (("normal", 1), ("outward", -1)):
         points, n = anchored_directors(mesh, ("wall", "normal"), ("particles", inner))
-        assert n == pytest.approx(sign * unit(points))
+        assert n == pytest.approx(sign * unit(points), rel=1e-6, abs=1e-12)
 
 
 def test_numpys_numbers_and_arrays_serve_as_lengths_and_ids():

@@ -297,7 +297,8 @@ def test_a_rank_may_have_no_cell_of_the_region(periodic, folder):
     assert sample_line(load_run(folder), (0.5, 0.1), (0.5, 0.9), 2).s == pytest.approx([G, np.nan], nan_ok=True)
     finer = refine(part, np.ones(part.cell_set.size), 1000)
     assert size(finer) == pytest.approx(size(whole, 9))
-    assert move_values(Vertices(part), Vertices(part).points, Vertices(finer)) == pytest.approx(Vertices(finer).points)
+    moved = move_values(Vertices(part), Vertices(part).points, Vertices(finer))
+    assert moved == pytest.approx(Vertices(finer).points, rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parallel([1, 3])
@@ -308,9 +309,9 @@ def test_a_hierarchy_of_regions():
     assert areas(parts[2]) == pytest.approx(areas(parts[0]))
     coarse, fine = Vertices(parts[0]), Vertices(parts[2])
     moved = prolong(coarse.function(coarse.points), Function(fine.vector_space(2)))
-    assert moved.dat.data_ro == pytest.approx(fine.points)
+    assert moved.dat.data_ro == pytest.approx(fine.points, rel=1e-6, abs=1e-12)
     tensors = [np.einsum("vi,j->vij", each.points, [1.0, 2, 3]) for each in (coarse, fine)]
-    assert move_values(coarse, tensors[0], fine) == pytest.approx(tensors[1])
+    assert move_values(coarse, tensors[0], fine) == pytest.approx(tensors[1], rel=1e-6, abs=1e-12)
 
 
 def test_a_study_on_a_region_refines_the_whole():

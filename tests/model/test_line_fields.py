@@ -182,9 +182,11 @@ def test_flipping_signs_changes_nothing(xi):
     plain, mixed = first.state, flipped(first.state)
     assert problem.energy(mixed) == pytest.approx(first.energy, rel=1e-12)
     assert find_defects(mixed) == find_defects(plain)
-    assert sample_line(mixed, (-0.9, 0.1), (0.9, 0.2)).n == pytest.approx(sample_line(plain, (-0.9, 0.1), (0.9, 0.2)).n)
+    ends = (-0.9, 0.1), (0.9, 0.2)
+    assert sample_line(mixed, *ends).n == pytest.approx(sample_line(plain, *ends).n, rel=1e-6, abs=1e-12)
     light = {"birefringence": 0.2, "wavelength": 0.5, "thickness": 1.0, "resolution": 21}
-    assert crossed_polarisers(mixed, **light).intensity == pytest.approx(crossed_polarisers(plain, **light).intensity)
+    expected = crossed_polarisers(plain, **light).intensity
+    assert crossed_polarisers(mixed, **light).intensity == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
 def test_samples_between_opposite_signs_are_unit_directors():

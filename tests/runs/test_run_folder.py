@@ -315,7 +315,8 @@ def test_version_2_opens_and_resumes(folder):
         "5CB",
     )
     assert region_names(saved.state.potential.function_space().mesh()).keys() == {"glass", "lc"}
-    assert sample_line(saved, (1.5, 1), (4.5, 1), 2).potential == pytest.approx([0, 2]) and 0 < saved.time < 1e-3
+    assert sample_line(saved, (1.5, 1), (4.5, 1), 2).potential == pytest.approx([0, 2], rel=1e-6, abs=1e-12)
+    assert 0 < saved.time < 1e-3
     if saved.state.mesh.comm.rank == 0:
         shutil.copytree(VERSION_1.with_name("run_version_2"), folder)
     resumed = resume_without_script(folder, lambda saved: {}, {})

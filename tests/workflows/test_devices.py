@@ -104,7 +104,8 @@ def test_the_twisted_cell_with_layers(folder):
     )
     line = sample_line(loaded, [0], [5.2], 105)
     # The same D passes through the layer and the liquid crystal.
-    assert line.potential[[0, 1, -1]] == pytest.approx([0, 2 * loaded.capacitance * 0.05e-6 / (3.5 * epsilon_0), 2])
+    first_step = 2 * loaded.capacitance * 0.05e-6 / (3.5 * epsilon_0)
+    assert line.potential[[0, 1, -1]] == pytest.approx([0, first_step, 2], rel=1e-6, abs=1e-12)
     assert np.isnan(line.s[1]) and (folder / "potential.pvd").exists()
 
 
@@ -232,7 +233,7 @@ def test_the_in_plane_cell_is_the_same_in_3d(folder):
     reader.SetFileName(str(folder / "grid.vti"))
     reader.Update()
     potential = vtk_to_numpy(reader.GetOutput().GetPointData().GetArray("potential"))
-    assert potential[[6, 18]] == pytest.approx([0, 2])
+    assert potential[[6, 18]] == pytest.approx([0, 2], rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.slow
