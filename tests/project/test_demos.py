@@ -168,7 +168,7 @@ def test_colloid_force(demo):
     assert near[0] == pytest.approx(near[1], rel=0.05)
     assert (np.ptp(found["pulls"], axis=1) < found["errors"].sum(axis=1)).all()
     assert np.log(near.mean() / far.mean()) / np.log(6 / 4) == pytest.approx(4, abs=0.6)
-    # The law holds far apart. At these distances the higher multipoles still add to it.
+    # The law is the limit of far distances and fine meshes. On this mesh the force is a third larger.
     assert found["law"][-1] < far.mean() < 1.5 * found["law"][-1]
 
 

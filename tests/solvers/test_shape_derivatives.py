@@ -96,11 +96,11 @@ def test_taylor_with_data_that_depend_on_the_position(observe, line_field):
     x, y = SpatialCoordinate(mesh)
     carried = Function(FunctionSpace(mesh, "CG", 1)).interpolate(1 + x * y)
     anchoring = [StrongAnchoring(1, G - 0.1 * y, (cos(y + x), sin(y + x))), WeakAnchoring(2, 3 * carried, (1, y))]
-    terms = [FrankElasticity(1.0, 1.0, 1.6), ExternalField(as_vector([x, 1]), 1.2)]
+    terms = [FrankElasticity(1.0, 1.0, 1.6), ExternalField(1.2, as_vector([x, 1]))]
     problem = EricksenProblem(mesh, 1.0, DoubleWell(2.0), anchoring, terms, line_field=line_field)
-    direction = displacement(mesh, [sin(x + 2 * y), x * y + 0.5])
+    direction = displacement(mesh, [sin(x + 2 * y) / 4, (x * y + 0.5) / 4])
     reduced, shift = of_the_shape(mesh, problem, observe)
-    elsewhere = shift.copy(deepcopy=True).assign(0.1 * direction)
+    elsewhere = shift.copy(deepcopy=True).assign(0.4 * direction)
     assert taylor_test(reduced, elsewhere, direction) == pytest.approx(2, abs=0.1)
 
 
