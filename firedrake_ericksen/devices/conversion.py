@@ -227,7 +227,7 @@ def _warn_of_a_measured_order(problem: EricksenProblem) -> None:
     walls = []
     for where, s in prescribed:
         on_the_wall = boundary_vertices(vertices, where)
-        if s is not None and vertices.any(on_the_wall & ~np.isclose(vertices.evaluate(s), ORDERED)):
+        if s is not None and vertices.any(on_the_wall & ~np.isclose(vertices.evaluate(s), ORDERED, atol=0)):
             walls.append(repr(where))
     if walls:
         warn(

@@ -238,7 +238,10 @@ def test_a_closed_pipe_loses_nothing(tmp_path):
     os.close(reader)
     done = run("-m", "firedrake_ericksen", "report", folder, capture_output=False, stdout=writer, stderr=PIPE)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (0, "") and (folder / "report_state.png").exists()
+    assert done.returncode == 0 and (folder / "report_state.png").exists()
+    # The run's mesh has four cells an edge, which is all that there is to complain of.
+    (complaint,) = done.stderr.splitlines()
+    assert complaint.startswith("warning: the mesh is too coarse")
 
 
 def test_accents_in_an_ascii_locale(tmp_path):
