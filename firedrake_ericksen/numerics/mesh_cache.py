@@ -102,6 +102,8 @@ class MeshCache:
             for mesh in _with_its_whole(self._mesh):
                 # PyOP2 knows nothing of a write to such a view, and would keep the old ghosts.
                 mesh.coordinates.dat.halo_valid = False
+                # A RelabeledMesh holds a read-only view of its original's coordinates, which can receive no ghosts.
+                mesh.coordinates.dat._data.setflags(write=True)
         return self._version
 
     def is_as_built(self) -> bool:
