@@ -5,7 +5,7 @@ from support.processes import run
 
 
 @pytest.mark.alone
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_the_parallel_tests_pass(ranks, pytestconfig):
     options = ["-m", "parallel[match]", "-q", "--maxfail=5", "--color=no", "--tb=short", "-p", "no:cacheprovider"]
     options += [flag for flag in ("--slow", "--no-accelerator") if pytestconfig.getoption(flag)]
