@@ -121,6 +121,7 @@ def test_a_moved_mesh_loses_the_normals_of_its_builder():
         assert normal_error(each, "wall", of_spheroid) < 0.15
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("periodic", ["", "x"])
 def test_refinements_and_regions_of_an_unmoved_mesh_keep_the_normals_of_its_builder(periodic):

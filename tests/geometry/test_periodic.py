@@ -145,6 +145,7 @@ def test_a_periodic_box_with_a_particle(axes, walls):
     assert len(drawn) and np.linalg.norm(drawn - 0.5, axis=2) == pytest.approx(0.3, abs=1e-5)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_particles_may_cross_the_seam():
     centre = np.array([0.9, 0.05, 0.5])
@@ -276,6 +277,7 @@ def test_values_move_to_a_refined_mesh_across_the_seam():
     assert move_values(coarse, wave[0], fine) == pytest.approx(wave[1], abs=0.04)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_a_refined_periodic_box_follows_its_particle():
     mesh = box_mesh(cell_size=0.5, particles=[Sphere((0.5, 0.5, 0.5), 0.3)], periodic="xy")
@@ -349,6 +351,7 @@ def test_sides_that_do_not_match_are_refused(change, periodic, message, tmp_path
         read_mesh(grid_file(tmp_path / "square.msh", (1, 1), (4, 4), change), periodic=periodic)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_a_step_file_is_meshed_so_that_its_sides_match(tmp_path):
     assert measures(read_mesh(MESHES / "cell.step", cell_size=0.6, periodic="xy")) == pytest.approx((1, 2))

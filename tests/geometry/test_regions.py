@@ -180,6 +180,7 @@ def test_several_regions_warn_once_unless_some_are_chosen():
     assert [warnings_of(mesh) for mesh in quiet] == [""] * 4
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2, 3])
 def test_pieces_are_counted_and_told_apart():
     halves = read_mesh(CASES / "unjoined_halves.msh.gz")

@@ -66,6 +66,7 @@ def test_cylinder(demo, kappa):
         assert axis.s.max() < 0.02 and [defect.kind for defect in find_defects(result)] == ["line"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "kappa"), [("flow", "0.1"), ("minimizer", "0.1"), ("minimizer", "2")])
 def test_propeller(demo, solver, kappa):
     result = demo("--solver", solver, "--kappa", kappa)["result"]
@@ -93,6 +94,7 @@ def test_saturn_ring(demo):
     assert ring.position == pytest.approx([0.5] * 3, abs=0.02)
 
 
+@pytest.mark.slow
 def test_two_colloids(demo):
     result = demo("--solver", "minimizer")["result"]
     (eight,) = find_defects(result)
@@ -100,6 +102,7 @@ def test_two_colloids(demo):
     assert sample_line(result, (0.5, 0.45, 0.5), (0.5, 0.55, 0.5), 3).s.max() < 0.225, "it passes between the spheres"
 
 
+@pytest.mark.slow
 def test_six_colloids(demo):
     largest = find_defects(demo("--solver", "minimizer")["result"])[0]
     assert largest.size > 0.9 and largest.position == pytest.approx([0.5] * 3, abs=0.05)
@@ -218,10 +221,12 @@ def test_lens(demo):
     assert found["error"] < 0.03 and (np.diff([float(each) for each in found["best"]]) > 0).all()
 
 
+@pytest.mark.slow
 def test_recover_parameters(demo):
     assert demo()["path"][-1] == pytest.approx([0.8, 3.0], rel=0.05)
 
 
+@pytest.mark.slow
 def test_steer_defect(demo):
     assert find_defects(demo()["after"])[0].position == pytest.approx((0.35, 0.2), abs=0.04)
 

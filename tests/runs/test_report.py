@@ -89,6 +89,7 @@ def test_the_page_stays_small_whatever_the_record_holds(tmp_path):
     assert (tmp_path / "large.html").stat().st_size < 7e6
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_the_preview_of_a_large_mesh_is_close_to_the_micrograph(folder, monkeypatch):
     mesh = box_mesh((-2, -2, -2), (2, 2, 2), cell_size=0.35, particles=[Sphere((0, 0, 0), 1)])

@@ -106,6 +106,7 @@ def test_a_signal_within_an_iteration_saves_the_last_whole_one(folder, unbroken)
     assert_same(solve_with_checkpoints(flow, start, folder, resume=True), unbroken)
 
 
+@pytest.mark.slow
 @pytest.mark.alone
 def test_a_kill_in_the_middle_of_a_write_and_a_resume_on_two_ranks(folder, unbroken):
     status, _ = interrupt(folder, signal.SIGKILL, ready=".state.h5.partial")

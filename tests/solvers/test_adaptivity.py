@@ -38,6 +38,7 @@ def test_refinement_gathers_at_the_defect_and_stops_at_the_tolerance():
     assert results[-1].min_s < 0.035 and vertices(results[-1]) < 16_641 / 20
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 def test_a_netgen_mesh_keeps_its_curved_boundaries_and_its_anchoring():
     def shell(mesh):

@@ -105,7 +105,7 @@ def test_the_slab_against_the_closed_form():
 
 
 @pytest.mark.parallel([1, 3])
-@pytest.mark.slow_in_parallel
+@pytest.mark.slow
 def test_second_derivatives_have_taylor_order_three():
     mesh = UnitIntervalMesh(12)
     (x,) = SpatialCoordinate(mesh)

@@ -137,6 +137,7 @@ def test_escaped_director_on_the_cross_section():
     assert result.min_s == pytest.approx(0.2778, abs=1e-3)
 
 
+@pytest.mark.slow_in_parallel
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(("kappa", "energy", "escapes"), [(2.0, 2.419, True), (0.2, 0.790, False)])
 def test_the_planar_line_defect_is_left_only_where_it_is_a_saddle(kappa, energy, escapes):

@@ -116,6 +116,7 @@ def test_the_thickness_of_a_coat():
     assert EnergyMinimizer(cell.problem).solve().energy == pytest.approx(fresh(2), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel([1, 2])
 def test_taylor_for_a_device_whose_interface_is_bent():
     mesh = layered_mesh({"lc": 3, "coat": 1}, size=3, cell_size=0.75)
